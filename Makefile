@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+export MLFLOW_DISABLE_TELEMETRY := true
+export ORT_DISABLE_TELEMETRY := 1
+
+.PHONY: demo test lint weights ui
+
+demo: $(VENV)/.demo
+	$(BIN)/python examples/demo.py demo
+
+test: lint
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+weights: $(VENV)/.dev
+	$(BIN)/python -m training
+
+ui: $(VENV)/.demo
+	$(BIN)/mlflow ui --host 127.0.0.1 --backend-store-uri sqlite:///mlruns/mlflow.db
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[onnx,mlflow]" sleepecg
+	touch $@
+
+$(VENV)/.dev: pyproject.toml serving/pyproject.toml requirements-dev.txt | $(BIN)/python
+	$(BIN)/pip install -q -e ".[all]" -e ./serving -r requirements-dev.txt
+	touch $@
