@@ -1,0 +1,13 @@
+from . import cough as cough
+from . import datasets as datasets
+from . import ecg as ecg
+from . import imu as imu
+from . import io as io
+from . import metrics as metrics
+from . import report as report
+from .core.errors import InputError as InputError
+from .core.recording import Recording as Recording
+from .core.version import __version__ as __version__
+from .export.onnx_file import to_onnx as to_onnx
+from .io.reading import read as read
+from .pretrained import pretrained as pretrained

@@ -1,0 +1,1 @@
+"""What every method stands on: recordings, the estimator base and array operations."""

@@ -1,0 +1,175 @@
+"""The bases of all estimators."""
+
+import copy
+from abc import ABCMeta, abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from biomodels.core import tables
+from biomodels.core.chunking import Reach, Span, Stream
+from biomodels.core.errors import InputError
+from biomodels.core.ops import Array
+from biomodels.core.recording import Recording, as_recordings, check_rate
+from biomodels.core.tables import Columns
+from biomodels.core.version import FORMAT_VERSION
+
+
+class Estimator(BaseEstimator):
+    """A scikit-learn estimator whose pickle records the format that it was stored in."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"This {type(self).__name__} was stored in format {version}, and this release "
+                f"reads formats up to {FORMAT_VERSION}. Update biomodels to open it."
+            )
+        self.__dict__.update(state)
+
+
+class EventEstimator(Estimator, metaclass=ABCMeta):
+    """Turns each recording into a table of events.
+
+    A method writes `_find` once, for NumPy and ONNX alike, and states its `_reach`. Input checks,
+    chunks, streams, parallel work and export follow from those two.
+    """
+
+    fs: float | None
+    n_jobs: int | None
+
+    @property
+    @abstractmethod
+    def _kind(self) -> str:
+        """What the model listens to: "ecg" or "audio"."""
+
+    @property
+    @abstractmethod
+    def _rate_range_hz(self) -> tuple[float, float]:
+        """The lowest and highest sampling rate that the model takes."""
+
+    @property
+    def _unit(self) -> str | None:
+        """The unit that `_find` expects, or None if the model is blind to gain."""
+        return None
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        """The names behind the integers in the `label` column of `_find`."""
+        return ()
+
+    @abstractmethod
+    def _find(self, signal: Array, fs: float) -> Columns:
+        """Give the events in a float32 signal of at least one sample, with NaN or inf in gaps.
+
+        This is a pure function over the signal's array namespace. Times are float64 seconds from
+        the first sample, in columns whose names end in ``_s``.
+        """
+
+    @abstractmethod
+    def _reach(self, fs: float) -> Reach:
+        """Give how much signal around an event decides it."""
+
+    def _advance(
+        self, signal: NDArray[np.float32], fs: float, span: Span, state: Any
+    ) -> tuple[Columns, Any]:
+        """Give the events of one chunk, and the state for the next; the first gets None.
+
+        Only a method whose memory has no bound overrides this.
+        """
+        events = tables.shift(self._find(signal, fs), span.offset_s)
+        return tables.between(events, span.start_s, span.stop_s), state
+
+    def _gain(self, recording: Recording) -> float:
+        """Give the factor that brings a recording to `_unit`, or refuse the recording."""
+        return 1.0
+
+    def _check_params(self) -> None:
+        """Refuse settings that make no sense."""
+
+    def predict(self, X: Any) -> NDArray[np.object_]:
+        """Find the events in each recording.
+
+        Parameters
+        ----------
+        X : sequence of Recording or of array-like
+            Recordings of any length and rate. Bare arrays need the estimator's `fs`.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings,)
+            One DataFrame per recording, with a row per event.
+        """
+        check_is_fitted(self)
+        recordings = self._recordings(X)
+        if len(recordings) == 1:
+            return tables.object_array([self._predict_one(recordings[0])])
+        jobs = (delayed(self._predict_one)(recording) for recording in recordings)
+        return tables.object_array(Parallel(n_jobs=self.n_jobs)(jobs))
+
+    def stream(self, fs: float) -> Stream:
+        """Start finding events in a live signal.
+
+        Parameters
+        ----------
+        fs : float
+            Sampling rate in Hz.
+
+        Returns
+        -------
+        Stream
+            Its ``push(block)`` gives the events that have become final, and ``flush()`` the rest.
+            Together they are the events of `predict`, at most ``delay_s`` late.
+        """
+        check_is_fitted(self)
+        self._check_params()
+        return Stream(copy.deepcopy(self), self._check_rate(fs))
+
+    def _predict_one(self, recording: Recording) -> pd.DataFrame:
+        return Stream(self, recording.fs)._read(recording, self._gain(recording))
+
+    def _recordings(self, X: Any) -> list[Recording]:
+        """Check the settings and `X`, as every `fit` and `predict` does first."""
+        self._check_params()
+        recordings = as_recordings(X, self.fs)
+        for recording in recordings:
+            self._check_rate(recording.fs)
+        return recordings
+
+    def _check_rate(self, fs: float | None) -> float:
+        rate = check_rate(fs)
+        lowest, highest = self._rate_range_hz
+        if not lowest <= rate <= highest:
+            raise InputError(
+                f"The sampling rate of {rate:g} Hz is too {'low' if rate < lowest else 'high'}: "
+                f"{type(self).__name__} takes {self._kind} at {lowest:g} to {highest:g} Hz. "
+                "Check that fs is right, in Hz, and that the model suits the signal."
+            )
+        return rate
+
+    def _table(self, columns: Columns) -> pd.DataFrame:
+        if "label" in columns:
+            names = np.array(self._labels, dtype=object)[columns["label"]]
+            columns = {**columns, "label": pd.Series(names, dtype=str)}
+        return pd.DataFrame(columns)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def check_range(name: str, value: Any, lowest: float, highest: float) -> None:
+    """Refuse a parameter that isn't a number from `lowest` to `highest`."""
+    if not isinstance(value, int | float | np.number) or not lowest <= float(value) <= highest:
+        raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}, got {value!r}.")

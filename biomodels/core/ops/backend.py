@@ -1,0 +1,136 @@
+"""Operations that the Array API lacks, or that each side has a much faster way to do."""
+
+import importlib
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+# A NumPy array, or an ndonnx array that is being traced.
+Array = Any
+
+
+def is_traced(x: Array) -> bool:
+    """Tell whether an array belongs to an ONNX graph."""
+    return hasattr(x, "unwrap_spox")
+
+
+def namespace(x: Array) -> Any:
+    """Give the Array API namespace of an array: NumPy or ndonnx."""
+    return x.__array_namespace__()
+
+
+def opset() -> Any:
+    """Give the ONNX operators, in the version that ndonnx uses."""
+    return importlib.import_module("spox.opset.ai.onnx.v21")
+
+
+def _onnx(operator: str, *inputs: Array, **attributes: Any) -> Array:
+    output = getattr(opset(), operator)(*(x.unwrap_spox() for x in inputs), **attributes)
+    return namespace(inputs[0]).asarray(output)
+
+
+def constant(values: ArrayLike, like: Array) -> Array:
+    """Bring fixed values into the namespace of `like`, keeping their NumPy type."""
+    return namespace(like).asarray(np.asarray(values))
+
+
+def length(x: Array) -> Array:
+    """Give the size of the first axis: an int, or a 0-D array in a graph."""
+    return x.dynamic_shape[0] if is_traced(x) else x.shape[0]
+
+
+def take(x: Array, indices: Array) -> Array:
+    """Give ``x[indices]`` along the first axis, for indices of any shape."""
+    if not is_traced(x):
+        return x.take(indices, axis=0)
+    if x.ndim > 1:
+        return _onnx("gather", x, indices, axis=0)
+    # Gather copies single numbers one call at a time, which is several times slower.
+    flat = _onnx("gather_elements", x, namespace(x).reshape(indices, (-1,)), axis=0)
+    return _onnx("reshape", flat, indices.dynamic_shape, allowzero=1)
+
+
+def put(x: Array, indices: Array, values: Array) -> Array:
+    """Give a 1-D array with `values` at distinct `indices`. `x` itself doesn't change."""
+    if is_traced(x):
+        return _onnx("scatter_elements", x, indices, values, axis=0)
+    if len(indices):
+        x = x.copy()
+        x[indices] = values
+    return x
+
+
+def nonzero(mask: Array) -> Array:
+    """Give the int64 indices at which a 1-D mask is true."""
+    return _onnx("non_zero", mask)[0, :] if is_traced(mask) else np.flatnonzero(mask)
+
+
+def pad(x: Array, before: int, after: int, fill: float | None = None) -> Array:
+    """Extend the first axis with `fill`, or else with the edge values, which must exist."""
+    if not is_traced(x):
+        padded = np.empty((before + len(x) + after, *x.shape[1:]), x.dtype)
+        padded[:before] = x[0] if fill is None else fill
+        padded[before : before + len(x)] = x
+        padded[before + len(x) :] = x[-1] if fill is None else fill
+        return padded
+    xp = namespace(x)
+    edges = (x[:1, ...], x[-1:, ...]) if fill is None else [xp.asarray(fill, dtype=x.dtype)] * 2
+    head, tail = (
+        xp.broadcast_to(edge, xp.concat([xp.asarray([count]), x.dynamic_shape[1:]]))
+        for edge, count in zip(edges, (before, after), strict=True)
+    )
+    return xp.concat([head, x, tail], axis=0)
+
+
+def windows(x: Array, starts: Array, width: int, step: int = 1) -> Array:
+    """Give `width` values, `step` apart, from each of `starts`. All must lie inside `x`.
+
+    The shape is (n_starts, width), followed by the further axes of `x`.
+    """
+    if is_traced(x) or x.ndim > 1 or not len(starts):
+        return take(x, starts[:, None] + constant(np.arange(width) * step, x))
+    return np.lib.stride_tricks.sliding_window_view(x, (width - 1) * step + 1)[starts, ::step]
+
+
+def matmul(x: Array, matrix: NDArray[Any]) -> Array:
+    """Multiply rows by a fixed matrix of the same type."""
+    return _onnx("matmul", x, constant(matrix, x)) if is_traced(x) else x @ matrix
+
+
+def sort(x: Array) -> Array:
+    """Sort each row of a 2-D array without NaN."""
+    if not is_traced(x):
+        return np.sort(x, axis=1)
+    # TopK divides by the number of rows, so there must be one.
+    rows, count = pad(x, 0, 1, 0).unwrap_spox(), x.dynamic_shape[1:].unwrap_spox()
+    return namespace(x).asarray(opset().top_k(rows, count, axis=1, largest=0)[0])[:-1, :]
+
+
+def relu(x: Array) -> Array:
+    """Set negative values to zero."""
+    return _onnx("relu", x) if is_traced(x) else np.maximum(x, 0)
+
+
+def sigmoid(x: Array) -> Array:
+    """Turn log odds into probabilities."""
+    return _onnx("sigmoid", x) if is_traced(x) else special.expit(x)
+
+
+def softmax(x: Array) -> Array:
+    """Turn scores into probabilities along the last axis."""
+    return _onnx("softmax", x, axis=-1) if is_traced(x) else special.softmax(x, axis=-1)
+
+
+def atan2(y: Array, x: Array) -> Array:
+    """Give the angle of (x, y) in radians. A graph has only float32 precision here."""
+    if not is_traced(x):
+        return np.arctan2(y, x)
+    xp = namespace(x)
+    ratio = y / xp.where((x == 0) & (y == 0), xp.ones_like(x), x)
+    angle = xp.astype(xp.atan(xp.astype(ratio, xp.float32)), x.dtype)
+    # The sign of 1/x tells the half plane also when x is a negative zero.
+    behind = (1 / x < 0) & ((x != 0) | (y != 0))
+    return xp.where(behind, xp.where(y < 0, angle - math.pi, angle + math.pi), angle)

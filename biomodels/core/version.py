@@ -1,0 +1,6 @@
+"""The version of the package, and of the files that it stores."""
+
+__version__ = "0.1.0"
+
+# Rises when a stored model or result file changes shape, always with a tested migration.
+FORMAT_VERSION = 1

@@ -1,0 +1,5 @@
+"""Heartbeats, their labels and their wave boundaries, from one ECG lead."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

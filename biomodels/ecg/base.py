@@ -1,0 +1,143 @@
+"""The bases of the ECG estimators: those that find beats, and those that describe them."""
+
+import copy
+import math
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+
+from biomodels.core import tables
+from biomodels.core.chunking import Reach, Span
+from biomodels.core.errors import InputError
+from biomodels.core.estimator import EventEstimator
+from biomodels.core.ops import Array
+from biomodels.core.recording import Recording
+from biomodels.core.tables import Columns
+from biomodels.metrics.events import event_f1
+
+
+class ECGEstimator(EventEstimator):
+    """Gives a row per heartbeat, with its time in ``time_s``."""
+
+    _kind = "ecg"
+    _rate_range_hz = (90.0, 20_000.0)
+
+    def score(self, X: Any, y: Any) -> float:
+        """Give the F1 of the beats, paired one to one with those of `y` within 150 ms."""
+        return event_f1(y, self.predict(X))
+
+
+class BeatAnnotator(ECGEstimator):
+    """Adds columns to the beats of another ECG estimator, its `detector`.
+
+    A detector that has been fitted is used as it is, also by clones in a search. An unfitted one
+    is fitted on the same data. `fit` leaves the one in use in `detector_`.
+    """
+
+    detector: Any
+
+    @abstractmethod
+    def _default_detector(self) -> ECGEstimator:
+        """Give the unfitted detector to use when `detector` is None."""
+
+    @abstractmethod
+    def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
+        """Give the new columns, a row per beat, as a pure function. There may be no beats."""
+
+    @abstractmethod
+    def _annotation_reach(self, fs: float) -> Reach:
+        """Give how far from a beat `_annotate` looks, at samples and at other beats."""
+
+    @property
+    def _detector(self) -> ECGEstimator:
+        detector = getattr(self, "detector_", self.detector)
+        if detector is None:
+            return self._default_detector()
+        if isinstance(detector, FrozenEstimator):
+            detector = detector.estimator
+        if not isinstance(detector, ECGEstimator):
+            raise InputError(
+                f"detector must be one of the ECG estimators, got {detector!r}. "
+                'Give one such as pretrained("beats").'
+            )
+        return detector
+
+    def _fit_detector(self, recordings: list[Recording], references: list[pd.DataFrame]) -> None:
+        self.__dict__.pop("detector_", None)
+        detector = self._detector
+        if _was_fitted(detector) or isinstance(self.detector, FrozenEstimator):
+            self.detector_ = copy.deepcopy(detector)
+            return
+        detector = clone(detector)
+        if self.detector is None and "random_state" in detector.get_params():
+            detector.set_params(random_state=getattr(self, "random_state", None))
+        self.detector_ = detector.fit(recordings, references)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of the detector, as ``detector__name``, reach the one in use."""
+        super().set_params(**params)
+        if "detector" in params and self.detector is not None:
+            self.__dict__.pop("detector_", None)
+            if _was_fitted(self._detector):
+                self.detector_ = copy.deepcopy(self._detector)
+        elif hasattr(self, "detector_"):
+            nested = {key: value for key, value in params.items() if key.startswith("detector__")}
+            self.detector_.set_params(**{key[10:]: value for key, value in nested.items()})
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        if _was_fitted(self.detector):
+            twin.detector = copy.deepcopy(self.detector)
+        return twin
+
+    @property
+    def _unit(self) -> str | None:
+        return self._detector._unit
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return self._detector._labels
+
+    def _gain(self, recording: Recording) -> float:
+        return self._detector._gain(recording)
+
+    def _check_params(self) -> None:
+        self._detector._check_params()
+
+    def _find(self, signal: Array, fs: float) -> Columns:
+        beats = self._detector._find(signal, fs)
+        return beats | self._annotate(signal, fs, beats)
+
+    def _reach(self, fs: float) -> Reach:
+        own, inner = self._annotation_reach(fs), self._detector._reach(fs)
+        return Reach(
+            max(own.before_s, inner.before_s),
+            own.after_s + inner.after_s + inner.hold_s,
+            math.lcm(own.grid, inner.grid),
+        )
+
+    def _advance(
+        self, signal: NDArray[np.float32], fs: float, span: Span, state: Any
+    ) -> tuple[Columns, Any]:
+        """Run the detector ahead of the span, and keep its beats for as long as they matter."""
+        detector, own = self._detector, self._annotation_reach(fs)
+        inner_state, known, known_until_s = state or (None, [], span.start_s)
+        until_s = span.stop_s + own.after_s + detector._reach(fs).hold_s
+        ahead = Span(span.offset_s, known_until_s, until_s)
+        new, inner_state = detector._advance(signal, fs, ahead, inner_state)
+
+        beats = tables.between(tables.join([*known, new]), span.start_s - own.before_s, math.inf)
+        added = self._annotate(signal, fs, tables.shift(beats, -span.offset_s))
+        events = beats | tables.shift(added, span.offset_s)
+        return tables.between(events, span.start_s, span.stop_s), (inner_state, [beats], until_s)
+
+
+def _was_fitted(estimator: Any) -> bool:
+    """Tell whether `fit` has run, also for a method that would work without it."""
+    return any(name.endswith("_") for name in getattr(estimator, "__dict__", ()))
