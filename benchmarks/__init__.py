@@ -1,0 +1,1 @@
+"""Accuracy and speed beside the peers, measured in one run."""

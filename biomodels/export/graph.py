@@ -1,0 +1,61 @@
+"""A traced model with the example that it must reproduce."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from biomodels.core.errors import require
+
+
+class ExportError(RuntimeError):
+    """The ONNX graph doesn't give what the Python model gives."""
+
+
+@dataclass
+class Graph:
+    """An ONNX model that is yet to be checked.
+
+    Attributes
+    ----------
+    proto : onnx.ModelProto
+    inputs, expected : dict of str to ndarray
+        An example, and the Python model's outputs for it.
+    tolerance : float
+        The largest absolute difference that rounding may cause.
+    metadata : dict of str to str
+        What a host must know about this kind of model.
+    """
+
+    proto: Any
+    inputs: dict[str, NDArray[Any]]
+    expected: dict[str, NDArray[Any]]
+    tolerance: float
+    metadata: dict[str, str]
+
+    def check(self) -> None:
+        """Run the example on onnxruntime, and fail unless every output is as expected."""
+        runtime = require("onnxruntime", "onnx")
+        options = runtime.SessionOptions()
+        options.intra_op_num_threads = 1
+        session = runtime.InferenceSession(
+            self.proto.SerializeToString(), options, providers=["CPUExecutionProvider"]
+        )
+        outputs = session.run(list(self.expected), self.inputs)
+        for (name, expected), output in zip(self.expected.items(), outputs, strict=True):
+            if output.shape != expected.shape:
+                fault = f"has shape {output.shape} in ONNX and {expected.shape} in Python"
+            elif wrong := np.count_nonzero(~self._same(output, expected)):
+                fault = f"differs from Python's in {wrong} of {expected.size} values"
+            else:
+                continue
+            raise ExportError(
+                f"The graph's output {name} {fault}, so no file was written. "
+                "Store this model with save() instead, and report the fault."
+            )
+
+    def _same(self, output: NDArray[Any], expected: NDArray[Any]) -> NDArray[np.bool_]:
+        if expected.dtype.kind != "f":
+            return output == expected
+        return np.isclose(output, expected, rtol=0, atol=self.tolerance, equal_nan=True)

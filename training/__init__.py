@@ -1,0 +1,1 @@
+"""Scripts that fit the shipped models and record each run in MLflow."""
