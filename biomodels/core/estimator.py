@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABCMeta, abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,16 @@ from biomodels.core.version import FORMAT_VERSION
 
 class Estimator(BaseEstimator):
     """A scikit-learn estimator whose pickle records the format that it was stored in."""
+
+    # Parameters that may hold a fitted model, which a clone must keep as it is.
+    _fitted_params: tuple[str, ...] = ()
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        for name in self._fitted_params:
+            if was_fitted(model := getattr(self, name)):
+                setattr(twin, name, copy.deepcopy(model))
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_format_version": FORMAT_VERSION}
@@ -167,6 +177,11 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def was_fitted(estimator: Any) -> bool:
+    """Tell whether `fit` has run, also for a method that would work without it."""
+    return any(name.endswith("_") for name in getattr(estimator, "__dict__", ()))
 
 
 def check_range(name: str, value: Any, lowest: float, highest: float) -> None:

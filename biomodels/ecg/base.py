@@ -14,7 +14,7 @@ from sklearn.frozen import FrozenEstimator
 from biomodels.core import tables
 from biomodels.core.chunking import Reach, Span
 from biomodels.core.errors import InputError
-from biomodels.core.estimator import EventEstimator
+from biomodels.core.estimator import EventEstimator, was_fitted
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
@@ -40,6 +40,7 @@ class BeatAnnotator(ECGEstimator):
     """
 
     detector: Any
+    _fitted_params = ("detector",)
 
     @abstractmethod
     def _default_detector(self) -> ECGEstimator:
@@ -70,7 +71,7 @@ class BeatAnnotator(ECGEstimator):
     def _fit_detector(self, recordings: list[Recording], references: list[pd.DataFrame]) -> None:
         self.__dict__.pop("detector_", None)
         detector = self._detector
-        if _was_fitted(detector) or isinstance(self.detector, FrozenEstimator):
+        if was_fitted(detector) or isinstance(self.detector, FrozenEstimator):
             self.detector_ = copy.deepcopy(detector)
             return
         detector = clone(detector)
@@ -83,18 +84,12 @@ class BeatAnnotator(ECGEstimator):
         super().set_params(**params)
         if "detector" in params and self.detector is not None:
             self.__dict__.pop("detector_", None)
-            if _was_fitted(self._detector):
+            if was_fitted(self._detector):
                 self.detector_ = copy.deepcopy(self._detector)
         elif hasattr(self, "detector_"):
             nested = {key: value for key, value in params.items() if key.startswith("detector__")}
             self.detector_.set_params(**{key[10:]: value for key, value in nested.items()})
         return self
-
-    def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
-        if _was_fitted(self.detector):
-            twin.detector = copy.deepcopy(self.detector)
-        return twin
 
     @property
     def _unit(self) -> str | None:
@@ -136,8 +131,3 @@ class BeatAnnotator(ECGEstimator):
         added = self._annotate(signal, fs, tables.shift(beats, -span.offset_s))
         events = beats | tables.shift(added, span.offset_s)
         return tables.between(events, span.start_s, span.stop_s), (inner_state, [beats], until_s)
-
-
-def _was_fitted(estimator: Any) -> bool:
-    """Tell whether `fit` has run, also for a method that would work without it."""
-    return any(name.endswith("_") for name in getattr(estimator, "__dict__", ()))

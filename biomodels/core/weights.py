@@ -10,11 +10,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from biomodels.core.errors import InputError
 from biomodels.core.files import atomic
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).parents[1] / "pretrained"
+NAMES = ("beats", "ecg", "dotsinsky", "mmd", "cough", "hull")
 
 _PACKAGES = ("biomodels", "sklearn")
+
+
+def shipped_model(name: str) -> Any:
+    """Put together the shipped model of that name."""
+    if name not in NAMES:
+        raise InputError(f"No shipped model is named {name!r}. Choose one of {', '.join(NAMES)}.")
+    if name != "ecg":
+        return load_weights(name)
+    model = load_weights("beats")
+    for stage in ("labels", "waves"):
+        model = load_weights(stage).set_params(detector=model)
+    return model
 
 
 def save_weights(model: Any, name: str, folder: Path = FOLDER) -> None:

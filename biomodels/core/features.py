@@ -1,0 +1,96 @@
+"""The base of transformers that turn each recording into one row of figures."""
+
+from abc import ABCMeta, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import TransformerMixin
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import Tags
+from sklearn.utils.parallel import Parallel, delayed
+
+from biomodels.core.errors import InputError
+from biomodels.core.estimator import Estimator, EventEstimator
+from biomodels.core.recording import Recording, as_recordings
+from biomodels.core.weights import shipped_model
+
+
+class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
+    """Runs `model`, a fitted event estimator or a shipped one's name, and sums up its events."""
+
+    model: Any
+    fs: float | None
+    n_jobs: int | None
+    _fitted_params = ("model",)
+
+    @property
+    @abstractmethod
+    def _kind(self) -> str:
+        """What the model must listen to: "ecg" or "audio"."""
+
+    @property
+    @abstractmethod
+    def _names(self) -> tuple[str, ...]:
+        """The figures, in the order of the columns."""
+
+    @abstractmethod
+    def _summarize(self, recording: Recording, events: pd.DataFrame) -> dict[str, Any]:
+        """Give at least the figures in `_names`."""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the input. Nothing is learned: the model is used as it is."""
+        self._event_model()
+        as_recordings(X, self.fs)
+        return self
+
+    def transform(self, X: Any) -> pd.DataFrame:
+        """Measure each recording.
+
+        Parameters
+        ----------
+        X : sequence of Recording or of array-like
+            Bare arrays need `fs`.
+
+        Returns
+        -------
+        DataFrame of shape (n_recordings, n_figures)
+            A figure that a recording is too short or too poor for is NaN.
+        """
+        model = self._event_model()
+        jobs = (delayed(self._row)(model, recording) for recording in as_recordings(X, self.fs))
+        rows = Parallel(n_jobs=self.n_jobs)(jobs)
+        index = X.index if isinstance(X, pd.Series | pd.DataFrame) and len(X) == len(rows) else None
+        return pd.DataFrame(rows, index=index, columns=list(self._names), dtype=float)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Give the names of the columns."""
+        return np.array(self._names, dtype=object)
+
+    def _row(self, model: Any, recording: Recording) -> dict[str, Any]:
+        return self._summarize(recording, model.predict([recording])[0])
+
+    def _event_model(self) -> Any:
+        model = shipped_model(self.model) if isinstance(self.model, str) else self.model
+        if kind_of(model) != self._kind:
+            raise InputError(
+                f"model must be a fitted {self._kind} estimator or the name of a shipped one, "
+                f"got {self.model!r}."
+            )
+        return model
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def kind_of(model: Any) -> str | None:
+    """Tell what an event estimator listens to, also at the end of a Pipeline. Else give None."""
+    if isinstance(model, FrozenEstimator):
+        return kind_of(model.estimator)
+    if hasattr(model, "steps"):
+        return kind_of(model.steps[-1][1])
+    return model._kind if isinstance(model, EventEstimator) else None
