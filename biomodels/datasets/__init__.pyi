@@ -5,3 +5,4 @@ from .physionet import load_qtdb as load_qtdb
 from .physionet import load_svdb as load_svdb
 from .simulated_coughs import simulate_coughs as simulate_coughs
 from .simulated_ecg import simulate_ecg as simulate_ecg
+from .simulated_leg import simulate_leg as simulate_leg
