@@ -8,6 +8,9 @@ from . import report as report
 from .core.errors import InputError as InputError
 from .core.recording import Recording as Recording
 from .core.version import __version__ as __version__
+from .export.joblib_file import load as load
+from .export.joblib_file import save as save
+from .export.mlflow_model import log_model as log_model
 from .export.onnx_file import to_onnx as to_onnx
 from .io.reading import read as read
 from .pretrained import pretrained as pretrained

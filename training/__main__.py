@@ -1,0 +1,23 @@
+"""Rebuild all shipped weights from one seed."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+from training import tracking
+
+# Labels and waves are learned on the beat detector's output, so it comes first.
+SCRIPTS = ("beats", "labels", "waves", "dotsinsky", "mmd", "hull", "cough")
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run each training script with the same options."""
+    arguments = sys.argv[1:] if argv is None else list(argv)
+    tracking.parser(__doc__).parse_args(arguments)
+    for name in SCRIPTS:
+        print(f"Training {name}", flush=True)
+        importlib.import_module(f"training.{name}").main(arguments)
+
+
+if __name__ == "__main__":
+    main()
