@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,7 @@ def load_mitdb(
     """
     if isinstance(records, str):
         records = MITDB_SPLITS.get(records, records)
-    paths = _find("mitdb", folder, records, ["atr"], download)
+    paths = _find("mitdb", folder, records, "atr", download)
     return _with_beats("mitdb", paths, channel)
 
 
@@ -78,7 +78,7 @@ def load_svdb(
 
     The parameters and results are those of `load_mitdb`, without named splits.
     """
-    return _with_beats("svdb", _find("svdb", folder, records, ["atr"], download), channel)
+    return _with_beats("svdb", _find("svdb", folder, records, "atr", download), channel)
 
 
 def load_qtdb(
@@ -103,7 +103,7 @@ def load_qtdb(
     """
     if reader not in (1, 2):
         raise InputError(f"reader must be 1 or 2, got {reader!r}.")
-    paths = _find("qtdb", folder, records, [f"q{reader}c"], download)
+    paths = _find("qtdb", folder, records, f"q{reader}c", download)
     X = [read(f"{path}.hea", channel) for path in paths]
     y = [wave_table(path, f"q{reader}c", complete=False) for path in paths]
     return X, y, _patients("qtdb", paths)
@@ -126,7 +126,7 @@ def load_ludb(
     lead = leads.get(channel.lower() if isinstance(channel, str) else channel)
     if lead is None:
         raise InputError(f"LUDB has no channel {channel!r}. Choose one of {LUDB_LEADS}.")
-    paths = _find("ludb", folder, records, [lead], download)
+    paths = _find("ludb", folder, records, lead, download)
     X = [read(f"{path}.hea", lead) for path in paths]
     y = [wave_table(path, lead, complete=True) for path in paths]
     return X, y, _patients("ludb", paths)
@@ -149,7 +149,7 @@ def _patients(database: str, paths: list[Path]) -> NDArray[np.str_]:
 
 
 def _find(
-    database: str, folder: PathLike, records: Records, annotators: list[str], download: bool
+    database: str, folder: PathLike, records: Records, annotator: str, download: bool
 ) -> list[Path]:
     """Give the path of each record, without an extension."""
     root = Path(folder).expanduser()
@@ -157,34 +157,41 @@ def _find(
         records = [records]
     wanted = None if records is None else [str(record) for record in records]
     if download:
-        _download(database, root, wanted, annotators)
+        _download(database, root, wanted, annotator)
 
     present = {
         header.stem: header.with_suffix("")
         for place in (root / "data", root)
         for header in place.glob("*.hea")
-        if all(header.with_suffix(f".{annotator}").exists() for annotator in annotators)
+        if header.with_suffix(f".{annotator}").exists()
     }
     missing = [name for name in wanted or () if name not in present]
     if missing or not present:
         what = f"records {', '.join(missing)}" if missing else "records"
         raise InputError(
-            f"Found no {database} {what} with .{annotators[0]} labels in {root}. "
+            f"Found no {database} {what} with .{annotator} labels in {root}. "
             "Give the database's folder, or download=True to fetch it from PhysioNet."
         )
     return [present[name] for name in wanted or sorted(present, key=lambda n: (len(n), n))]
 
 
-def _download(database: str, root: Path, wanted: list[str] | None, annotators: list[str]) -> None:
+def _download(database: str, root: Path, wanted: list[str] | None, annotator: str) -> None:
     """Fetch missing records. Each arrives in a scratch folder, so that none is left cut off."""
-    root.mkdir(parents=True, exist_ok=True)
     for record in wfdb.get_record_list(database):
         path = root / record
-        needed = [Path(f"{path}.{extension}") for extension in ("hea", *annotators)]
-        if (wanted is not None and path.name not in wanted) or all(p.exists() for p in needed):
+        if wanted is not None and path.name not in wanted:
             continue
-        path.parent.mkdir(exist_ok=True)
+        if all(Path(f"{path}.{extension}").exists() for extension in ("hea", annotator)):
+            continue
+        path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=root) as scratch:
-            wfdb.dl_database(database, scratch, [record], annotators, keep_subdirs=False)
-            for file in sorted(Path(scratch).iterdir(), key=lambda file: file.suffix == ".hea"):
+            try:
+                wfdb.dl_files(database, scratch, [f"{record}.{annotator}", f"{record}.hea"])
+            except FileNotFoundError:
+                continue  # A second reader marked only some records.
+            arrived = Path(scratch, record)
+            signals = set(wfdb.rdheader(str(arrived)).file_name)
+            folder = PurePosixPath(record).parent
+            wfdb.dl_files(database, scratch, [str(folder / name) for name in signals])
+            for file in sorted(arrived.parent.iterdir(), key=lambda file: file.suffix == ".hea"):
                 file.replace(path.parent / file.name)

@@ -1,0 +1,4 @@
+from .measures import ECGFeatures as ECGFeatures
+from .measures import beat_intervals as beat_intervals
+from .quality import unusable_stretches as unusable_stretches
+from .dotsinsky import DotsinskyDetector as DotsinskyDetector

@@ -1,0 +1,1 @@
+from .ecg_plots import plot_ecg as plot_ecg
