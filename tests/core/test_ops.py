@@ -114,3 +114,11 @@ def test_a_plateau_is_one_peak():
 def test_atan2_on_the_axes():
     y, x = np.array([[0.0, 0, 0, 1, -1, 1, -1], [0.0, 1, -1, 0, 0, -0.0, -0.0]])
     np.testing.assert_allclose(traced(ops.atan2, y, x)(y, x), np.arctan2(y, x), atol=1e-6)
+
+
+def test_power_spectrum_is_the_squared_dft_on_both_sides():
+    rows, taper = noise(5, 32), np.hanning(32).astype(np.float32)
+    expected = np.abs(np.fft.fft(rows * taper)[:, :12]) ** 2
+    graph = traced(lambda x: ops.power_spectrum(x, taper, 12), rows)
+    np.testing.assert_allclose(ops.power_spectrum(rows, taper, 12), expected, atol=1e-4)
+    np.testing.assert_allclose(graph(rows), expected, atol=1e-4)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
+from scipy import fft, special
 
 # A NumPy array, or an ndonnx array that is being traced.
 Array = Any
@@ -98,6 +98,16 @@ def windows(x: Array, starts: Array, width: int, step: int = 1) -> Array:
 def matmul(x: Array, matrix: NDArray[Any]) -> Array:
     """Multiply rows by a fixed matrix of the same type."""
     return _onnx("matmul", x, constant(matrix, x)) if is_traced(x) else x @ matrix
+
+
+def power_spectrum(x: Array, taper: NDArray[np.float32], n_bins: int) -> Array:
+    """Give the squared magnitudes of the first `n_bins` DFT bins of float32 rows times `taper`."""
+    if is_traced(x):
+        basis = fft.rfft(np.diag(taper.astype(np.float64)))[:, :n_bins]
+        real, imag = (matmul(x, part.astype(np.float32)) for part in (basis.real, basis.imag))
+        return real * real + imag * imag
+    magnitude = np.abs(fft.rfft(x * taper)[:, :n_bins])
+    return np.square(magnitude, out=magnitude)
 
 
 def sort(x: Array) -> Array:
