@@ -122,3 +122,10 @@ def test_power_spectrum_is_the_squared_dft_on_both_sides():
     graph = traced(lambda x: ops.power_spectrum(x, taper, 12), rows)
     np.testing.assert_allclose(ops.power_spectrum(rows, taper, 12), expected, atol=1e-4)
     np.testing.assert_allclose(graph(rows), expected, atol=1e-4)
+
+
+def test_row_argmax_takes_the_first_of_equals_and_no_rows():
+    rows = np.float32([[1, 3, 3], [-1, -2, -3]])
+    for run in (ops.row_argmax, traced(ops.row_argmax, rows)):
+        assert run(rows).tolist() == [1, 0]
+        assert run(rows[:0]).shape == (0,)

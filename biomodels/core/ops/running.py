@@ -75,6 +75,11 @@ def row_median(x: Array, valid: Array, default: float = float("nan")) -> Array:
     return xp.where(count > 0, (low + high) / 2, default)[:, 0]
 
 
+def row_argmax(x: Array) -> Array:
+    """Give the column of each row's largest value; of equals, the first. There may be no rows."""
+    return namespace(x).argmax(pad(x, 0, 1, 0), axis=1)[:-1]
+
+
 def to_index(time_s: Array, fs: float) -> Array:
     """Give the nearest sample to each time. A tie goes up, whatever rounding did to the time."""
     xp = namespace(time_s)
