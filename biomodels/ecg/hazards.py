@@ -1,0 +1,95 @@
+"""Training signals with what misleads a beat detector: false peaks, faults and no ECG at all."""
+
+import numpy as np
+
+from biomodels.core import ops
+from biomodels.ecg import augment
+from biomodels.ecg.augment import Samples, log_uniform
+from biomodels.ecg.excerpts import Excerpt, Excerpts
+from biomodels.ecg.trace import RATE_HZ
+
+
+def hazardous_excerpt(excerpts: Excerpts) -> Excerpt:
+    """Draw an excerpt, with each hazard by chance."""
+    rng = excerpts.rng
+    duration_s = rng.uniform(3, 12) if rng.random() < 0.3 else rng.uniform(20, 60)
+    if rng.random() < 0.07:
+        signal = _no_ecg(round(duration_s * RATE_HZ), excerpts)
+        return Excerpt(signal, np.ones(len(signal), bool), np.empty(0), np.empty(0, np.int64))
+
+    excerpt = excerpts.recorded(duration_s, most_stretch=1.5)
+    if rng.random() < 0.25:
+        excerpt = excerpts.rearranged(excerpt, log_uniform(rng, 0.25, 2.2))
+    signal, scored, time_s, label = excerpt
+    if len(time_s) > 2 and rng.random() < 0.12:
+        signal = signal + _tall_t_waves(len(signal), time_s, rng)
+    if rng.random() < 0.08:
+        signal = _paced(signal, time_s, rng)
+    signal = augment.add_noise(signal, RATE_HZ, 1.0, rng, excerpts.noise, strongest=0.25)
+    if rng.random() < 0.08:
+        signal = signal + _pops(len(signal), rng)
+    if rng.random() < 0.06:
+        signal = np.clip(signal, *np.quantile(signal, [0, 1] + rng.uniform(0, 0.06, 2) * [1, -1]))
+    if rng.random() < 0.15:
+        gain = np.ones(len(signal), np.float32)
+        gain[rng.integers(len(signal)) :] = log_uniform(rng, 0.08, 12)
+        signal = (signal - np.median(signal)) * gain
+    if rng.random() < 0.2:
+        start = rng.integers(len(signal))
+        stop = min(start + round(log_uniform(rng, 0.1, 12) * RATE_HZ), len(signal))
+        signal, scored = signal.copy(), scored.copy()
+        fillers = (np.nan, signal[start], rng.normal(0, 2), _no_ecg(stop - start, excerpts))
+        signal[start:stop] = fillers[rng.integers(len(fillers))]
+        # A beat that is cut in two may be found or not.
+        for edge in (start, stop):
+            if np.any(np.abs(time_s * RATE_HZ - edge) < 5):
+                scored[max(edge - 12, 0) : edge + 12] = False
+        kept = (time_s * RATE_HZ < start) | (time_s * RATE_HZ >= stop)
+        time_s, label = time_s[kept], label[kept]
+    return Excerpt(signal, scored, time_s, label)
+
+
+def _no_ecg(n: int, excerpts: Excerpts) -> Samples:
+    """Give noise, hum, a slow wave, or the flicker of a converter's last bit."""
+    rng = excerpts.rng
+    signal = augment.noise(n, RATE_HZ, rng, excerpts.noise)
+    kind = rng.integers(10)
+    if kind == 0:
+        signal = augment.hum(n, RATE_HZ, rng) + log_uniform(rng, 1e-5, 0.3) * signal
+    elif kind == 1:
+        phase = log_uniform(rng, 0.1, 30) * np.arange(n) / RATE_HZ + rng.random()
+        signal = np.sin(2 * np.pi * phase) + log_uniform(rng, 1e-5, 0.1) * signal
+    elif kind == 2:
+        signal = np.round(signal * rng.uniform(0.15, 0.6))
+    elif kind == 3:
+        signal = signal * (augment.bursts(n, RATE_HZ, rng) + 0.1) + _pops(n, rng)
+    return (log_uniform(rng, 0.01, 2) * signal).astype(np.float32)
+
+
+def _tall_t_waves(n: int, time_s: np.ndarray, rng: np.random.Generator) -> Samples:
+    pace = min(float(np.median(np.diff(time_s))), 1.2) ** 0.5
+    offset_s = np.arange(round(0.6 * RATE_HZ)) / RATE_HZ - max(pace * rng.uniform(0.2, 0.34), 0.15)
+    width_s = max(pace * rng.uniform(0.028, 0.07), 0.026)
+    wave = np.exp(
+        -0.5 * (offset_s / (width_s * np.where(offset_s < 0, rng.uniform(1, 1.4), 1))) ** 2
+    )
+    beats = np.bincount(ops.to_index(time_s, RATE_HZ), minlength=n)
+    return (rng.choice([-1, 1]) * rng.uniform(0.3, 1.8) * np.convolve(beats, wave)[:n]).astype("f4")
+
+
+def _paced(signal: Samples, time_s: np.ndarray, rng: np.random.Generator) -> Samples:
+    """Add the spikes of a pacemaker in the ventricle, the atrium or both, or out of step."""
+    free_s = np.arange(rng.random(), len(signal) / RATE_HZ, rng.uniform(0.6, 1.2))
+    paced_s = time_s[rng.random(len(time_s)) < rng.uniform(0.5, 2)]
+    ventricle_s, atrium_s = paced_s - rng.uniform(0.03, 0.1), paced_s - rng.uniform(0.12, 0.3)
+    trains = ([ventricle_s], [atrium_s], [ventricle_s, atrium_s], [free_s])
+    for spike_s in trains[rng.choice(4, p=[0.3, 0.3, 0.3, 0.1])]:
+        height = rng.choice([-1, 1]) * log_uniform(rng, 0.2, 6)
+        signal = augment.add_spikes(signal, RATE_HZ, spike_s, height)
+    return signal
+
+
+def _pops(n: int, rng: np.random.Generator) -> Samples:
+    """Give the sudden steps of a loose electrode, each dying away."""
+    steps = rng.normal(0, log_uniform(rng, 0.5, 5), n) * (rng.random(n) < 0.3 / RATE_HZ)
+    return ops.one_pole(steps.astype(np.float32), 1 - log_uniform(rng, 0.003, 0.1))
