@@ -1,0 +1,145 @@
+"""Cells of text as numbers and times, however they are spelt."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from biomodels.core.errors import InputError
+
+MISSING = frozenset(
+    spell(word)
+    for word in ("", "NaN", "-nan", "NA", "N/A", "#N/A", "<NA>", "NaT", "null", "none")
+    for spell in (str, str.lower, str.upper, str.title)
+) | {"-", "--", "–", "—", ".", "?", "#VALUE!", "#DIV/0!", "#NUM!"}
+
+_SPACES = "[ \u00a0\u202f'’]"
+_NUMBER = re.compile(
+    rf"[-+−]?(?:(?:\d+(?:(?:[.,]|{_SPACES})\d{{3}})*(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf)", re.I
+)
+_CLOCK = r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d?(?:[.,]\d+)?)"
+_DATE = r"\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4}"
+_TIME = re.compile(rf"\[?(?:{_DATE}[T ,]*)?{_CLOCK}.{{0,12}}|{_DATE}", re.I)
+
+
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number, a time or a date."""
+    return len(cell) < 400 and bool(_NUMBER.fullmatch(cell) or _TIME.fullmatch(cell))
+
+
+def has_decimal_comma(cell: str) -> bool:
+    """Tell whether a cell's comma can only be a decimal mark."""
+    return bool(re.fullmatch(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?", cell)) and not re.fullmatch(
+        _grouped(","), cell
+    )
+
+
+def is_clock(column: pd.Series) -> bool:
+    """Tell whether a column holds clock times or dates."""
+    if column.dtype.kind in "iufb":
+        return False
+    return any(
+        _TIME.fullmatch(cell) and ":" in cell for cell in _trimmed(column.dropna()[:5]).dropna()
+    )
+
+
+def to_numbers(path: Path, column: pd.Series) -> NDArray[np.float64]:
+    """Give a column, indexed by line number, as floats with NaN for empty cells."""
+    if column.dtype.kind in "iuf":
+        values = column.to_numpy(np.float64)
+    else:
+        cells = _trimmed(column)
+        text = cells.str.replace("−", "-").str.replace(
+            rf"(\d){_SPACES}(\d\d\d)", r"\1\2", regex=True
+        )
+        if text.str.contains(",", regex=False).any():
+            text = _decimal_points(path, text)
+        parsed = pd.to_numeric(text, errors="coerce")
+        _check(path, cells, parsed.isna(), "a number")
+        values = parsed.to_numpy(np.float64, na_value=np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def to_seconds(path: Path, column: pd.Series) -> tuple[NDArray[np.float64], int]:
+    """Give clock times or dates as seconds after an origin, and that origin in whole seconds."""
+    cells = _trimmed(column)
+    first = str(cells.dropna().iloc[0])
+    if "," in first or "[" in first:
+        cells = cells.str.strip("[]").str.replace(r"(\d),(\d)", r"\1.\2", regex=True)
+        first = str(cells.dropna().iloc[0])
+    if not re.search(_DATE, first, re.I):
+        return _clock_seconds(path, cells), 0
+    readings = [pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")]
+    if readings[0].isna().sum() > cells.isna().sum():
+        readings += [_local_dates(cells, dayfirst) for dayfirst in (False, True)]
+    # Day and month can be swapped only across midnight, where the wrong order jumps by weeks.
+    dates = min(readings, key=lambda dates: (dates.isna().sum(), dates.max() - dates.min()))
+    _check(path, cells, dates.isna(), "a date and time")
+    origin = dates.dropna().iloc[0].floor("s")
+    return (dates - origin).dt.total_seconds().to_numpy(np.float64), int(origin.timestamp())
+
+
+def _local_dates(cells: pd.Series, dayfirst: bool) -> pd.Series:
+    """Parse each distinct second once, since such dates can't be parsed quickly."""
+    fraction = cells.str.extract(r":\d\d(\.\d+)")[0].astype(float).fillna(0)
+    codes, whole = pd.factorize(cells.str.replace(r"(:\d\d)\.\d+", r"\1", regex=True))
+    with warnings.catch_warnings(action="ignore"):
+        dates = pd.to_datetime(whole, dayfirst=dayfirst, utc=True, errors="coerce")
+    return dates.take(codes, fill_value=pd.NaT) + pd.to_timedelta(fraction, unit="s")
+
+
+def _clock_seconds(path: Path, cells: pd.Series) -> NDArray[np.float64]:
+    dated = pd.to_datetime("2000-01-01 " + cells, format="ISO8601", utc=True, errors="coerce")
+    seconds = (dated - pd.Timestamp("2000-01-01", tz="UTC")).dt.total_seconds()
+    # ISO would read 01:30 as hours and minutes.
+    odd = cells.notna() & (seconds.isna() | ~cells.str.contains(r":\d\d:", na=False))
+    if odd.any():
+        parts = cells[odd].str.extract(rf"^{_CLOCK}\s*(?:([AaPp])[Mm])?$")
+        days, hours, minutes, rest = (pd.to_numeric(parts[k], errors="coerce") for k in range(4))
+        hours = hours.where(parts[4].isna(), hours % 12 + 12 * parts[4].isin(["P", "p"]))
+        seconds[odd] = (days.fillna(0) * 24 + hours.fillna(0)) * 3600 + minutes * 60 + rest
+    _check(path, cells, seconds.isna(), "a time")
+    values = seconds.to_numpy(np.float64, copy=True)
+    known = values[np.isfinite(values)]
+    turn_s = 3600 if known.max() < 3600 else 86400
+    wrapped = np.diff(known, prepend=known[0]) < -0.9 * turn_s
+    values[np.isfinite(values)] += turn_s * np.cumsum(wrapped)
+    return values
+
+
+def _grouped(mark: str) -> str:
+    return rf"[-+]?[1-9]\d?\d?(?:[{mark}]\d\d\d)+"
+
+
+def _decimal_points(path: Path, text: pd.Series) -> pd.Series:
+    """Rewrite numbers with commas, which may be decimal marks or stand between thousands."""
+    commas = text[text.str.contains(",", regex=False, na=False)]
+    if not commas.str.fullmatch(rf"{_grouped(',')}(?:\.\d*)?").all():
+        grouped = text.str.fullmatch(rf"{_grouped('.')}(?:,\d*)?", na=False)
+        return text.mask(grouped, text.str.replace(".", "")).str.replace(",", ".")
+    if text.str.contains(r"\.|,.*,", na=False).any():
+        return text.str.replace(",", "")
+    if len(commas) < 0.9 * text.count():
+        raise InputError(
+            f"{path}, line {commas.index[0]}: the comma in {commas.iloc[0]!r} could be a decimal "
+            "mark or stand between thousands. Save the numbers with decimal points, ungrouped."
+        )
+    return text.str.replace(",", ".")
+
+
+def _trimmed(column: pd.Series) -> pd.Series:
+    cells = column.astype("string").str.strip(" \t\u00a0\"'")
+    return cells.mask(cells.isin(MISSING))
+
+
+def _check(path: Path, cells: pd.Series, failed: Any, expected: str) -> None:
+    wrong = cells[failed & cells.notna()]
+    if len(wrong):
+        raise InputError(
+            f"{path}, line {wrong.index[0]}: {wrong.iloc[0][:40]!r} isn't {expected}. "
+            "Correct it, or leave the cell empty."
+        )

@@ -1,0 +1,76 @@
+"""What every reader checks before it trusts a file."""
+
+import errno
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from biomodels.core.errors import InputError, MissingExtraError
+from biomodels.core.files import PathLike
+
+MAX_RATE_HZ = 768_000
+MAX_CHANNELS = 1024
+MAX_DAYS = 60
+
+# Gaps take memory but no room in the file, so one wrong time could ask for any amount.
+_MAX_GAP_VALUES = 2**25
+_MAX_GAP_RATIO = 20
+
+
+def local_file(path: PathLike) -> Path:
+    """Give the path of an ordinary file on this machine, or refuse it."""
+    file = Path(path)
+    if file.is_file():
+        return file
+    if "://" in str(path):
+        raise InputError(f"{path} is an address, and only local files are read. Download it first.")
+    if file.is_dir():
+        raise InputError(f"{path} is a folder. Name one of the files in it.")
+    if file.exists():
+        raise InputError(f"{path} is a pipe or a device. Save its content to a file first.")
+    raise FileNotFoundError(errno.ENOENT, "There is no such file", str(path))
+
+
+def check_size(path: Path, n_samples: float, fs: float, n_channels: int = 1) -> None:
+    """Refuse a recording that is empty or beyond the limits."""
+    if not 0 < fs <= MAX_RATE_HZ:
+        problem = f"a sampling rate of {fs:g} Hz, and the range is above 0 up to {MAX_RATE_HZ} Hz"
+    elif not 0 < n_channels <= MAX_CHANNELS:
+        problem = f"{n_channels} channels, and the range is 1 to {MAX_CHANNELS}"
+    elif not n_samples > 0:
+        problem = "no samples"
+    elif n_samples / fs > MAX_DAYS * 86400:
+        problem = f"a length of {n_samples / fs / 86400:.4g} days, and the limit is {MAX_DAYS}"
+    else:
+        return
+    raise InputError(f"{path} has {problem}. Check that the file is whole and its header right.")
+
+
+def check_gaps(path: Path, n_values: float, n_present: int) -> None:
+    """Refuse to fill a large array with almost nothing but gaps."""
+    if not math.isfinite(n_values) or n_values > _MAX_GAP_VALUES + _MAX_GAP_RATIO * n_present:
+        raise InputError(
+            f"{path} jumps so far in time that it would be almost all gap. "
+            "Correct the time at the jump, or split the file there."
+        )
+
+
+def cut_off(path: Path, detail: str) -> InputError:
+    """Give the error for a file that ends too soon."""
+    return InputError(f"{path} is cut off or damaged: {detail}. Copy or export it again.")
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a parser raises on a damaged file into an InputError."""
+    try:
+        yield
+    except (InputError, MissingExtraError, MemoryError, PermissionError, FileNotFoundError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(getattr(error, "error_string", error)).split())[:200].rstrip(".")
+        raise InputError(
+            f"{path} can't be decoded as {kind} ({cause or type(error).__name__}). "
+            "It is damaged or cut off: copy or export it again."
+        ) from error
