@@ -20,8 +20,8 @@ _LABELS = {
 _LONGEST_PR_S = 0.6
 _LONGEST_QT_S = 1.0
 
-# The marked stretch is taken to go this far past its outermost marks.
-_MARGIN_S = 0.05
+# The marked stretch goes only this far past its outermost marks: an unmarked wave may come next.
+_MARGIN_S = 0.002
 
 
 def _marks(record: Path, annotator: str) -> list[tuple[float, str]]:

@@ -1,0 +1,156 @@
+"""The learned delineator."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import check_random_state
+
+from biomodels.core import ops, tables
+from biomodels.core.chunking import Reach
+from biomodels.core.estimator import check_range
+from biomodels.core.ops import Array
+from biomodels.core.recording import Recording
+from biomodels.core.tables import Columns
+from biomodels.ecg import marks
+from biomodels.ecg.base import BeatAnnotator, ECGEstimator
+from biomodels.ecg.beat_detector import BeatDetector
+from biomodels.ecg.waves import rows as layout
+from biomodels.ecg.waves.examples import Examples
+from biomodels.ecg.waves.rows import Rows, cut_rows, sample_rows
+from biomodels.ecg.waves.training import train_networks
+from biomodels.ecg.waves.views import QRS, P, T, close_look, first_look
+from biomodels.metrics.waves import BOUNDARIES, wave_error_ms
+
+# The share of the first look in a boundary, and in a wave's log odds.
+_FIRST_SHARE = 0.15
+
+# A Q or S wave is at least this deep, as a share of the R wave.
+_SMALLEST_DEFLECTION = 0.04
+_QRS_HALF_S = 0.16
+
+# A wave that seems to end this near an edge or a gap may go on behind it.
+_EDGE_MARGIN_S = 0.008
+
+
+class WaveDelineator(BeatAnnotator):
+    """Marks the P wave, QRS complex and T wave of each beat, on any lead."""
+
+    def __init__(
+        self,
+        detector: Any = None,
+        *,
+        p_threshold: float = 0.5,
+        t_threshold: float = 0.5,
+        epochs: int = 100,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.detector = detector
+        self.p_threshold = p_threshold
+        self.t_threshold = t_threshold
+        self.epochs = epochs
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+        """Learn from marked recordings."""
+        recordings = self._recordings(X)
+        references = tables.check_references(y, recordings, ["time_s", *BOUNDARIES])
+        weights = np.ones(len(recordings)) if sample_weight is None else np.asarray(sample_weight)
+        self._fit_detector(recordings, references)
+        parts = [self._examples(*pair) for pair in zip(recordings, references, strict=True)]
+        counts = np.array([len(part.present) for part in parts])
+        shares = np.repeat(weights / np.maximum(counts, 1), counts)
+        random_state = check_random_state(self.random_state)
+        self.networks_ = train_networks(Examples.join(parts), shares, self.epochs, random_state)
+        return self
+
+    def score(self, X: Any, y: Any) -> float:
+        """Give minus the mean error of the boundaries in ms, with a missed one as 150 ms off."""
+        return -wave_error_ms(y, self.predict(X))
+
+    def _examples(self, recording: Recording, reference: pd.DataFrame) -> Examples:
+        time_s = self._detector._predict_one(recording)["time_s"].to_numpy()
+        near_s = layout.NEIGHBOURS_S
+        first_s, last_s = reference["time_s"].min() - near_s, reference["time_s"].max() + near_s
+        time_s = time_s[(time_s > first_s) & (time_s < last_s)]
+        return Examples.cut(recording.signal.astype(np.float32), recording.fs, time_s, reference)
+
+    def _default_detector(self) -> ECGEstimator:
+        return BeatDetector()
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_range("p_threshold", self.p_threshold, 0, 1)
+        check_range("t_threshold", self.t_threshold, 0, 1)
+        check_range("epochs", self.epochs, 1, math.inf)
+
+    def _annotation_reach(self, fs: float) -> Reach:
+        resample = ops.Resampler(fs, layout.RATE_HZ)
+        # The marks of a beat this near can meet this one's, and that beat has its own neighbours.
+        span_s = layout.BEFORE_S + layout.AFTER_S + 2 * layout.QRS_REACH_S
+        reach_s = span_s + layout.NEIGHBOURS_S + 0.4
+        return Reach(reach_s + layout.BEFORE_S, reach_s + layout.AFTER_S, resample.grid())
+
+    def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
+        xp = ops.namespace(signal)
+        rows, centre_s = cut_rows(signal, fs, beats["time_s"])
+        view = first_look(rows)
+        rough_s, rough_odds = view.read(self.networks_[0](view.features))
+
+        offsets_s: list[Array] = []
+        for wave, threshold in ((P, self.p_threshold), (QRS, None), (T, self.t_threshold)):
+            ends_s = [rough_s[:, k : k + 1] for k in (2 * wave, 2 * wave + 1)]
+            view = close_look(rows, wave, *ends_s)
+            close_s, odds = view.read(self.networks_[1 + wave](view.features))
+            on_s, off_s = _blend(ends_s[0], close_s[:, :1]), _blend(ends_s[1], close_s[:, 2:])
+            if threshold is None:
+                offsets_s += [on_s, *_deflections(rows, on_s, off_s), off_s]
+                continue
+            odds = _blend(rough_odds[:, wave // 2 : wave // 2 + 1], odds)
+            absent = ops.sigmoid(odds) < threshold
+            offsets_s += [xp.where(absent, math.nan, x) for x in (on_s, close_s[:, 1:2], off_s)]
+
+        # Rows are taken to be at RATE_HZ, which an awkward rate only comes near.
+        scale = layout.RATE_HZ / ops.Resampler(fs, layout.RATE_HZ).fs
+        found = {
+            name: centre_s + scale * xp.astype(offset_s[:, 0], xp.float64)
+            for name, offset_s in zip(tables.WAVE_COLUMNS, offsets_s, strict=True)
+        }
+        ordered = marks.in_order(found, beats["time_s"])
+        return marks.without_cut_waves(ordered, signal, fs, _EDGE_MARGIN_S)
+
+
+def _blend(first: Array, close: Array) -> Array:
+    return _FIRST_SHARE * first + (1 - _FIRST_SHARE) * close
+
+
+def _deflections(rows: Rows, on_s: Array, off_s: Array) -> list[Array]:
+    """Give the largest deflection from the level at onset, between the opposite ones beside it."""
+    xp = ops.namespace(on_s)
+    centre, reach = layout.samples(layout.BEFORE_S), layout.samples(_QRS_HALF_S)
+    time_s = ops.constant(np.arange(-reach, reach + 1, dtype=np.float32) / layout.RATE_HZ, on_s)
+    (level,) = sample_rows([rows.own], centre + on_s * layout.RATE_HZ)
+    qrs = rows.own[:, centre - reach : centre + reach + 1] - level
+    inside = (time_s > on_s) & (time_s < off_s)
+
+    def summit(x: Array, allowed: Array) -> tuple[Array, Array]:
+        """Give the time and height of the highest allowed sample, by a parabola through three."""
+        heights = xp.where(allowed, x, -1.0)[:, 1:-1]
+        at = ops.row_argmax(heights)[:, None]
+        left, top, right = (xp.take_along_axis(x, at + k, axis=1) for k in range(3))
+        shift = (right - left) / xp.maximum(2 * (2 * top - left - right), 1e-6)
+        column = xp.astype(at, xp.float32) + 1 + xp.clip(shift, -0.5, 0.5)
+        return (column - reach) / layout.RATE_HZ, xp.max(heights, axis=1, keepdims=True)
+
+    (up_s, up), (down_s, down) = summit(qrs, inside), summit(-qrs, inside)
+    r_s, opposite = xp.where(up >= down, up_s, down_s), xp.where(up >= down, -qrs, qrs)
+    least = _SMALLEST_DEFLECTION * xp.maximum(up, down)
+    q, s = (summit(opposite, inside & side) for side in (time_s < r_s, time_s > r_s))
+    q_s, s_s = (xp.where(depth > least, at_s, math.nan) for at_s, depth in (q, s))
+    return [q_s, r_s, s_s]
