@@ -1,0 +1,192 @@
+"""The learned cough counter."""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_random_state
+
+from biomodels.core import ops, tables
+from biomodels.core.chunking import Reach
+from biomodels.core.errors import InputError
+from biomodels.core.estimator import check_range
+from biomodels.core.ops import Array
+from biomodels.core.tables import Columns
+from biomodels.cough import convolution, spectra
+from biomodels.cough.base import CoughEstimator
+from biomodels.cough.convolution import TemporalNetwork
+from biomodels.cough.scenes import BATCH, FIRST_ROW, SCENE_S, STEP, Scenes, batches
+
+# In the networks' rows of 32 ms: the distance within which two onsets are one, the longest cough.
+_APART, _LONGEST = 7, 36
+# Silent rows around the signal, so that no network sees an edge.
+_MARGIN = convolution.REACH + _APART + 1
+
+_N_INPUTS, _WIDTH = 2 * spectra.N_FEATURES, 48
+_SCENES = (320, 16_000)  # the fewest, and the most: 430 MB
+_PASSES = 3
+_WARM_PACE = 0.1
+
+
+class CoughCounter(CoughEstimator):
+    """Finds each cough in a sound recording, also within a peal, with small neural networks.
+
+    Convolutional networks follow the spectrum, loudness and voicing, and mark the onset and the
+    course of each cough. Gain, sign and offset don't matter. Gaps count as silence, and so does
+    the time before and after a recording. ``pretrained("cough")`` is a fitted one.
+
+    The table has a row per cough: ``start_s``, ``end_s`` and ``probability``.
+
+    Parameters
+    ----------
+    threshold : float
+        The least `probability` of a cough. It can be changed after `fit`.
+    n_networks : int
+        Number of networks whose verdicts are averaged.
+    n_copies : int
+        About how many altered copies of the recordings `fit` trains on, in other rooms, noise and
+        pitches. Its time grows with this, up to 18 hours of copies.
+    warm_start : bool
+        Let `fit` adjust the networks that the counter already has. With few clips of your own,
+        start from the shipped counter this way.
+    fs : float, optional
+        Sampling rate in Hz of bare arrays.
+    n_jobs : int, optional
+        Number of recordings that `predict` works on at once.
+    random_state : int or RandomState, optional
+        Seed of the training.
+
+    Attributes
+    ----------
+    networks_ : list of TemporalNetwork
+
+    Examples
+    --------
+    >>> import biomodels as bm
+    >>> recording, coughs = bm.datasets.simulate_coughs(10, fs=16000, random_state=0)
+    >>> found = bm.pretrained("cough").predict([recording])[0]
+    >>> len(found), len(coughs)
+    (5, 5)
+    """
+
+    def __init__(
+        self,
+        *,
+        threshold: float = 0.5,
+        n_networks: int = 3,
+        n_copies: int = 20,
+        warm_start: bool = False,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.threshold = threshold
+        self.n_networks = n_networks
+        self.n_copies = n_copies
+        self.warm_start = warm_start
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Learn from recordings in which every cough is marked.
+
+        Parameters
+        ----------
+        X : sequence of Recording or of array-like
+            Include recordings without coughs, with the sounds that must not be counted.
+        y : sequence of DataFrame
+            ``start_s`` and ``end_s`` of each single cough; an empty table where there is none.
+
+        Returns
+        -------
+        self
+        """
+        recordings = self._recordings(X)
+        references = tables.check_references(y, recordings, ["start_s", "end_s"])
+        _check_coughs(references)
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        wanted = self.n_copies * sum(recording.duration_s for recording in recordings) / SCENE_S
+        features, targets = Scenes(recordings, references, rng).draw(int(np.clip(wanted, *_SCENES)))
+
+        if self.warm_start and hasattr(self, "networks_"):
+            networks, pace = copy.deepcopy(self.networks_), _WARM_PACE
+        else:
+            shape = _N_INPUTS, _WIDTH, 2
+            networks = [TemporalNetwork.untrained(*shape, rng) for _ in range(int(self.n_networks))]
+            pace = 1.0
+        steps = _PASSES * len(features) // BATCH
+        self.networks_: list[TemporalNetwork] = [
+            network.train(batches(features, targets, rng), steps, rng, pace) for network in networks
+        ]
+        return self
+
+    def _check_params(self) -> None:
+        check_range("threshold", self.threshold, 0.01, 1)
+        check_range("n_networks", self.n_networks, 1, 100)
+        check_range("n_copies", self.n_copies, 1, 10_000)
+
+    def _reach(self, fs: float) -> Reach:
+        resample = spectra.resampler(fs)
+        before, after = (frames * spectra.HOP for frames in spectra.SURROUNDINGS)
+        return Reach(
+            (before + (_MARGIN + 5) * STEP) / resample.fs,
+            (after + (_MARGIN + _LONGEST + 5) * STEP) / resample.fs,
+            resample.grid(STEP),
+        )
+
+    def _find(self, signal: Array, fs: float) -> Columns:
+        xp = ops.namespace(signal)
+        frames = spectra.frame_features(signal, fs)
+        rows = xp.reshape(frames, (-1, _N_INPUTS))
+        chances = self._chances(ops.pad(rows, _MARGIN, _MARGIN, 0))
+        start, end, probability = _coughs(chances[:, 0], chances[:, 1], self.threshold)
+
+        rate = spectra.resampler(fs).fs
+        duration_s = ops.to_seconds(xp.asarray(ops.length(signal)), fs)
+        start_s, end_s = (
+            xp.minimum(xp.maximum(((row - _MARGIN) * STEP + FIRST_ROW) / rate, 0.0), duration_s)
+            for row in (start, end)
+        )
+        return {"start_s": start_s, "end_s": end_s, "probability": probability}
+
+    def _chances(self, rows: Array) -> Array:
+        """Give the probabilities that a cough starts at each row, and that one goes on there."""
+        first, *others = (network(rows) for network in self.networks_)
+        return ops.sigmoid(sum(others, first) / len(self.networks_))
+
+
+def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array, Array]:
+    """Give each cough's start and end, as fractional rows, and its probability."""
+    xp = ops.namespace(onset)
+    strength = ops.running_mean(onset, 1, 1)
+    at = ops.peaks(strength, _APART, _APART, threshold)
+
+    # The centre of mass lies between the rows, so it hardly depends on where they fall.
+    around = ops.windows(ops.pad(onset, 3, 3, 0), at, 7)
+    moment = ops.matmul(around, np.arange(-3, 4, dtype=np.float32)[:, None])[:, 0]
+    row = xp.astype(at, xp.float64)
+    start = row + xp.astype(moment / xp.sum(around, axis=1), xp.float64)
+
+    # A cough takes its first rows for granted, and then lasts for as long as it surely goes on.
+    course = ops.windows(ops.pad(inside, 0, _LONGEST, 0), at + 4, _LONGEST - 4)
+    going = xp.minimum(ops.relu(4 * course - 1.3), 1.0)
+    stopped = ops.matmul(1 - going, np.triu(np.ones((_LONGEST - 4,) * 2, np.float32)))
+    length = 3.5 + xp.sum(xp.minimum(going, ops.relu(3 - stopped)), axis=1)
+    following = ops.pad(start, 0, 1, np.inf)[1:]
+    end = xp.minimum(row + xp.astype(length, xp.float64), following)
+    return start, end, xp.astype(ops.take(strength, at), xp.float64)
+
+
+def _check_coughs(references: list[pd.DataFrame]) -> None:
+    if not any(len(table) for table in references):
+        raise InputError("y holds no cough. Mark the coughs of at least one recording.")
+    for index, table in enumerate(references):
+        wrong = ~(pd.to_numeric(table["end_s"], errors="coerce") > table["start_s"])
+        if wrong.any():
+            start_s, end_s = table.loc[wrong, ["start_s", "end_s"]].iloc[0]
+            raise InputError(
+                f"Table {index} of y has a cough from {start_s} to {end_s} s. "
+                "Mark each cough as a stretch, with end_s after start_s."
+            )
