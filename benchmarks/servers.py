@@ -1,0 +1,151 @@
+"""Servers on loopback and requests for them, for the benchmark and the tests of deployment."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import httpx
+import numpy as np
+import pandas as pd
+import psutil
+from numpy.typing import ArrayLike
+
+from biomodels_serve.protocol import JSON_LENGTH
+
+HOST = "127.0.0.1"
+
+_PATIENCE_S = 300
+_ENVIRONMENT = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "ORT_DISABLE_TELEMETRY": "1",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    # MLflow starts its server by name.
+    "PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()]),
+}
+
+
+@dataclass
+class Server:
+    """A running server, with a client for it."""
+
+    process: subprocess.Popen[bytes]
+    port: int
+    client: httpx.Client
+    log: Path
+    startup_s: float = 0.0
+
+    def processes(self) -> list[psutil.Process]:
+        """Give the server's process and those that it started."""
+        first = psutil.Process(self.process.pid)
+        return [first, *first.children(recursive=True)]
+
+    def memory_mb(self) -> list[float]:
+        """Give the resident memory of each process."""
+        return [process.memory_info().rss / 1e6 for process in self.processes()]
+
+    def cpu_s(self) -> float:
+        """Give the CPU time that all its processes have taken."""
+        return sum(sum(process.cpu_times()[:2]) for process in self.processes())
+
+
+def host(
+    folder: Path, *options: str, env: Mapping[str, str] | None = None
+) -> AbstractContextManager[Server]:
+    """Run ``biomodels-serve``."""
+    return _running(["biomodels_serve", str(folder), *options], "/v2/health/live", env or {})
+
+
+def mlflow_scoring(model: str) -> AbstractContextManager[Server]:
+    """Run ``mlflow models serve`` in this environment."""
+    command = ["mlflow", "models", "serve", "-m", model, "--env-manager", "local", "--host", HOST]
+    return _running(command, "/ping", {})
+
+
+def mlflow_tracking(folder: Path) -> AbstractContextManager[Server]:
+    """Run ``mlflow server``, with its store and artifacts in a folder."""
+    command = ["mlflow", "server", "--host", HOST, "--workers", "1"]
+    command += ["--backend-store-uri", f"sqlite:///{folder / 'server.db'}"]
+    return _running([*command, "--artifacts-destination", str(folder / "artifacts")], "/health", {})
+
+
+def signal_request(samples: ArrayLike, fs: float, binary: bool = True) -> dict[str, Any]:
+    """Give the content and headers of an inference request for one signal."""
+    samples = np.asarray(samples, "<f4")
+    tensor = {"name": "signal", "datatype": "FP32", "shape": [len(samples)]}
+    rate = {"name": "fs", "datatype": "FP64", "shape": [1], "data": [fs]}
+    if not binary:
+        # The shortest decimals that give the same samples, as a file would hold them.
+        data = [float(text) if text != "nan" else None for text in samples.astype(str)]
+        return {"content": json.dumps({"inputs": [tensor | {"data": data}, rate]}).encode()}
+    sized = tensor | {"parameters": {"binary_data_size": samples.nbytes}}
+    text = json.dumps({"inputs": [sized, rate]}).encode()
+    return {"content": text + samples.tobytes(), "headers": {JSON_LENGTH: str(len(text))}}
+
+
+def table_of(response: httpx.Response) -> pd.DataFrame:
+    """Give the table in a JSON answer of the host or of MLflow."""
+    if response.status_code != 200:
+        raise RuntimeError(f"The server answered {response.status_code}: {response.text[:2000]}")
+    answer = response.json()
+    if "predictions" in answer:
+        table = pd.DataFrame(answer["predictions"])
+    else:
+        table = pd.DataFrame({output["name"]: output["data"] for output in answer["outputs"]})
+    return table.astype({name: float for name in table if table[name].isna().all()})
+
+
+def same_table(found: pd.DataFrame, expected: pd.DataFrame) -> bool:
+    """Tell whether two tables agree, their numbers to a thousandth."""
+    try:
+        pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=0, atol=1e-3)
+    except AssertionError:
+        return False
+    return True
+
+
+@contextmanager
+def _running(module: list[str], probe: str, env: Mapping[str, str]) -> Iterator[Server]:
+    with socket.create_server((HOST, 0)) as free:
+        port = free.getsockname()[1]
+    with (
+        tempfile.NamedTemporaryFile(suffix=".log") as log,
+        httpx.Client(base_url=f"http://{HOST}:{port}", timeout=_PATIENCE_S, trust_env=False) as web,
+    ):
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", *module, "--port", str(port)],
+            env={**os.environ, **_ENVIRONMENT, **env},
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+        try:
+            server = Server(process, port, web, Path(log.name))
+            while not _answers(web, probe):
+                if process.poll() is not None or time.perf_counter() - start > _PATIENCE_S:
+                    raise RuntimeError(f"{module} didn't start:\n{server.log.read_text()}")
+                time.sleep(0.02)
+            server.startup_s = time.perf_counter() - start
+            yield server
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+def _answers(client: httpx.Client, path: str) -> bool:
+    try:
+        return client.get(path).status_code == 200
+    except httpx.TransportError:
+        return False

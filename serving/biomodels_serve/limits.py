@@ -1,0 +1,85 @@
+"""How much work the host takes on."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from starlette.requests import ClientDisconnect, Request
+
+from biomodels_serve.errors import RequestError
+
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The host's limits. The defaults take an hour of 48 kHz audio as a binary tensor.
+
+    Attributes
+    ----------
+    max_body_mb : float
+        The largest request. All requests in hand may together hold twice as much.
+    max_samples : int
+        The longest signal, counted at the graph's rate.
+    max_requests : int
+        How many inference requests may be arriving, waiting or running.
+    workers : int
+        How many of them run at once, each on one thread.
+    stall_s : float
+        How long an upload may send nothing.
+    """
+
+    max_body_mb: float = 700
+    max_samples: int = 175_000_000
+    max_requests: int = 64
+    workers: int = _CORES
+    stall_s: float = 30
+
+
+class Gate:
+    """Lets requests in while there is room. Only the event loop's thread may use it."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._largest = limits.max_body_mb * 1e6
+        self._bytes = 0
+        self.requests = 0
+
+    @asynccontextmanager
+    async def admit(self, request: Request) -> AsyncIterator[bytearray]:
+        """Give a request's body, and hold its place until the block ends."""
+        self._check_size(int(request.headers.get("content-length", 0)))
+        if self.requests >= self._limits.max_requests:
+            raise RequestError(f"The host is busy with {self.requests} requests. Try again.", 429)
+        body, blocks = bytearray(), request.stream()
+        self.requests += 1
+        try:
+            while block := await self._receive(blocks):
+                self._check_size(len(body) + len(block))
+                if self._bytes + len(block) > 2 * self._largest:
+                    raise RequestError(
+                        "The host is busy with other large requests. Try again.", 429
+                    )
+                body += block
+                self._bytes += len(block)
+            yield body
+        finally:
+            self.requests -= 1
+            self._bytes -= len(body)
+
+    async def _receive(self, blocks: AsyncIterator[bytes]) -> bytes:
+        try:
+            async with asyncio.timeout(self._limits.stall_s):
+                return await anext(blocks, b"")
+        except (TimeoutError, ClientDisconnect) as error:
+            raise RequestError("The request stopped before its end. Send it again.", 408) from error
+
+    def _check_size(self, size: int) -> None:
+        if size > self._largest:
+            raise RequestError(
+                f"The request is over the limit of {self._limits.max_body_mb:g} MB. Send binary "
+                "tensors or a shorter signal, or start the host with a larger --max-body-mb.",
+                413,
+            )

@@ -1,0 +1,137 @@
+"""One ONNX file, known by its inputs, outputs and metadata."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import onnxruntime
+
+from biomodels_serve.errors import RequestError
+from biomodels_serve.signals import Arrays, SignalGraph
+from biomodels_serve.tensors import DATATYPES
+
+# The newest format of biomodels' files that this host understands.
+FORMAT_VERSION = 1
+
+_FATAL_ONLY = 4
+
+
+class Port(NamedTuple):
+    """An input or an output. A size that varies is None, or a name that equal sizes share."""
+
+    name: str
+    datatype: str
+    sizes: Sequence[int | str | None]
+
+    @classmethod
+    def of(cls, node: Any) -> Self:
+        """Describe one of a session's inputs or outputs."""
+        if node.type not in DATATYPES:
+            raise ValueError(f"{node.name} is a {node.type}, which the protocol can't carry")
+        return cls(node.name, DATATYPES[node.type], node.shape)
+
+    @property
+    def shape(self) -> list[int]:
+        """The sizes, with -1 for those that vary."""
+        return [size if isinstance(size, int) else -1 for size in self.sizes]
+
+    def describe(self) -> dict[str, Any]:
+        """Give the protocol's metadata for a tensor."""
+        return {"name": self.name, "datatype": self.datatype, "shape": self.shape}
+
+
+class Model:
+    """A loaded graph. Any number of threads may run it.
+
+    Attributes
+    ----------
+    version : str
+        The start of the file's SHA-256, which every host that serves this file agrees on.
+    inputs, outputs : dict of str to Port
+        As a client sees them: a signal model also takes ``fs``.
+    """
+
+    def __init__(self, name: str, content: bytes) -> None:
+        self.name = name
+        self.version = hashlib.sha256(content).hexdigest()[:12]
+        self._session = _open(content)
+        self._metadata = _read_metadata(self._session)
+        self.inputs = {node.name: Port.of(node) for node in self._session.get_inputs()}
+        self.outputs = {node.name: Port.of(node) for node in self._session.get_outputs()}
+        self._signal_graph = None
+        if "fs" in self._metadata and list(self.inputs) == ["signal"]:
+            self._signal_graph = SignalGraph(self._run_graph, self._metadata)
+            self.inputs["fs"] = Port("fs", "FP64", [1])
+
+    def describe(self) -> dict[str, Any]:
+        """Give the protocol's metadata for a model, with the file's own under ``parameters``."""
+        return {
+            "name": self.name,
+            "versions": [self.version],
+            "platform": "onnx_onnxv1",
+            "inputs": [port.describe() for port in self.inputs.values()],
+            "outputs": [port.describe() for port in self.outputs.values()],
+            "parameters": self._metadata,
+        }
+
+    def check_inputs(self, given: Sequence[tuple[str, str, list[int]]]) -> None:
+        """Refuse tensors whose names, types and shapes aren't those of the inputs."""
+        names = [name for name, _, _ in given]
+        takes = f"{self.name} takes {', '.join(self.inputs)}"
+        if unknown := [name for name in names if name not in self.inputs]:
+            raise RequestError(f"There is no input {unknown[0]!r}: {takes}.")
+        if missing := [name for name in self.inputs if name not in names]:
+            raise RequestError(f"The input {missing[0]} is missing: {takes}.")
+        if len(names) > len(self.inputs):
+            raise RequestError(f"An input is given twice: {takes}, once each.")
+
+        shared: dict[str, tuple[str, int]] = {}
+        for name, datatype, shape in given:
+            port = self.inputs[name]
+            if datatype != port.datatype:
+                raise RequestError(f"{name} must be {port.datatype}, got {datatype!r}.")
+            if len(shape) != len(port.shape) or any(
+                wanted not in (-1, size) for wanted, size in zip(port.shape, shape, strict=True)
+            ):
+                raise RequestError(f"{name} must have shape {port.shape}, got {shape}.")
+            if 0 in shape:
+                raise RequestError(f"{name} is empty. Give at least one value.")
+            for label, size in zip(port.sizes, shape, strict=True):
+                if isinstance(label, str) and shared.setdefault(label, (name, size))[1] != size:
+                    raise RequestError(f"{name} and {shared[label][0]} must be equally long.")
+
+    def run(self, inputs: Arrays, max_samples: int) -> Arrays:
+        """Give all outputs for inputs that passed `check_inputs`."""
+        if self._signal_graph:
+            return self._signal_graph(inputs["signal"], inputs["fs"].item(), max_samples)
+        return self._run_graph(inputs)
+
+    def _run_graph(self, inputs: Arrays) -> Arrays:
+        # A binary tensor lies wherever the JSON before it ended.
+        aligned = {name: np.require(array, requirements="A") for name, array in inputs.items()}
+        return dict(zip(self.outputs, self._session.run(None, aligned), strict=True))
+
+
+def _open(content: bytes) -> Any:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    # Both would keep memory for good: one for the longest signal, one for each length seen.
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    # Its messages can quote values.
+    options.log_severity_level = _FATAL_ONLY
+    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+
+
+def _read_metadata(session: Any) -> dict[str, str]:
+    about = session.get_modelmeta()
+    metadata = dict(sorted(about.custom_metadata_map.items()))
+    # Metadata comes last in a file, which still parses if it is cut between two entries.
+    if about.producer_name == "biomodels" and "format_version" not in metadata:
+        raise ValueError("the file is cut off")
+    if (version := int(metadata.get("format_version", 0))) > FORMAT_VERSION:
+        raise ValueError(
+            f"the file has format {version}, and this host reads formats up to {FORMAT_VERSION}; "
+            "update biomodels-serve"
+        )
+    return metadata

@@ -1,0 +1,138 @@
+"""Inference requests and responses of the Open Inference Protocol, with binary tensors."""
+
+import json
+from typing import Annotated, Any
+
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from starlette.responses import Response
+
+from biomodels_serve import tensors
+from biomodels_serve.errors import RequestError
+from biomodels_serve.long_json import LongJSON
+from biomodels_serve.model import Model
+
+JSON_LENGTH = "Inference-Header-Content-Length"
+
+_Count = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(strict=True)
+
+
+class Parameters(_Part):
+    """The parameters of the binary tensor extension. Any others are ignored."""
+
+    binary_data_size: _Count | None = Field(None, description="Of an input: its bytes.")
+    binary_data: bool | None = Field(None, description="Of an output: return it in binary.")
+    binary_data_output: bool = Field(False, description="Of a request: return all in binary.")
+
+
+class RequestOutput(_Part):
+    """An output to return."""
+
+    name: str
+    parameters: Parameters | None = None
+
+
+class RequestInput(RequestOutput):
+    """An input tensor."""
+
+    shape: list[_Count] = Field(max_length=32)
+    datatype: str
+    data: Any = Field(None, description="An array of values in row-major order; null is NaN.")
+
+
+class InferenceRequest(_Part):
+    """Input tensors, and which outputs to return; by default all."""
+
+    id: str | None = None
+    parameters: Parameters | None = None
+    inputs: list[RequestInput] = Field(max_length=4096, fail_fast=True)
+    outputs: list[RequestOutput] | None = Field(None, max_length=4096)
+
+
+def infer(model: Model, body: bytearray, json_length: str | None, max_samples: int) -> Response:
+    """Answer the body of an inference request."""
+    size = _json_size(json_length, len(body))
+    document = LongJSON(body, size)
+    request = _validate(document.value)
+    model.check_inputs([(item.name, item.datatype, item.shape) for item in request.inputs])
+    in_binary = _wanted_outputs(request, model)
+    inputs = _read_inputs(request, document, memoryview(body)[size:])
+    outputs = model.run(inputs, max_samples)
+
+    described, blobs = [], []
+    for name, binary in in_binary.items():
+        array = outputs[name]
+        output = model.outputs[name].describe() | {"shape": array.shape}
+        if binary:
+            blobs.append(tensors.to_bytes(array))
+            described.append(output | {"parameters": {"binary_data_size": len(blobs[-1])}})
+        else:
+            described.append(output | {"data": tensors.to_json(array)})
+    answer = {"model_name": model.name, "model_version": model.version, "id": request.id or ""}
+    text = json.dumps(answer | {"outputs": described}, allow_nan=False, separators=(",", ":"))
+    if not blobs:
+        return Response(text, media_type="application/json")
+    return Response(
+        b"".join([text.encode(), *blobs]),
+        headers={JSON_LENGTH: str(len(text))},
+        media_type="application/octet-stream",
+    )
+
+
+def _json_size(header: str | None, body_size: int) -> int:
+    if header is None:
+        return body_size
+    if not (header.isdecimal() and len(header) < 20 and int(header) <= body_size):
+        raise RequestError(f"{JSON_LENGTH} must be a count of bytes, at most {body_size}.")
+    return int(header) or body_size
+
+
+def _validate(value: Any) -> InferenceRequest:
+    if not isinstance(value, dict):
+        raise RequestError('The request must be a JSON object with "inputs".')
+    try:
+        return InferenceRequest.model_validate(value)
+    except ValidationError as error:
+        first = error.errors(include_input=False)[0]
+        where = ".".join(map(str, first["loc"]))
+        raise RequestError(f"The request's {where} is wrong: {first['msg']}.") from error
+
+
+def _wanted_outputs(request: InferenceRequest, model: Model) -> dict[str, bool]:
+    """Give the outputs to return, in order, with whether each goes in binary."""
+    default = bool(request.parameters and request.parameters.binary_data_output)
+    if not request.outputs:
+        return dict.fromkeys(model.outputs, default)
+    wanted = {}
+    for output in request.outputs:
+        if output.name not in model.outputs:
+            raise RequestError(
+                f"{model.name} has no output {output.name!r}. It gives {', '.join(model.outputs)}."
+            )
+        choice = output.parameters.binary_data if output.parameters else None
+        wanted[output.name] = default if choice is None else choice
+    return wanted
+
+
+def _read_inputs(
+    request: InferenceRequest, document: LongJSON, binary: memoryview
+) -> dict[str, NDArray[Any]]:
+    inputs = {}
+    for item in request.inputs:
+        layout = (item.name, item.datatype, item.shape)
+        size = item.parameters.binary_data_size if item.parameters else None
+        if size is None:
+            inputs[item.name] = tensors.from_json(document.pieces(item.data, item.name), *layout)
+        elif item.data is not None:
+            raise RequestError(f"{item.name} has both data and a binary_data_size. Give one.")
+        elif size > len(binary):
+            raise RequestError(f"{item.name} claims {size} bytes, but {len(binary)} are left.")
+        else:
+            inputs[item.name], binary = tensors.from_bytes(binary[:size], *layout), binary[size:]
+    if len(binary):
+        raise RequestError(f"The request ends in {len(binary)} bytes that belong to no input.")
+    return inputs

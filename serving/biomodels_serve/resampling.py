@@ -1,0 +1,86 @@
+"""Bringing a signal with gaps to a graph's rate."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import soxr
+from numpy.typing import NDArray
+
+_BLOCK = 2**18
+
+# A sample with this many equal ones on each side lies on a flat line. A power of two.
+_FLAT_SAMPLES = 32
+
+
+def resampled_length(n_samples: int, fs: float, target_hz: float) -> int:
+    """Give the number of samples that `resample` makes."""
+    return max(1, round(n_samples * target_hz / fs))
+
+
+def resample(signal: NDArray[np.float32], fs: float, target_hz: float) -> NDArray[np.float32]:
+    """Resample without delay. Gaps and flat lines keep their extent, to the nearest sample."""
+    missing = ~np.isfinite(signal)
+    result = np.full(resampled_length(len(signal), fs, target_hz), np.nan, np.float32)
+    if missing.all():
+        return result
+    at = 0
+    for block in _filtered(_bridged(signal, missing), fs, target_hz):
+        part = block[: len(result) - at]
+        with np.errstate(over="ignore"):
+            result[at : at + len(part)] = part
+        at += len(part)
+        if at == len(result):
+            break
+
+    # A filter leaves a ripple on a flat line, which a model that is blind to gain would amplify.
+    unfiltered = missing | _is_flat(signal)
+    for start in range(0, len(result) if unfiltered.any() else 0, _BLOCK):
+        part = result[start : start + _BLOCK]
+        position = np.arange(start, start + len(part)) * (fs / target_hz)
+        nearest = np.minimum((position + 0.5).astype(np.int64), len(signal) - 1)
+        np.copyto(part, signal[nearest], where=unfiltered[nearest])
+    return result
+
+
+def _bridged(
+    signal: NDArray[np.float32], missing: NDArray[np.bool_]
+) -> Iterator[NDArray[np.float64]]:
+    """Give the signal in blocks, with a straight line through each gap."""
+    beside_gap = np.zeros_like(missing)
+    beside_gap[1:] = missing[:-1]
+    beside_gap[:-1] |= missing[1:]
+    shores = np.flatnonzero(beside_gap & ~missing)
+    for start in range(0, len(signal), _BLOCK):
+        with np.errstate(invalid="ignore"):
+            block = signal[start : start + _BLOCK].astype(np.float64)
+        if len(gaps := np.flatnonzero(missing[start : start + _BLOCK])):
+            first, last = np.searchsorted(shores, [start, start + _BLOCK])
+            near = shores[max(first - 1, 0) : last + 1]
+            block[gaps] = np.interp(start + gaps, near, signal[near])
+        yield block
+
+
+def _filtered(
+    blocks: Iterator[NDArray[np.float64]], fs: float, target_hz: float
+) -> Iterator[NDArray[np.float64]]:
+    """Resample blocks as if the first and the last value went on for ever, and never stop.
+
+    soxr takes zeros to lie beyond both ends, and would ring on the step from there to an offset.
+    """
+    stream = soxr.ResampleStream(fs, target_hz, 1, dtype="float64", quality="VHQ")
+    offset = math.nan
+    for block in blocks:
+        offset = block[0] if math.isnan(offset) else offset
+        yield stream.resample_chunk(block - offset) + offset
+    held = np.full(1024, block[-1] - offset)
+    while True:
+        yield stream.resample_chunk(held) + offset
+
+
+def _is_flat(signal: NDArray[np.float32]) -> NDArray[np.bool_]:
+    flat = np.pad(signal[1:] == signal[:-1], _FLAT_SAMPLES, constant_values=True)
+    shift = 1
+    while shift <= _FLAT_SAMPLES:
+        flat, shift = flat[shift:] & flat[:-shift], 2 * shift
+    return flat
