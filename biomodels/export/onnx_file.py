@@ -11,8 +11,10 @@ from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.files import PathLike, atomic
 from biomodels.core.version import FORMAT_VERSION, __version__
+from biomodels.export.angles import angle_graph
 from biomodels.export.events import event_graph, stages
 from biomodels.export.graph import Graph
+from biomodels.imu.angles import JointAngleTransformer
 
 
 def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
@@ -26,6 +28,8 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
     model : estimator or Pipeline
         An ECG or cough model takes ``signal``, float32 of shape (n,), and gives one output per
         column of its table.
+        A JointAngleTransformer takes each orientation column as a float32 input of shape (n,);
+        an OrientationEstimator ahead of it stays outside the graph.
     path : path
         The file to write.
     fs : float, optional
@@ -61,6 +65,8 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
 def _trace(model: Any, fs: float | None) -> Graph:
     if isinstance(stages(model)[-1], EventEstimator):
         return event_graph(model, fs)
+    if isinstance(stages(model)[-1], JointAngleTransformer):
+        return angle_graph(model)
     raise InputError(f"{type(model).__name__} has no ONNX form. Store it with save() instead.")
 
 

@@ -1,0 +1,11 @@
+from .angles import JointAngleTransformer as JointAngleTransformer
+from .angles import joint_angles as joint_angles
+from .body import joint_positions as joint_positions
+from .curves import find_movement as find_movement
+from .curves import mean_curves as mean_curves
+from .curves import normalize_time as normalize_time
+from .cycles import find_cycles as find_cycles
+from .cycles import mean_cycle as mean_cycle
+from .markers import marker_angles as marker_angles
+from .orientation import OrientationEstimator as OrientationEstimator
+from .summary import summarize as summarize

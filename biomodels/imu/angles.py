@@ -1,0 +1,277 @@
+"""Thigh, knee and ankle angles from the orientations of leg sensors."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils.validation import check_is_fitted
+
+from biomodels.core.errors import InputError
+from biomodels.core.ops import Array
+from biomodels.imu import columns
+from biomodels.imu.base import IMUTransformer
+from biomodels.imu.gravity import checked_upward, orientation_names
+from biomodels.imu.mounting import learn_leg, pitch_deg, wrap_deg
+from biomodels.imu.orientation import OrientationEstimator
+from biomodels.imu.standing import Ups, check_standing, find_standing
+
+_CHOICES = {
+    "method": ("functional", "bergmann"),
+    "quat_order": (None, "wxyz", "xyzw"),
+    "normalize": (False, True),
+}
+# An angle that varies less than this, as an SD, shows an offset but no gain.
+_LEAST_SPREAD_DEG = 1.0
+
+
+class JointAngleTransformer(IMUTransformer):
+    """Turn sensor orientations into sagittal thigh, knee and ankle angles.
+
+    `fit` learns how each sensor is mounted, from a trial with quiet standing and some movement.
+    `transform` then works row by row, on any trial with the sensors left in place. Flexion and
+    dorsiflexion are positive, and standing is zero. The thigh's angle is to the vertical.
+
+    Parameters
+    ----------
+    fs : float, optional
+        Sampling rate in Hz; else the table's ``attrs["fs"]``. Only `fit` needs it.
+    standing_s : (float, float), optional
+        Start and end of quiet standing, in seconds from the first row. Found if not given.
+    method : {"functional", "bergmann"}
+        ``"functional"`` takes each segment's main axis of rotation as its flexion axis, and so any
+        mounting. ``"bergmann"`` is the paper's arcsine of A31 after alignment in standing: it needs
+        each sensor's X axis to point forward, and folds back where a segment passes 90°.
+    quat_order : {"wxyz", "xyzw"}, optional
+        The order of quaternion columns that are numbered, as ``thigh_quat_0`` to ``thigh_quat_3``.
+    normalize : bool
+        Accept quaternions and matrices at any scale.
+
+    Attributes
+    ----------
+    columns_ : dict of str to list of str
+        The columns read for each sensor: its quaternion's as w, x, y, z, or else its matrix's.
+    standing_s_ : (float, float)
+        The standing that was used.
+    mounting_ : dict of str to ndarray of shape (3, 3)
+        For each sensor, its segment's forward, left and up axes as rows, in the sensor's frame.
+        The first two are zero for a foot that never left the ground.
+    gain_, offset_deg_ : ndarray of shape (n_angles,)
+        Each angle is multiplied by the first, and the second is added; 1 and 0 without `y`.
+
+    Notes
+    -----
+    Departures of ``method="bergmann"`` from the paper: the alignment is done here and not by the
+    sensor maker's software, and whether X points forward or backward is learned from the movement.
+
+    References
+    ----------
+    Bergmann, Mayagoitia and Smith (2009). A portable system for collecting anatomical joint angles
+    during stair ascent: a comparison with an optical tracking device. Dynamic Medicine 8, 3.
+
+    Examples
+    --------
+    >>> from biomodels.datasets import simulate_leg
+    >>> walk, _ = simulate_leg(10, fs=100, random_state=0)
+    >>> squats, _ = simulate_leg(10, fs=100, activity="squat", peak_knee_deg=150, random_state=0)
+    >>> model = JointAngleTransformer(fs=100, standing_s=(0, 2)).fit(walk)
+    >>> round(model.transform(squats)["knee_deg"].max())
+    150
+    """
+
+    def __init__(
+        self,
+        *,
+        fs: float | None = None,
+        standing_s: tuple[float, float] | None = None,
+        method: str = "functional",
+        quat_order: str | None = None,
+        normalize: bool = False,
+    ) -> None:
+        self.fs = fs
+        self.standing_s = standing_s
+        self.method = method
+        self.quat_order = quat_order
+        self.normalize = normalize
+
+    def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+        """Learn the mounting of each sensor.
+
+        Parameters
+        ----------
+        X : DataFrame
+            Consecutive samples of ``<segment>_quat_{w,x,y,z}`` or ``<segment>_mat_{11..33}``,
+            sensor to world with Z up. Other columns are ignored.
+        y : DataFrame or array-like of shape (n_samples, n_angles), optional
+            Reference angles, row for row, under some of the output's names; NaN where unknown.
+            A gain and an offset per angle are then fitted to it by least squares.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, y)
+        return self
+
+    def transform(self, X: pd.DataFrame) -> pd.DataFrame:
+        """Give the angles of each row.
+
+        Parameters
+        ----------
+        X : DataFrame
+            Orientations of the sensors seen in `fit`.
+
+        Returns
+        -------
+        DataFrame
+            ``thigh_deg``, ``knee_deg`` and with a foot sensor ``ankle_deg``, on the index of `X`.
+            An angle is NaN where a sensor that it needs has dropped out.
+        """
+        check_is_fitted(self)
+        present = columns.check_table(X)
+        # A calibration holds for the sensor, in whichever form a later trial gives its orientation.
+        names = {s: orientation_names(present, s, self.quat_order) for s in self.columns_}
+        return self._output(self._ups(X, names), X)
+
+    def fit_transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
+        """Do `fit` and `transform` on one trial, reading it once."""
+        return self._output(self._fit(X, y), X)
+
+    def score(self, X: pd.DataFrame, y: Any) -> float:
+        """Give minus the RMSE in degrees against reference angles, with no offset removed."""
+        errors = self.transform(X).to_numpy() - self._reference(y, len(X))
+        if np.isnan(errors).all():
+            raise InputError("y has no angle at any row where X gives one.")
+        return -float(np.sqrt(np.nanmean(errors**2)))
+
+    def _fit(self, X: pd.DataFrame, y: Any) -> Ups:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise InputError(f"{name} must be one of {list(choices)}, got {value!r}.")
+        present = columns.check_table(X)
+        fs = columns.rate(self.fs, X)
+        sensors = columns.find_sensors(present)
+        legs = columns.find_legs(sensors).values()
+        names = {s: orientation_names(present, s, self.quat_order) for s in sensors}
+        ups = self._ups(X, names)
+        if empty := [sensor for sensor, up in ups.items() if np.isnan(up[0]).all()]:
+            raise InputError(
+                f"{empty[0]} has no usable samples: it is all dropouts, or moves in stretches of "
+                "under 2 s between them. Check the sensor; a foot's columns can be left out."
+            )
+        if self.standing_s is None:
+            standing = find_standing(ups, fs)
+        else:
+            standing = check_standing(ups, self.standing_s, fs)
+        found = [learn_leg({s: ups[s] for s in leg}, standing, fs, self.method) for leg in legs]
+
+        self.mounting_ = {sensor: matrix for leg in found for sensor, matrix in leg.items()}
+        self.columns_ = names
+        self.standing_s_ = (standing.start / fs, min(standing.stop, len(X)) / fs)
+        self.gain_, self.offset_deg_ = np.ones(len(sensors)), np.zeros(len(sensors))
+        self._record_input(X)
+        if y is not None:
+            self._fit_lines(self._angles(ups), self._reference(y, len(X)))
+        return ups
+
+    def _fit_lines(self, angles: Mapping[str, Array], reference: NDArray[np.float64]) -> None:
+        for k, (angle, true) in enumerate(zip(angles.values(), reference.T, strict=True)):
+            both = np.isfinite(angle + true)
+            if both.any():
+                angle, true = angle[both], true[both]
+                if angle.std() >= _LEAST_SPREAD_DEG:
+                    self.gain_[k] = np.polyfit(angle, true, 1)[0]
+                self.offset_deg_[k] = np.mean(true - self.gain_[k] * angle)
+
+    def _reference(self, y: Any, n_samples: int) -> NDArray[np.float64]:
+        """Give `y` in the shape of the output."""
+        names = self._names_out()
+        if isinstance(y, pd.Series):
+            y = y.to_frame()
+        elif not isinstance(y, pd.DataFrame) and np.shape(y)[1:] == (len(names),):
+            y = pd.DataFrame(y, columns=names)
+        if not isinstance(y, pd.DataFrame) or len(y) != n_samples or set(names).isdisjoint(y):
+            raise InputError(
+                f"y must be a DataFrame with a row for each of the {n_samples} rows of X, and "
+                f"reference angles under some of the names {names}."
+            )
+        return columns.read(y.reindex(columns=names), names).T
+
+    def _ups(self, X: pd.DataFrame, names: Mapping[str, list[str]]) -> Ups:
+        return {s: checked_upward(columns.read(X, names[s]), s, self.normalize) for s in names}
+
+    def _angles(self, ups: Mapping[str, Any]) -> dict[str, Array]:
+        """Give the output from each sensor's upward direction, in NumPy and ONNX alike."""
+        angles = []
+        for leg in columns.find_legs(list(self.mounting_)).values():
+            thigh, shank, *foot = (pitch_deg(ups[s], self.mounting_[s], self.method) for s in leg)
+            angles += [thigh, *(wrap_deg(segment - shank) for segment in (thigh, *foot))]
+        lines = zip(self._names_out(), angles, self.gain_, self.offset_deg_, strict=True)
+        return {name: angle * float(gain) + float(offset) for name, angle, gain, offset in lines}
+
+    def _output(self, ups: Ups, X: pd.DataFrame) -> pd.DataFrame:
+        return self._table(np.array(list(self._angles(ups).values())), X)
+
+    def _names_out(self) -> list[str]:
+        legs = columns.find_legs(list(self.mounting_))
+        return [side + name for side, leg in legs.items() for name in columns.ANGLES[: len(leg)]]
+
+
+def joint_angles(
+    table: pd.DataFrame,
+    fs: float | None = None,
+    standing_s: tuple[float, float] | None = None,
+    *,
+    method: str = "functional",
+    acc_unit: str = "m/s^2",
+    gyr_unit: str = "rad/s",
+    quat_order: str | None = None,
+    normalize: bool = False,
+) -> pd.DataFrame:
+    """Give the thigh, knee and ankle angles of one trial, calibrated on that trial.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A row per sample. The raw columns are used if every sensor has an accelerometer and a
+        gyroscope; else quaternions, else matrices. Other columns are ignored.
+    fs : float, optional
+        Sampling rate in Hz; else the table's ``attrs["fs"]``.
+    standing_s, method, quat_order, normalize
+        As in `JointAngleTransformer`.
+    acc_unit, gyr_unit
+        As in `OrientationEstimator`.
+
+    Returns
+    -------
+    DataFrame
+        ``thigh_deg``, ``knee_deg`` and with a foot sensor ``ankle_deg``, on the table's index.
+        Its `attrs` hold ``"fs"`` and the ``"standing_s"`` that was used.
+
+    Examples
+    --------
+    >>> from biomodels.datasets import simulate_leg
+    >>> table, _ = simulate_leg(20, fs=100, peak_knee_deg=60, random_state=0)
+    >>> round(joint_angles(table, fs=100, standing_s=(0, 2))["knee_deg"].max())
+    60
+    """
+    if _starts_raw(columns.check_table(table)):
+        orient = OrientationEstimator(fs=fs, acc_unit=acc_unit, gyr_unit=gyr_unit)
+        table = orient.fit_transform(table)
+    model = JointAngleTransformer(
+        fs=fs, standing_s=standing_s, method=method, quat_order=quat_order, normalize=normalize
+    )
+    angles = model.fit_transform(table)
+    angles.attrs["standing_s"] = model.standing_s_
+    return angles
+
+
+def _starts_raw(present: set[str]) -> bool:
+    """Tell whether every sensor has raw columns, or none has anything else."""
+    kinds = [
+        {kind for kind in ("acc", "gyr", "quat", "mat") if columns.has(present, sensor, kind)}
+        for sensor in columns.find_sensors(present)
+    ]
+    raw = {"acc", "gyr"}
+    return all(raw <= found for found in kinds) or all(found <= raw for found in kinds)

@@ -1,0 +1,132 @@
+"""The names of an IMU table's columns, and reading them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from biomodels.core.errors import InputError
+from biomodels.core.estimator import check_range
+from biomodels.core.recording import check_rate
+
+SIDES = ("", "left_", "right_")
+SEGMENTS = ("thigh", "shank", "foot")
+# Each angle needs the segment at the same place in `SEGMENTS`, and the one above it.
+ANGLES = ("thigh_deg", "knee_deg", "ankle_deg")
+
+_RATE_RANGE_HZ = (10.0, 10_000.0)
+_PARTS = {
+    "acc": tuple("xyz"),
+    "gyr": tuple("xyz"),
+    "quat": tuple("wxyz"),
+    "mat": tuple(row + column for row in "123" for column in "123"),
+}
+
+
+def names(sensor: str, kind: str) -> list[str]:
+    """Give the columns of one kind of a sensor, such as ``"left_thigh"`` and ``"acc"``."""
+    return [f"{sensor}_{kind}_{part}" for part in _PARTS[kind]]
+
+
+def check_table(X: Any) -> set[str]:
+    """Give the column names of a table with rows, or refuse it."""
+    if not isinstance(X, pd.DataFrame):
+        raise InputError(
+            f"IMU data must be a DataFrame, got {type(X).__name__}. Its column names, such as "
+            "thigh_gyr_x or thigh_quat_w, say what each number is. Open a file with io.read_imu."
+        )
+    if not len(X):
+        raise InputError("The table is empty. Give one row per sample.")
+    return {name for name in X.columns.tolist() if isinstance(name, str)}
+
+
+def has(present: set[str], sensor: str, kind: str) -> bool:
+    """Tell whether a sensor has any column of a kind."""
+    prefix = f"{sensor}_{kind}_"
+    return any(name.startswith(prefix) for name in present)
+
+
+def find_sensors(present: set[str]) -> list[str]:
+    """Give the sensors that have columns, such as ``"left_thigh"``, from the hip down."""
+    prefixes = {name.rpartition("_")[0] for name in present}
+    sensors = [
+        side + segment
+        for side in SIDES
+        for segment in SEGMENTS
+        if any(f"{side}{segment}_{kind}" in prefixes for kind in _PARTS)
+    ]
+    if not sensors:
+        raise InputError(
+            "The table has no IMU columns. Name them like thigh_acc_x, thigh_gyr_x, thigh_quat_w "
+            "or thigh_mat_11, for thigh, shank and foot, after left_ or right_ for two legs."
+        )
+    return sensors
+
+
+def find_legs(sensors: Sequence[str]) -> dict[str, list[str]]:
+    """Group sensors by side, or refuse a leg without its thigh and shank."""
+    legs = {side: [side + s for s in SEGMENTS if side + s in sensors] for side in SIDES}
+    legs = {side: leg for side, leg in legs.items() if leg}
+    for side, leg in legs.items():
+        if missing := [side + s for s in SEGMENTS[:2] if side + s not in leg]:
+            raise InputError(
+                f"The columns of {' and '.join(missing)} are missing, such as {missing[0]}_quat_w "
+                f"or {missing[0]}_gyr_x. Of a leg's three sensors, only the foot is optional."
+            )
+    return legs
+
+
+def check_present(X: pd.DataFrame, wanted: Sequence[str]) -> None:
+    """Refuse a table that lacks any of the columns."""
+    if missing := [name for name in wanted if name not in X.columns]:
+        raise InputError(
+            f"The table is missing the columns {missing}. Add them, or rename the columns that "
+            "hold these values with table.rename(columns=...)."
+        )
+
+
+def read(X: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.float64]:
+    """Give columns as the rows of a new array, with NaN for anything that isn't finite."""
+    check_present(X, wanted)
+    values = np.empty((len(wanted), len(X)))
+    for row, name in zip(values, wanted, strict=True):
+        try:
+            row[:] = X[name].to_numpy(dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{name} must be one column of numbers, with NaN for a dropout: {error}"
+            ) from error
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def rate(fs: float | None, table: pd.DataFrame) -> float:
+    """Give `fs`, or else the rate that the table carries."""
+    fs = table.attrs.get("fs") if fs is None else fs
+    if fs is None:
+        raise InputError("The sampling rate is missing. Give it in Hz, as in fs=100.")
+    check_range("fs", check_rate(fs), *_RATE_RANGE_HZ)
+    return float(fs)
+
+
+def angle_names(angles: Any) -> list[str]:
+    """Give the joint angle columns of a table, or refuse it."""
+    known = [side + angle for side in SIDES for angle in ANGLES]
+    found = [name for name in known if isinstance(angles, pd.DataFrame) and name in angles]
+    if not found:
+        raise InputError(
+            f"Expected a DataFrame with some of the columns {list(ANGLES)}, after left_ or right_ "
+            "for two legs, as joint_angles gives it."
+        )
+    return found
+
+
+def angle_sides(angles: pd.DataFrame) -> list[str]:
+    """Give the prefix of each leg in a table of angles, which must hold its thigh and knee."""
+    found = angle_names(angles)
+    sides = [side for side in SIDES if any(side + angle in found for angle in ANGLES)]
+    if missing := [side + a for side in sides for a in ANGLES[:2] if side + a not in found]:
+        raise InputError(f"This needs {missing} too. Give the whole table from joint_angles.")
+    return sides

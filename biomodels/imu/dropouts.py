@@ -1,0 +1,77 @@
+"""Carrying an orientation filter across lost samples."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+from vqf import BasicVQF
+
+Samples = NDArray[np.float64]
+
+# Up to this length, a straight line through a gap loses about a degree of rotation.
+_SHORT_GAP_S = 0.1
+# A moving stretch between longer gaps must last this long to show where gravity is.
+_SHORTEST_RUN_S = 2.0
+_STILL_RAD_S = 0.5
+# Gravity is fitted over this much signal beside a gap, with a drift if there is enough of it.
+_FIT_S, _DRIFT_S = 14.0, 5.0
+_FADE_S = 2.0
+
+
+def true_runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Give the start and stop of each stretch in which a mask is true, as rows."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def usable_runs(gyr: Samples, valid: NDArray[np.bool_], fs: float) -> list[tuple[int, int]]:
+    """Give the stretches between long gaps in which the tilt can be known."""
+    at = np.flatnonzero(valid)
+    runs = np.split(at, np.flatnonzero(np.diff(at) - 1 > _SHORT_GAP_S * fs) + 1)
+    return [
+        (run[0], run[-1] + 1)
+        for run in runs
+        if len(run) >= _SHORTEST_RUN_S * fs or (len(run) and np.abs(gyr[run]).max() < _STILL_RAD_S)
+    ]
+
+
+def mend(
+    gyr: Samples, acc: Samples, valid: NDArray[np.bool_], runs: list[tuple[int, int]], fs: float
+) -> None:
+    """Fill the gaps in place, so that one pass of a filter is right on both sides of each.
+
+    The rotation during a long gap is lost. It is replaced by the one that takes gravity as seen
+    before the gap to gravity as seen after it. The acceleration of the movement fades out towards
+    the gap, since the filter would take half a stride's worth of it for tilt.
+    """
+    known, lost = np.flatnonzero(valid), np.flatnonzero(~valid)
+    for column in (*gyr.T, *acc.T):
+        column[lost] = np.interp(lost, known, column[known])
+    if len(runs) < 2:
+        return
+    # Without acceleration, the filter only integrates the gyroscope.
+    integrated = BasicVQF(1 / fs).updateBatch(gyr, np.zeros_like(acc))["quat6D"]
+    turned = Rotation.from_quat(integrated, scalar_first=True)
+    felt = turned.apply(acc)
+    for (first, start), (stop, last) in pairwise(runs):
+        edges = []
+        for away in (np.arange(start - 1, first - 1, -1), np.arange(stop, last)):
+            gravity = _gravity(felt[away[: round(_FIT_S * fs)]], fs)
+            near = away[: min(round(_FADE_S * fs), (len(away) + 1) // 2)]
+            share = np.arange(len(near))[:, None] / len(near)
+            faded = (1 - share) * gravity[: len(near)] + share * felt[near]
+            acc[near] = turned[near].apply(faded, inverse=True)
+            edges.append(gravity[0])
+        acc[start:stop] = turned[start:stop].apply(edges[0], inverse=True)
+        jump = Rotation.align_vectors(*edges)[0]
+        gyr[stop] = fs * (turned[stop - 1].inv() * jump * turned[stop]).as_rotvec()
+
+
+def _gravity(felt: Samples, fs: float) -> Samples:
+    """Fit gravity to acceleration in a frame that only drifts, best near the first sample."""
+    position = (np.arange(len(felt)) + 0.5) / len(felt)
+    # Weights that fall to zero at both ends let the movement's acceleration cancel.
+    weights = np.sqrt(position) * (1 - position)
+    line = polynomial.polyfit(position, felt, int(len(felt) >= _DRIFT_S * fs), w=weights)
+    return polynomial.polyval(position, line).T

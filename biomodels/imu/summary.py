@@ -1,0 +1,61 @@
+"""One trial's angles as a few named figures."""
+
+from typing import Any
+
+import pandas as pd
+
+from biomodels.imu import columns
+from biomodels.imu.curves import find_movement
+from biomodels.imu.cycles import find_cycles, rom_name
+
+
+def summarize(angles: pd.DataFrame, fs: float | None = None) -> dict[str, Any]:
+    """Describe a trial.
+
+    Parameters
+    ----------
+    angles : DataFrame
+        From `joint_angles`.
+    fs : float, optional
+        Sampling rate in Hz; else the table's ``attrs["fs"]``.
+
+    Returns
+    -------
+    dict of str to number
+        ``duration_s``, ``usable_s`` (with every angle known), ``fs``, ``standing_start_s``,
+        ``standing_end_s``, ``movement_start_s`` and ``movement_end_s``. Then for each leg, after
+        its prefix: ``cycles``, their median length ``cycle_s``, and per angle its extremes over
+        the trial and its mean range per cycle, as ``knee_min_deg``, ``knee_max_deg`` and
+        ``knee_rom_deg``. A figure that can't be known is NaN.
+
+    Examples
+    --------
+    >>> from biomodels.datasets import simulate_leg
+    >>> summary = summarize(simulate_leg(20, fs=100, peak_knee_deg=60)[1])
+    >>> summary["cycles"], round(summary["knee_max_deg"])
+    (14, 60)
+    """
+    names = columns.angle_names(angles)
+    fs = columns.rate(fs, angles)
+    summary = {
+        "duration_s": len(angles) / fs,
+        "usable_s": len(angles[names].dropna()) / fs,
+        "fs": fs,
+    }
+    spans = {
+        "standing": angles.attrs.get("standing_s", (float("nan"),) * 2),
+        "movement": find_movement(angles, fs),
+    }
+    for name, (start_s, end_s) in spans.items():
+        summary |= {f"{name}_start_s": start_s, f"{name}_end_s": end_s}
+    cycles = find_cycles(angles, fs)
+    for side in columns.angle_sides(angles):
+        own = cycles[cycles["side"] == side.rstrip("_")]
+        summary[f"{side}cycles"] = len(own)
+        summary[f"{side}cycle_s"] = float((own["end_s"] - own["start_s"]).median())
+        for angle in columns.ANGLES:
+            if (name := side + angle) in names:
+                summary[name.replace("_deg", "_min_deg")] = float(angles[name].min())
+                summary[name.replace("_deg", "_max_deg")] = float(angles[name].max())
+                summary[rom_name(name)] = float(own[rom_name(angle)].mean())
+    return summary
