@@ -38,12 +38,19 @@ def has_decimal_comma(cell: str) -> bool:
     )
 
 
+def is_number(column: pd.Series) -> bool:
+    """Tell whether a column starts with numbers."""
+    if column.dtype.kind in "iuf":
+        return True
+    return all(_NUMBER.fullmatch(cell) for cell in _trimmed(column.dropna().head()).dropna())
+
+
 def is_clock(column: pd.Series) -> bool:
     """Tell whether a column holds clock times or dates."""
     if column.dtype.kind in "iufb":
         return False
     return any(
-        _TIME.fullmatch(cell) and ":" in cell for cell in _trimmed(column.dropna()[:5]).dropna()
+        _TIME.fullmatch(cell) and ":" in cell for cell in _trimmed(column.dropna().head()).dropna()
     )
 
 

@@ -4,28 +4,96 @@ from pathlib import Path
 
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
-from biomodels.core.recording import Recording
+from biomodels.core.recording import Recording, check_rate
+from biomodels.io import units
 from biomodels.io.audio import read_audio, sound_format
+from biomodels.io.edf import is_edf, read_edf
+from biomodels.io.limits import local_file
+from biomodels.io.signal_tables import read_npy, read_table
+from biomodels.io.text import is_text
+from biomodels.io.timing import agreed_rate
+from biomodels.io.wfdb_records import header_of, read_wfdb
 
 
-def read(path: PathLike, channel: str | int | None = None, *, lazy: bool = False) -> Recording:
-    """Read one channel of a WFDB record, by name or by position from 0."""
-    if Path(path).is_file():
-        with Path(path).open("rb") as file:
-            kind = sound_format(file.read(16))
-        if kind and Path(path).suffix != ".dat":
-            sound = read_audio(Path(path), kind, channel)
-            return (
-                sound
-                if lazy
-                else Recording(sound.signal, sound.fs, None, sound.channels, sound.name)
-            )
-    import wfdb
+def read(
+    path: PathLike,
+    channel: str | int | None = None,
+    *,
+    fs: float | None = None,
+    unit: str | None = None,
+    lazy: bool = False,
+) -> Recording:
+    r"""Read an ECG or a sound from a local file, which is recognised by its content.
 
-    record = wfdb.rdrecord(str(Path(path).with_suffix("")))
-    names = list(record.sig_name)
-    index = names.index(channel) if channel in names else channel or 0
-    if not isinstance(index, int) or not 0 <= index < len(names):
-        raise InputError(f"{path} has no channel {channel!r}. Choose one of {names}.")
-    signal = record.p_signal[:, index].copy()
-    return Recording(signal, record.fs, record.units[index], [names[index]], record.record_name)
+    Parameters
+    ----------
+    path : path
+        WFDB (the header, a signal file or the bare name), EDF, BDF, Apple Watch CSV, OpenSignals,
+        npy, a table in text or xlsx, WAV, FLAC, Ogg, Opus or MP3. With the extra ``av``, also m4a
+        and webm.
+    channel : str or int, optional
+        A name, or a position from 0 that doesn't count time columns. By default lead II, else the
+        channel named ECG, else the first lead. The channels of a sound are mixed.
+    fs : float, optional
+        Sampling rate in Hz, for a file that has none. It mustn't contradict the file.
+    unit : str, optional
+        Unit of the samples, such as ``"uV"``, for a file that has none. Nothing is converted.
+    lazy : bool, default=False
+        Leave the samples of WFDB, EDF, BDF and sound in the file until a block is asked for.
+
+    Returns
+    -------
+    Recording
+        With NaN in gaps. Its ``channels`` name what was taken.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous, or lacks something that an option must supply.
+    FileNotFoundError
+        If there is no such file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "rest.csv").write_text("Time (ms);ECG (mV)\n0;0,1\n4;0,5\n8;0,2")
+    ...     read(Path(folder, "rest.csv"))
+    Recording(0.012 s, fs=250, unit='mV', channels=('ECG',), name='rest')
+    """
+    fs = None if fs is None else check_rate(fs)
+    file, kind = identify(path)
+    if kind == "wfdb":
+        found = read_wfdb(file, channel)
+    elif kind == "edf":
+        found = read_edf(file, channel)
+    elif kind == "npy":
+        found = read_npy(file, channel, fs)
+    elif kind == "table":
+        found = read_table(file, channel, fs)
+    else:
+        found = read_audio(file, kind, channel)
+
+    found.fs = agreed_rate(file, found.fs, fs)
+    unit = units.tidy(unit)
+    if unit and units.is_voltage(found.unit) and unit != found.unit:
+        raise InputError(f"{file} states {found.unit}, but unit is {unit!r}. Leave unit out.")
+    found.unit = unit or found.unit
+    if lazy:
+        return found
+    return Recording(found.signal, found.fs, found.unit, found.channels, found.name)
+
+
+def identify(path: PathLike) -> tuple[Path, str]:
+    """Give the file to open, and "wfdb", "edf", "npy", "table" or a kind of sound."""
+    header = header_of(Path(path))
+    file = Path(path) if header and Path(path).is_file() else header or local_file(path)
+    with file.open("rb") as opened:
+        head = opened.read(256)
+    if is_edf(head):
+        return file, "edf"
+    if header:
+        return header, "wfdb"
+    if file.suffix == ".dat" and not is_text(head) and sound_format(head) in (None, "flac"):
+        raise InputError(f"{file} needs its WFDB header {file.stem}.hea. Put that beside it.")
+    return file, "npy" if head.startswith(b"\x93NUMPY") else sound_format(head) or "table"

@@ -50,6 +50,11 @@ def read_text(path: Path, limit: int = -1) -> bytes:
     return content
 
 
+def is_text(head: bytes) -> bool:
+    """Tell whether a file's first bytes could be text."""
+    return bool(_wide_encoding(head)) or not _CONTROL.search(head)
+
+
 def split(line: str, delimiter: str | None) -> list[str]:
     """Give a line's cells, trimmed. A delimiter of None is any run of spaces."""
     if delimiter is None:

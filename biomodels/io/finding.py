@@ -1,0 +1,91 @@
+"""Which files under a folder are recordings, and which files one recording consists of."""
+
+import os
+import re
+from pathlib import Path
+from typing import Literal
+
+from biomodels.core.errors import InputError
+from biomodels.core.files import PathLike
+from biomodels.io import imu_files
+from biomodels.io.channels import usual_lead
+from biomodels.io.limits import local_file
+from biomodels.io.reading import identify
+from biomodels.io.text import read_text
+from biomodels.io.wfdb_records import header_of, record_files
+
+Kind = Literal["ecg", "audio", "imu"]
+
+_SOUNDS = ".wav .flac .ogg .oga .opus .mp3 .m4a .aac .webm .aif .aiff .caf .w64"
+_ENDINGS = {"audio": _SOUNDS.split(), "ecg": [".hea", ".edf", ".bdf", ".npy"], "imu": []}
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".sto", ".dat", ".asc")
+_HEAD_BYTES = 2**15
+# The signatures that are too long to occur by chance, and that films and pictures don't share.
+_SURE = {"edf": "ecg", "pcm": "audio", "flac": "audio", "ogg": "audio"}
+# The headers of labels, manifests and results.
+_NO_SIGNAL = (
+    r'(?:^|[,;\t])"?(?:file(?:_?name)?|path|start(?:_s)?|onset)"?[,;\t]"?(?:[a-z]\w*"?[,;\t]|end)'
+    r"|^(?:file|subject),\w+$|^time_s(?:,label)?$|^time_s,(?:probability|label,p_on_s|p_on_s)"
+    r"|^(?:time_s,)?(?:\w+_deg,?)+$"
+)
+_ROW_OF_NUMBERS = r"""(?:^|[,;\t])[\s"']*[-+.]?\d[-\d.,: eE]*["']?(?:$|[,;\t])"""
+_AUDACITY_ROW = r"(?:[\d.,]+\t[\d.,]+\t(?:[^\d\t.,-][^\t]*)?|\\\t.*)"
+
+
+def find_recordings(folder: PathLike, kind: Kind) -> list[Path]:
+    """List the recordings of a kind in a folder and those below it, in order of their paths.
+
+    A WFDB record is listed once, by its header. Segments, labels, manifests, result tables and
+    hidden files are left out. A damaged file with a fitting ending is listed, so that it is
+    reported and not passed over.
+    """
+    files = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+        files += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
+    files = sorted(file for file in files if file.is_file())
+    headers = {file for file in files if file.suffix == ".hea"}
+    parts = {part for header in headers for part in _parts(header)}
+    beside = (file for file in files if file.with_suffix(".hea") in headers)
+    parts |= {file for file in beside if file.suffix.lower() not in _ENDINGS[kind]}
+    return [file for file in files if file not in parts and _is_kind(file, kind)]
+
+
+def recording_files(path: PathLike) -> list[Path]:
+    """List every file that reading `path` opens. A WFDB record's header comes first."""
+    header = header_of(Path(path))
+    return record_files(header) if header else [local_file(path)]
+
+
+def _parts(header: Path) -> list[Path]:
+    try:
+        return record_files(header)[1:]
+    except OSError:
+        return []
+
+
+def _is_kind(file: Path, kind: Kind) -> bool:
+    ending = file.suffix.lower()
+    if any(ending in endings for endings in _ENDINGS.values()):
+        return ending in _ENDINGS[kind]
+    try:
+        found = identify(file)[1]
+        if ending in _TABLES and found == "table":
+            return kind != "audio" and kind in _table_kinds(file)
+        return _SURE.get(found) == kind
+    except (InputError, OSError):
+        return ending in _TABLES and kind != "audio"
+
+
+def _table_kinds(file: Path) -> set[str]:
+    lines = [line for line in read_text(file, _HEAD_BYTES).decode().split("\n") if line]
+    # An empty text file is Audacity's way to say that nothing was marked.
+    if file.suffix == ".txt" and all(re.fullmatch(_AUDACITY_ROW, line) for line in lines):
+        return set()
+    prose = lines and not any(re.search(_ROW_OF_NUMBERS, line) for line in lines)
+    if prose or any(re.search(_NO_SIGNAL, line, re.I) for line in lines[:3]):
+        return set()
+    sheet = imu_files.read_imu_sheet(file, _HEAD_BYTES)
+    if not (imu_files.find_sensors(sheet) or imu_files.xsens_orientation(sheet)):
+        return {"ecg"}
+    return {"imu"} if usual_lead(sheet.names) is None else {"imu", "ecg"}

@@ -1,0 +1,99 @@
+"""One channel from a table or an array: plain text, xlsx, Apple Watch, OpenSignals and npy."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+
+from biomodels.core.errors import InputError
+from biomodels.core.recording import Recording
+from biomodels.io import units
+from biomodels.io.channels import Channel, choose, usual_lead
+from biomodels.io.limits import check_size, parsing
+from biomodels.io.sheets import Sheet, parse_sheet, stated_unit
+from biomodels.io.text import read_text
+from biomodels.io.timing import agreed_rate, clock_columns, find_timing
+
+
+def read_table(path: Path, channel: Channel, fs: float | None) -> Recording:
+    """Read one column of a table."""
+    sheet = parse_sheet(path, read_text(path))
+    aliases = _name_opensignals(sheet)
+    clocks = [column for kind in clock_columns(sheet) for column in kind]
+    columns = [k for k in range(len(sheet.names)) if k not in clocks]
+    columns = [k for k in columns if sheet.has_values(k) or _is_named(sheet, k)]
+    if aliases:
+        columns = list(aliases.values())
+    if not columns:
+        raise InputError(f"{path} has no column of samples. Give one beside the time.")
+    check_size(path, 1, 1, len(columns))
+
+    names = [units.split_unit(sheet.names[k])[0] or str(n) for n, k in enumerate(columns)]
+    if isinstance(channel, str):
+        spelt = aliases or {sheet.names[k].lower(): k for k in columns if sheet.names[k]}
+        channel = columns.index(spelt[channel.lower()]) if channel.lower() in spelt else channel
+    elif channel is None:
+        channel = _only_signal(sheet, columns, names)
+    index = choose(path, names, channel)
+    column, name = columns[index], names[index]
+    values = sheet.numbers(column)
+    if np.isnan(values).all():
+        raise InputError(f"{path}: the column {name!r} is empty. Set channel to another.")
+
+    timing = find_timing(sheet, fs)
+    unit = units.tidy(sheet.units[column]) or stated_unit(sheet.notes)
+    if len(columns) == 1 and stated_unit(sheet.notes):
+        # An Apple Watch names the lead on a line of its own.
+        leads = (re.search(r'[,;\t]"?([^,;\t"]* I{1,3})\W*$', line) for line in sheet.notes)
+        name = next((match[1] for match in leads if match), name)
+    return Recording(timing.place(values), timing.fs, unit, [name], path.stem)
+
+
+def read_npy(path: Path, channel: Channel, fs: float | None) -> Recording:
+    """Read one channel of a NumPy array, whose longer axis is time."""
+    with parsing(path, "a NumPy array of numbers"):
+        # Mapping checks the claimed shape against the file's size without allocating it.
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    if array.ndim not in (1, 2) or array.dtype.kind not in "iuf":
+        raise InputError(
+            f"{path} holds an array of shape {array.shape} and type {array.dtype}. "
+            "Save real numbers, of shape (n_samples,) or (n_samples, n_channels)."
+        )
+    rows = array.T if array.ndim == 2 and len(array) >= array.shape[1] else np.atleast_2d(array)
+    fs = agreed_rate(path, None, fs)
+    check_size(path, array.size and rows.shape[1], fs, max(len(rows), 1))
+    index = choose(path, [str(k) for k in range(len(rows))], channel)
+    samples = np.array(rows[index], rows.dtype.newbyteorder("="))
+    return Recording(samples, fs, channels=[str(index)], name=path.stem)
+
+
+def _is_named(sheet: Sheet, column: int) -> bool:
+    return usual_lead([sheet.names[column]]) is not None
+
+
+def _only_signal(sheet: Sheet, columns: list[int], names: list[str]) -> int | None:
+    """Give the position of the one column in volts, if no name tells which is the ECG."""
+    volts = [n for n, k in enumerate(columns) if units.is_voltage(sheet.units[k])]
+    return volts[0] if len(volts) == 1 and usual_lead(names) is None else None
+
+
+def _name_opensignals(sheet: Sheet) -> dict[str, int]:
+    """Name columns for their sensors by an OpenSignals header, and give them by port."""
+    found = (re.match(r'#\s*(\{.*"sampling rate".*\})', line) for line in sheet.notes[:5])
+    header = next((match[1] for match in found if match), None)
+    if header is None:
+        return {}
+    with parsing(sheet.path, "OpenSignals text"):
+        names: list[str] = []
+        ports: dict[str, int] = {}
+        for device in sorted(json.loads(header).values(), key=lambda d: d.get("position", 0)):
+            sensors = dict(zip(device["label"], device["sensor"], strict=True))
+            for port in device["column"][: len(sheet.names) - len(names)]:
+                if port in sensors:
+                    ports[port.lower() + "'" * (port.lower() in ports)] = len(names)
+                sensor = str(sensors.get(port, port))
+                names.append(port if sensor.upper() in ("RAW", "CUSTOM") else sensor)
+    sheet.names = names + [""] * (len(sheet.names) - len(names))
+    sheet.units = [None] * len(sheet.names)
+    return ports
