@@ -1,35 +1,154 @@
 """Audio files with the times of their coughs, as ``X, y, groups``."""
 
 import warnings
-from fnmatch import fnmatch
+from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import soundfile
 from numpy.typing import NDArray
 
+from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
+from biomodels.io.labels import read_labels, read_manifest
+from biomodels.io.reading import read
+
+_AUDIO = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".webm", ".aif", ".aiff"}
+# How label files are named, after the audio file's stem or its whole name.
+_LABEL_ENDINGS = (".txt", ".labels.txt", ".csv")
+_TIMES = ["start_s", "end_s"]
 
 
 def load_coughs(
-    folder: PathLike, pattern: str = "*"
+    folder: PathLike, pattern: str = "*", *, lazy: bool = False
 ) -> tuple[list[Recording], list[pd.DataFrame], NDArray[np.str_]]:
-    """Load the clips of a folder whose path matches `pattern`, with their coughs and subjects."""
+    """Load a folder of audio files, and those below it, with the times of their coughs.
+
+    The coughs of ``night.wav`` come from the first of these that the folder has:
+
+    - a label file beside it: Audacity's ``night.txt``, or ``night.csv``. An empty one means none;
+    - ``events.csv``, with ``file``, ``start_s`` and ``end_s``. A file without a row has none.
+
+    An optional ``manifest.csv`` lists the clips to load under ``file``, and may give each one's
+    ``subject``, ``label`` and ``n_coughs``. A clip is left out with a warning if nothing says where
+    its coughs are: if it has no labels, or no times though the manifest says that it has coughs.
+
+    Parameters
+    ----------
+    folder : path
+    pattern : str
+        Load only the clips whose path within the folder matches this, as in ``"ward/*"``.
+    lazy : bool
+        Leave the samples in their files until they are needed.
+
+    Returns
+    -------
+    X : list of Recording
+        Each is named by its path within the folder.
+    y : list of DataFrame
+        ``start_s`` and ``end_s``.
+    groups : ndarray of shape (n_recordings,)
+        The manifest's subject. Without one each clip is its own group, so that folds may share a
+        person.
+    """
     root = Path(folder).expanduser()
-    manifest, events = pd.read_csv(root / "manifest.csv"), pd.read_csv(root / "events.csv")
-    X, y, groups = [], [], []
-    for clip in manifest.to_dict("records"):
-        if not fnmatch(clip["file"], pattern):
+    clips = _clips(root)
+    events = _events(root, [clip["file"] for clip in clips])
+    X, y, groups, unknown = [], [], [], []
+    for clip in clips:
+        name = clip["file"]
+        if not fnmatchcase(name, pattern):
             continue
-        coughs = events.loc[events["file"] == clip["file"], ["start_s", "end_s"]]
-        if coughs.empty and clip["label"] == "cough":
-            warnings.warn(f"Left out {clip['file']}, whose coughs have no times.", stacklevel=2)
+        coughs = _coughs(root, clip, events)
+        if coughs is None:
+            unknown.append(name)
             continue
-        X.append(
-            Recording(*soundfile.read(root / clip["file"], dtype="float32"), name=clip["file"])
+        X.append(read(root / name, lazy=lazy))
+        X[-1].name = name
+        y.append(coughs[_TIMES].reset_index(drop=True))
+        groups.append(clip.get("subject", name))
+    fix = "Put an Audacity label file beside each, empty if it has no cough, or add an events.csv."
+    if not X:
+        raise InputError(f"Found no labelled audio files that match {pattern!r} in {root}. {fix}")
+    if unknown:
+        warnings.warn(
+            f"Left out {len(unknown)} of the clips, such as {unknown[0]}, since the times of their "
+            f"coughs are unknown. {fix}",
+            stacklevel=2,
         )
-        y.append(coughs.reset_index(drop=True))
-        groups.append(clip["subject"])
-    return X, y, np.array(groups)
+    return X, y, np.array(groups, dtype=str)
+
+
+def _clips(root: Path) -> list[dict[str, Any]]:
+    """Give what is known of each clip, without empty cells."""
+    if not root.is_dir():
+        raise InputError(f"{root} is not a folder. Give the one that holds the audio files.")
+    if not (root / "manifest.csv").exists():
+        paths = (path for path in root.rglob("[!.]*") if path.suffix.lower() in _AUDIO)
+        return [{"file": path.relative_to(root).as_posix()} for path in sorted(paths)]
+    rows = read_manifest(root / "manifest.csv").to_dict("records")
+    return [{str(key): value for key, value in row.items() if pd.notna(value)} for row in rows]
+
+
+def _events(root: Path, names: list[str]) -> dict[str, pd.DataFrame] | None:
+    """Give the rows of events.csv by clip. It may leave off a clip's folders or its extension."""
+    path = root / "events.csv"
+    if not path.exists():
+        return None
+    table = read_labels(path)
+    if "file" not in table:
+        if len(names) != 1 and len(table):
+            raise InputError(f"{path} has no column named file. Add one that names each clip.")
+        return dict.fromkeys(names, table)
+    clips_of: dict[str, set[str]] = {}
+    for name in names:
+        for alias in (Path(name).name, Path(name).stem, name.rpartition(".")[0]):
+            clips_of.setdefault(alias, set()).add(name)
+    clips_of |= {name: {name} for name in names}
+    owners = {}
+    for listed in table["file"].unique():
+        clips = clips_of.get(Path(listed).as_posix(), set())
+        # A misspelt name would leave its clip with no coughs.
+        if len(clips) > 1 or not (clips or (root / listed).is_file()):
+            raise InputError(
+                f"{path} names {listed!r}, which fits {len(clips)} of the clips in {root}. "
+                "Give each clip's path within that folder."
+            )
+        owners[listed] = next(iter(clips), listed)
+    by_clip = table.sort_values(_TIMES).groupby(table["file"].map(owners))
+    return {str(name): rows for name, rows in by_clip}
+
+
+def _coughs(
+    root: Path, clip: dict[str, Any], events: dict[str, pd.DataFrame] | None
+) -> pd.DataFrame | None:
+    """Give a clip's coughs, or None if their times are unknown."""
+    audio = root / clip["file"]
+    beside = (
+        audio.with_name(base + ending)
+        for ending in _LABEL_ENDINGS
+        for base in (audio.stem, audio.name)
+        if base + ending not in ("events.csv", "manifest.csv")
+    )
+    labels = next((path for path in beside if path.is_file()), None)
+    coughs = read_labels(labels) if labels else (events or {}).get(clip["file"])
+    if coughs is not None and len(coughs):
+        return coughs
+    stated = _has_coughs(clip)
+    if stated or (stated is None and labels is None and events is None):
+        return None
+    return pd.DataFrame(columns=_TIMES, dtype=float)
+
+
+def _has_coughs(clip: dict[str, Any]) -> bool | None:
+    """Tell whether the manifest says that a clip has coughs, or None if it doesn't say."""
+    said = [str(clip[key]).lower() for key in ("label", "n_coughs") if key in clip]
+    signs = (
+        ("cough" in text and not text.startswith(("no", "without")))
+        or text in ("yes", "true", "positive")
+        or pd.to_numeric(text, errors="coerce") > 0
+        for text in said
+    )
+    return any(signs) if said else None

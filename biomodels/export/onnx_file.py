@@ -14,6 +14,7 @@ from biomodels.core.version import FORMAT_VERSION, __version__
 from biomodels.export.angles import angle_graph
 from biomodels.export.events import event_graph, stages
 from biomodels.export.graph import Graph
+from biomodels.export.tabular import tabular_graph
 from biomodels.imu.angles import JointAngleTransformer
 
 
@@ -30,6 +31,8 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
         column of its table.
         A JointAngleTransformer takes each orientation column as a float32 input of shape (n,);
         an OrientationEstimator ahead of it stays outside the graph.
+        A tabular model, such as a Pipeline that ends in a PNNClassifier, takes ``X``, float32 of
+        shape (n, n_features); a classifier gives ``label`` and ``probabilities``.
     path : path
         The file to write.
     fs : float, optional
@@ -67,6 +70,8 @@ def _trace(model: Any, fs: float | None) -> Graph:
         return event_graph(model, fs)
     if isinstance(stages(model)[-1], JointAngleTransformer):
         return angle_graph(model)
+    if hasattr(model, "n_features_in_"):
+        return tabular_graph(model)
     raise InputError(f"{type(model).__name__} has no ONNX form. Store it with save() instead.")
 
 
