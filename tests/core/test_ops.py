@@ -117,7 +117,7 @@ def test_atan2_on_the_axes():
 
 
 def test_power_spectrum_is_the_squared_dft_on_both_sides():
-    rows, taper = noise(5, 32), np.hanning(32).astype(np.float32)
+    rows, taper = noise(300, 32), np.hanning(32).astype(np.float32)
     expected = np.abs(np.fft.fft(rows * taper)[:, :12]) ** 2
     graph = traced(lambda x: ops.power_spectrum(x, taper, 12), rows)
     np.testing.assert_allclose(ops.power_spectrum(rows, taper, 12), expected, atol=1e-4)

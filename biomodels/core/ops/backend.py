@@ -106,8 +106,11 @@ def power_spectrum(x: Array, taper: NDArray[np.float32], n_bins: int) -> Array:
         basis = fft.rfft(np.diag(taper.astype(np.float64)))[:, :n_bins]
         real, imag = (matmul(x, part.astype(np.float32)) for part in (basis.real, basis.imag))
         return real * real + imag * imag
-    magnitude = np.abs(fft.rfft(x * taper)[:, :n_bins])
-    return np.square(magnitude, out=magnitude)
+    power = np.empty((len(x), n_bins), np.float32)
+    # A few rows at a time stay in the processor's cache.
+    for at in range(0, len(x), 128):
+        power[at : at + 128] = np.abs(fft.rfft(x[at : at + 128] * taper)[:, :n_bins]) ** 2
+    return power
 
 
 def sort(x: Array) -> Array:
