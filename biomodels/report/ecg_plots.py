@@ -71,7 +71,7 @@ def plot_ecg(
     figure, ax = style.new_axes(ax)
 
     ax.plot(time_s, signal, color=style.INK, linewidth=0.8)
-    ax.set(xlim=(start_s, end_s), ylabel=unit, xlabel="" if mmd else "time (s)")
+    ax.set(xlim=(start_s, end_s), ylabel=unit, xlabel="" if mmd else "Time (s)")
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
     _draw_paper(ax, unit)
     if beats is not None:
@@ -80,7 +80,7 @@ def plot_ecg(
         transform = ecg.MMDTransform().fit_transform([Recording(signal, recording.fs)])[0]
         style.new_axes(below)
         below.plot(time_s, transform.signal, color=style.BLUE, linewidth=0.8)
-        below.set(xlabel="time (s)", ylabel="MMD")
+        below.set(xlabel="Time (s)", ylabel="MMD")
     return figure
 
 
@@ -94,7 +94,7 @@ def _strip(
     time_s = (first + np.arange(len(signal))) / recording.fs
     if gain := millivolts_per(recording.unit):
         return time_s, signal * gain, "mV"
-    return time_s, signal, "amplitude"
+    return time_s, signal, "Amplitude"
 
 
 def _draw_paper(ax: Axes, unit: str) -> None:
@@ -145,7 +145,7 @@ def plot_median_beat(recording: Recording, beats: pd.DataFrame, rr_s: float) -> 
     figure, ax = style.new_axes(height_in=3.4, width_in=5)
     ax.fill_between(offsets_s, low, high, color=style.GREY, alpha=0.4, linewidth=0)
     ax.plot(offsets_s, median, color=style.INK)
-    ax.set(xlim=(-before_s, after_s), xlabel="time from the beat (s)", ylabel=unit)
+    ax.set(xlim=(-before_s, after_s), xlabel="Time from the beat (s)", ylabel=unit)
     _draw_paper(ax, unit)
     marks = beats.filter(regex="_s$").sub(beats["time_s"], axis=0)
     _mark_beats(ax, marks.median().where(marks.notna().mean() >= 0.5).to_frame().T)
@@ -156,9 +156,7 @@ def plot_heart_rate(
     time_s: pd.Series, rr_ms: pd.Series, unusable: pd.DataFrame, duration_s: float
 ) -> Figure:
     """Plot each beat's rate and their running median, with unusable stretches in grey."""
-    name, seconds = (
-        ("h", 3600) if duration_s > 7200 else ("min", 60) if duration_s > 180 else ("s", 1)
-    )
+    name, seconds = style.time_unit(duration_s)
     rate = 60_000 / rr_ms
     width = max(9, len(rate) // 400)
     typical = rate.rolling(width, center=True, min_periods=1).median().where(rate.notna())
@@ -167,7 +165,7 @@ def plot_heart_rate(
     ax.plot(time_s / seconds, rate, ".", label="each beat", **dots)
     ax.plot(time_s / seconds, typical, color=style.INK, linewidth=1, label="running median")
     style.shade_unusable(ax, unusable, seconds)
-    ax.set(xlim=(0, duration_s / seconds), xlabel=f"time ({name})", ylabel="beats per minute")
+    ax.set(xlim=(0, duration_s / seconds), xlabel=f"Time ({name})", ylabel="Beats per minute")
     low, high = ax.get_ylim() if rate.count() else (50, 110)
     ax.set_ylim(max(0, min(low, 50)), min(max(high, 110), 300))
     ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, fontsize=8)
@@ -182,6 +180,6 @@ def plot_intervals(intervals: dict[str, pd.Series]) -> Figure:
         _, ax = style.new_axes(figure.add_subplot(-(-len(intervals) // columns), columns, number))
         low, high = values.quantile([0.002, 0.998])
         ax.hist(values.clip(low, high), bins=30, range=(low - 10, high + 10), color=style.BLUE)
-        ax.set(xlabel=f"{name} (ms)", ylabel="beats" if number % 2 else "")
+        ax.set(xlabel=f"{name} (ms)", ylabel="Beats" if number % 2 else "")
         ax.tick_params(labelsize=8)
     return figure

@@ -66,3 +66,8 @@ def shade_unusable(ax: Axes, stretches: pd.DataFrame, seconds_per_unit: float = 
             linewidth=0.5,
             label="unusable",
         )
+
+
+def time_unit(span_s: float) -> tuple[str, float]:
+    """Give the name and the seconds of the unit that suits an axis of this length."""
+    return ("h", 3600.0) if span_s > 3 * 3600 else ("min", 60.0) if span_s > 300 else ("s", 1.0)
