@@ -45,6 +45,16 @@ class Server:
     log: Path
     startup_s: float = 0.0
 
+    def wait_for(self, path: str) -> None:
+        """Wait until a path answers 200."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with suppress(httpx.TransportError):
+                if self.client.get(path).is_success:
+                    return
+            time.sleep(0.02)
+        raise RuntimeError(f"{path} never answered:\n{self.log.read_text()}")
+
     def processes(self) -> list[psutil.Process]:
         """Give the server's process and those that it started."""
         first = psutil.Process(self.process.pid)
@@ -132,20 +142,10 @@ def _running(module: list[str], probe: str, env: Mapping[str, str]) -> Iterator[
         )
         try:
             server = Server(process, port, web, Path(log.name))
-            while not _answers(web, probe):
-                if process.poll() is not None or time.perf_counter() - start > _PATIENCE_S:
-                    raise RuntimeError(f"{module} didn't start:\n{server.log.read_text()}")
-                time.sleep(0.02)
+            server.wait_for(probe)
             server.startup_s = time.perf_counter() - start
             yield server
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
-
-
-def _answers(client: httpx.Client, path: str) -> bool:
-    try:
-        return client.get(path).status_code == 200
-    except httpx.TransportError:
-        return False

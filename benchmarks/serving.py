@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         common.show(f'"{options.model}" on MIT-BIH record 100', _compare(model, recording, folder))
-        other = bm.pretrained("ecg" if options.model == "beats" else "beats")
+        other = bm.pretrained("dotsinsky" if options.model == "beats" else "beats")
         figures = load_run([model, other], recording, folder, options.requests, clients=16)
         common.show(f"{options.requests} requests from 16 clients", pd.DataFrame([figures]), 1)
 

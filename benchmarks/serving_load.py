@@ -1,7 +1,6 @@
 """A bounded run of good and bad requests against the host, with its model swapped on the way."""
 
 import shutil
-import time
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +15,8 @@ from benchmarks import servers
 from biomodels.core.files import atomic
 from biomodels_serve.model import Model
 
-_PATH = "/v2/models/swapped/infer"
+_MODEL = "/v2/models/swapped"
+_PATH = f"{_MODEL}/infer"
 _BAD_EVERY = 5
 
 
@@ -57,7 +57,7 @@ def load_run(
         if index in swaps:
             install(swaps[index])
             # The other clients go on meanwhile.
-            _await_version(server, versions[swaps[index]])
+            server.wait_for(f"{_MODEL}/versions/{versions[swaps[index]]}/ready")
         turn, place = divmod(index, _BAD_EVERY)
         is_bad, strip = place == _BAD_EVERY - 1, (turn + place) % len(good)
         try:
@@ -83,14 +83,6 @@ def load_run(
             outcomes.update(pool.map(send, batch))
             memory[f"MB after {batch.stop}"] = sum(server.memory_mb())
     return {**outcomes, **memory}
-
-
-def _await_version(server: servers.Server, version: str) -> None:
-    for _ in range(1200):
-        if server.client.get(f"/v2/models/swapped/versions/{version}/ready").is_success:
-            return
-        time.sleep(0.1)
-    raise RuntimeError(f"The host didn't pick up the new file:\n{server.log.read_text()}")
 
 
 def _bad_requests(strip: Any, fs: float) -> list[dict[str, Any]]:

@@ -14,14 +14,11 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from biomodels import datasets
 from biomodels.core.errors import InputError, require
-from biomodels.core.estimator import EventEstimator
-from biomodels.core.features import RecordingFeatures
-from biomodels.core.recording import Recording, check_rate
 from biomodels.core.version import FORMAT_VERSION, __version__
 from biomodels.export.events import stages
 from biomodels.export.joblib_file import save
+from biomodels.export.mlflow_inputs import example_request, is_filter, takes_signals, to_input
 from biomodels.export.mlflow_store import ESTIMATOR_FILE, quiet
 from biomodels.export.onnx_file import to_onnx
 
@@ -50,7 +47,7 @@ def log_model(
     name : str, default="model"
         The model's name within the run.
     fs : float, optional
-        The sampling rate in Hz of the input example and the ONNX file; else the model's own `fs`.
+        The sampling rate in Hz of the ONNX file and the example; else the example's or the model's.
     example : Recording, DataFrame or ndarray, optional
         An input, which is stored with the model for all to see. By default one is made up.
     onnx : bool, default=True
@@ -69,11 +66,9 @@ def log_model(
     if not isinstance(model, BaseEstimator):
         raise InputError(f"Expected a fitted estimator, got {model!r}. Try pretrained(name).")
     check_is_fitted(model)
-    if _takes_signals(model):
-        fs = _rate(model, fs, example)
-        request = _signal_request(model, fs, example)
-    else:
-        request = _table_request(model) if example is None else example
+    request = example_request(model, fs, example)
+    if takes_signals(model) and fs is None:
+        fs = request["fs"].item()
     signature = mlflow.models.infer_signature(request, answer(model, request))
     versions = {"version": __version__, "format_version": FORMAT_VERSION}
     metadata = versions | (options.pop("metadata", None) or {})
@@ -104,67 +99,30 @@ def log_model(
 
 
 def answer(model: Any, request: Any) -> pd.DataFrame:
-    """Give a logged model's table for an input that fits its signature."""
-    if _takes_signals(model):
-        if np.size(request["fs"]) != 1:
-            raise InputError("Give one recording per request, with one rate, as in fs=[360.0].")
-        request = [Recording(request["signal"], np.asarray(request["fs"]).item())]
-    result = model.predict(request) if hasattr(model, "predict") else model.transform(request)
-    if not isinstance(result, pd.DataFrame) and isinstance(result[0], pd.DataFrame):
-        result = result[0]
-    elif not isinstance(result, pd.DataFrame):
-        result = _name_columns(model, request, result)
+    """Give a logged model's table for a request. Logged models call this by name."""
+    table = _table(model, to_input(model, request))
     # MLflow writes NaN into its answers as it is, which isn't JSON, but a nullable column as null.
-    floats = result.select_dtypes("floating")
-    return result.astype(dict.fromkeys(floats.columns[floats.isna().any()], "Float64"))
+    floats = table.select_dtypes("floating")
+    return table.astype(dict.fromkeys(floats.columns[floats.isna().any()], "Float64"))
 
 
-def _name_columns(model: Any, request: Any, result: Any) -> pd.DataFrame:
-    if hasattr(model, "predict") and np.ndim(result) == 1:
+def _table(model: Any, X: Any) -> pd.DataFrame:
+    result = model.predict(X) if hasattr(model, "predict") else model.transform(X)
+    if isinstance(result, pd.DataFrame):
+        return result
+    if isinstance(result[0], pd.DataFrame):
+        return result[0]
+    if is_filter(stages(model)[-1]):
+        return pd.DataFrame({"signal": getattr(result[0], "signal", result[0])})
+    if np.ndim(result) == 1:
         table = pd.DataFrame({"prediction": result})
         if hasattr(model, "predict_proba"):
-            table[[f"probability_{name}" for name in model.classes_]] = model.predict_proba(request)
+            table[[f"probability_{name}" for name in model.classes_]] = model.predict_proba(X)
         return table
-    if not hasattr(model, "predict") and _is_filter(stages(model)[-1]):
-        return pd.DataFrame({"signal": getattr(result[0], "signal", result[0])})
     try:
         return pd.DataFrame(result, columns=model.get_feature_names_out())
     except AttributeError:
         return pd.DataFrame(result).add_prefix("output_")
-
-
-def _is_filter(step: Any) -> bool:
-    return hasattr(step, "_apply")
-
-
-def _takes_signals(model: Any) -> bool:
-    first = stages(model)[0]
-    return isinstance(first, EventEstimator | RecordingFeatures) or _is_filter(first)
-
-
-def _rate(model: Any, fs: float | None, example: Any) -> float:
-    rates = [fs, getattr(example, "fs", None), getattr(stages(model)[0], "fs", None)]
-    if all(rate is None for rate in rates):
-        raise InputError("The example and the ONNX file need a sampling rate in Hz, as in fs=360.")
-    return check_rate(next(rate for rate in rates if rate is not None))
-
-
-def _signal_request(model: Any, fs: float, example: Any) -> dict[str, Any]:
-    if example is None and any(getattr(step, "_kind", "") == "audio" for step in stages(model)):
-        example, _ = datasets.simulate_coughs(3, fs, random_state=0)
-    elif example is None:
-        example, _ = datasets.simulate_ecg(10, fs, random_state=0)
-    elif not isinstance(example, Recording):
-        example = Recording(example, fs)
-    return {"signal": example.signal.astype(np.float64), "fs": np.array([example.fs])}
-
-
-def _table_request(model: Any) -> Any:
-    if not hasattr(model, "n_features_in_"):
-        raise InputError(f"{type(model).__name__} doesn't say what it takes. Give an example.")
-    rows = np.random.default_rng(0).normal(size=(5, model.n_features_in_))
-    names = getattr(model, "feature_names_in_", None)
-    return rows if names is None else pd.DataFrame(rows, columns=names)
 
 
 def _requirements() -> list[str]:
