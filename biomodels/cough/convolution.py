@@ -49,17 +49,18 @@ class TemporalNetwork:
         biases[-1] -= 3
         return cls(weights, biases)
 
-    def __call__(self, rows: Array) -> Array:
-        """Give log odds for each of the float32 `rows`, which follow one another in time."""
-        return self._forward(rows, lambda _, outputs: ops.relu(outputs))[0]
+    def __call__(self, rows: Array, density: int = 1) -> Array:
+        """Give log odds for float32 `rows` in time order, `density` times as close as in training."""
+        return self._forward(rows, density, lambda _, outputs: ops.relu(outputs))[0]
 
     def _forward(
-        self, rows: Array, activate: Callable[[Array, Array], Array]
+        self, rows: Array, density: int, activate: Callable[[Array, Array], Array]
     ) -> tuple[Array, Array]:
         """Give the log odds and the last hidden rows. `activate` sees each layer's two sides."""
         xp = ops.namespace(rows)
         hidden = activate(rows, self._layer(0, rows))
-        for layer, apart in enumerate(_DILATIONS, 1):
+        for layer, dilation in enumerate(_DILATIONS, 1):
+            apart = dilation * density
             padded = ops.pad(hidden, apart, apart, 0)
             taps = xp.concat([padded[: -2 * apart, :], hidden, padded[2 * apart :, :]], axis=1)
             hidden = hidden + activate(taps, self._layer(layer, taps))
@@ -69,7 +70,7 @@ class TemporalNetwork:
         return ops.matmul(rows, self.weights[layer]) + ops.constant(self.biases[layer], rows)
 
     def gradients(
-        self, rows: Floats, targets: Floats, importance: Floats, keep: Floats
+        self, rows: Floats, targets: Floats, importance: Floats, keep: list[Floats]
     ) -> list[Floats]:
         """Give the gradient of the weighted cross-entropy for the weights, then for the biases.
 
@@ -83,7 +84,7 @@ class TemporalNetwork:
             inputs.append(taps)
             return outputs * slopes[-1]
 
-        log_odds, hidden = self._forward(rows, activate)
+        log_odds, hidden = self._forward(rows, 1, activate)
         errors = [(ops.sigmoid(log_odds) - targets) * importance]
         back = errors[0] @ self.weights[-1].T
         for layer, apart in reversed(list(enumerate(_DILATIONS, 1))):

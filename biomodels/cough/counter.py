@@ -16,16 +16,17 @@ from biomodels.core.tables import Columns
 from biomodels.cough import convolution, spectra
 from biomodels.cough.base import CoughEstimator
 from biomodels.cough.convolution import TemporalNetwork
-from biomodels.cough.scenes import BATCH, FIRST_ROW, SCENE_S, STEP, Scenes, batches
+from biomodels.cough.scenes import Scenes, batches
+from biomodels.cough.spectra import HOP, N_FEATURES, SURROUNDINGS
 
-# In the networks' rows of 32 ms: the distance within which two onsets are one, the longest cough.
-_APART, _LONGEST = 7, 36
-# Silent rows around the signal, so that no network sees an edge.
-_MARGIN = convolution.REACH + _APART + 1
+# In hops of 16 ms: the distance within which two onsets are one, and how short and long a cough is.
+_APART, _SHORTEST, _LONGEST = 14, 7, 72
+# Hops to each side that decide an onset.
+_MARGIN = 2 * convolution.REACH + _APART + 4
 
-_N_INPUTS, _WIDTH = 2 * spectra.N_FEATURES, 48
-_SCENES = (320, 16_000)  # the fewest, and the most: 430 MB
-_PASSES = 3
+_N_INPUTS, _WIDTH = 2 * N_FEATURES, 48
+_STEPS_PER_S, _STEPS = 6, (300, 12_000)
+_MOST_SCENES = 12_000  # which take 340 MB
 _WARM_PACE = 0.1
 
 
@@ -44,9 +45,9 @@ class CoughCounter(CoughEstimator):
         The least `probability` of a cough. It can be changed after `fit`.
     n_networks : int
         Number of networks whose verdicts are averaged.
-    n_copies : int
-        About how many altered copies of the recordings `fit` trains on, in other rooms, noise and
-        pitches. Its time grows with this, up to 18 hours of copies.
+    n_steps : int, optional
+        Training steps of each network, on excerpts that are moved to other rooms, noise and
+        pitches. By default 6 per second of sound, from 300 to 12,000.
     warm_start : bool
         Let `fit` adjust the networks that the counter already has. With few clips of your own,
         start from the shipped counter this way.
@@ -74,8 +75,8 @@ class CoughCounter(CoughEstimator):
         self,
         *,
         threshold: float = 0.5,
-        n_networks: int = 3,
-        n_copies: int = 20,
+        n_networks: int = 2,
+        n_steps: int | None = None,
         warm_start: bool = False,
         fs: float | None = None,
         n_jobs: int | None = None,
@@ -83,7 +84,7 @@ class CoughCounter(CoughEstimator):
     ) -> None:
         self.threshold = threshold
         self.n_networks = n_networks
-        self.n_copies = n_copies
+        self.n_steps = n_steps
         self.warm_start = warm_start
         self.fs = fs
         self.n_jobs = n_jobs
@@ -107,8 +108,9 @@ class CoughCounter(CoughEstimator):
         references = tables.check_references(y, recordings, ["start_s", "end_s"])
         _check_coughs(references)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
-        wanted = self.n_copies * sum(recording.duration_s for recording in recordings) / SCENE_S
-        features, targets = Scenes(recordings, references, rng).draw(int(np.clip(wanted, *_SCENES)))
+        duration_s = sum(recording.duration_s for recording in recordings)
+        steps = int(self.n_steps or np.clip(_STEPS_PER_S * duration_s, *_STEPS))
+        features, targets = Scenes(recordings, references, rng).draw(min(steps, _MOST_SCENES))
 
         if self.warm_start and hasattr(self, "networks_"):
             networks, pace = copy.deepcopy(self.networks_), _WARM_PACE
@@ -116,7 +118,6 @@ class CoughCounter(CoughEstimator):
             shape = _N_INPUTS, _WIDTH, 2
             networks = [TemporalNetwork.untrained(*shape, rng) for _ in range(int(self.n_networks))]
             pace = 1.0
-        steps = _PASSES * len(features) // BATCH
         self.networks_: list[TemporalNetwork] = [
             network.train(batches(features, targets, rng), steps, rng, pace) for network in networks
         ]
@@ -125,55 +126,57 @@ class CoughCounter(CoughEstimator):
     def _check_params(self) -> None:
         check_range("threshold", self.threshold, 0.01, 1)
         check_range("n_networks", self.n_networks, 1, 100)
-        check_range("n_copies", self.n_copies, 1, 10_000)
+        if self.n_steps is not None:
+            check_range("n_steps", self.n_steps, 1, 1e7)
 
     def _reach(self, fs: float) -> Reach:
         resample = spectra.resampler(fs)
-        before, after = (frames * spectra.HOP for frames in spectra.SURROUNDINGS)
+        before, after = SURROUNDINGS
         return Reach(
-            (before + (_MARGIN + 5) * STEP) / resample.fs,
-            (after + (_MARGIN + _LONGEST + 5) * STEP) / resample.fs,
-            resample.grid(STEP),
+            (before + _MARGIN + 10) * HOP / resample.fs,
+            (after + _MARGIN + _LONGEST + 10) * HOP / resample.fs,
+            resample.grid(HOP),
         )
 
     def _find(self, signal: Array, fs: float) -> Columns:
         xp = ops.namespace(signal)
-        frames = spectra.frame_features(signal, fs)
-        rows = xp.reshape(frames, (-1, _N_INPUTS))
-        chances = self._chances(ops.pad(rows, _MARGIN, _MARGIN, 0))
+        frames = ops.pad(spectra.frame_features(signal, fs), _MARGIN, _MARGIN, 0)
+        # Training pairs the frames one way. Using both makes it matter less where they fall.
+        chances = self._chances(xp.concat([frames[:-1, :], frames[1:, :]], axis=1))
         start, end, probability = _coughs(chances[:, 0], chances[:, 1], self.threshold)
 
         rate = spectra.resampler(fs).fs
         duration_s = ops.to_seconds(xp.asarray(ops.length(signal)), fs)
         start_s, end_s = (
-            xp.minimum(xp.maximum(((row - _MARGIN) * STEP + FIRST_ROW) / rate, 0.0), duration_s)
+            xp.minimum(xp.maximum((row - _MARGIN + 0.5) * HOP / rate, 0.0), duration_s)
             for row in (start, end)
         )
         return {"start_s": start_s, "end_s": end_s, "probability": probability}
 
     def _chances(self, rows: Array) -> Array:
         """Give the probabilities that a cough starts at each row, and that one goes on there."""
-        first, *others = (network(rows) for network in self.networks_)
+        first, *others = (network(rows, density=2) for network in self.networks_)
         return ops.sigmoid(sum(others, first) / len(self.networks_))
 
 
 def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array, Array]:
     """Give each cough's start and end, as fractional rows, and its probability."""
     xp = ops.namespace(onset)
-    strength = ops.running_mean(onset, 1, 1)
+    strength = ops.running_mean(onset, 2, 2)
     at = ops.peaks(strength, _APART, _APART, threshold)
 
     # The centre of mass lies between the rows, so it hardly depends on where they fall.
-    around = ops.windows(ops.pad(onset, 3, 3, 0), at, 7)
-    moment = ops.matmul(around, np.arange(-3, 4, dtype=np.float32)[:, None])[:, 0]
+    around = ops.windows(ops.pad(onset, 6, 6, 0), at, 13)
+    moment = ops.matmul(around, np.arange(-6, 7, dtype=np.float32)[:, None])[:, 0]
     row = xp.astype(at, xp.float64)
     start = row + xp.astype(moment / xp.sum(around, axis=1), xp.float64)
 
-    # A cough takes its first rows for granted, and then lasts for as long as it surely goes on.
-    course = ops.windows(ops.pad(inside, 0, _LONGEST, 0), at + 4, _LONGEST - 4)
+    # Each further row counts by how surely the cough goes on, until a pause of 0.1 s has passed.
+    width = _LONGEST - _SHORTEST
+    course = ops.windows(ops.pad(inside, 0, _LONGEST, 0), at + _SHORTEST, width)
     going = xp.minimum(ops.relu(4 * course - 1.3), 1.0)
-    stopped = ops.matmul(1 - going, np.triu(np.ones((_LONGEST - 4,) * 2, np.float32)))
-    length = 3.5 + xp.sum(xp.minimum(going, ops.relu(3 - stopped)), axis=1)
+    paused = ops.matmul(1 - going, np.triu(np.ones((width, width), np.float32)))
+    length = _SHORTEST - 0.5 + xp.sum(xp.minimum(going, ops.relu(6 - paused)), axis=1)
     following = ops.pad(start, 0, 1, np.inf)[1:]
     end = xp.minimum(row + xp.astype(length, xp.float64), following)
     return start, end, xp.astype(ops.take(strength, at), xp.float64)

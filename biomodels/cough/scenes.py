@@ -1,6 +1,5 @@
 """Training examples: excerpts of labelled sound, as other rooms and microphones might give them."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,22 +7,19 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import fft
 
-from biomodels.core import ops
 from biomodels.core.recording import Recording
 from biomodels.cough.distractors import Sound, colour, distractor, log_uniform
 from biomodels.cough.spectra import HOP, N_BANDS, N_FEATURES, RATE_HZ, frame_features
 
-# The network gives one row per pair of frames, for the moment between the two.
-STEP = 2 * HOP
-FIRST_ROW = HOP / 2
-
+# A row is a pair of frames, and stands for the moment between the two.
 _ROWS = 128
-_SAMPLES = _ROWS * STEP
-SCENE_S = _SAMPLES / RATE_HZ
+_SAMPLES = _ROWS * 2 * HOP
+_SCENE_S = _SAMPLES / RATE_HZ
 _BINS = _SAMPLES // 2 + 1
-_ROW_S = (FIRST_ROW + STEP * np.arange(_ROWS)) / RATE_HZ
+_ROW_S = (0.5 + 2 * np.arange(_ROWS)) * HOP / RATE_HZ
 _ONSET_SD_S = 0.045
-BATCH = 8
+_BATCH = 8
+_TASK_WEIGHTS = np.array([1, 0.3], np.float32)  # of the onsets, and of what lies inside a cough
 
 Spectrum = NDArray[np.complex64]
 Spans = NDArray[np.float64]
@@ -80,7 +76,7 @@ class Scenes:
     def _excerpt(self, index: int, around_s: float, speed: float) -> tuple[Spectrum, Spans]:
         """Give a stretch that holds a moment, played `speed` times faster, and its coughs."""
         recording = self._recordings[index]
-        size = fft.next_fast_len(round(SCENE_S * speed * recording.fs), real=True)
+        size = fft.next_fast_len(round(_SCENE_S * speed * recording.fs), real=True)
         start = round(around_s * recording.fs - self._rng.uniform(0.1, 0.8) * size)
         samples = recording.samples(start, start + size).astype(np.float32)
         known = np.isfinite(samples)
@@ -90,8 +86,8 @@ class Scenes:
             sound[max(-start, 0) :][: len(samples)] = centred / (np.abs(centred).max() or 1)
         spectrum = np.zeros(_BINS, np.complex64)
         spectrum[: size // 2 + 1] = fft.rfft(sound)[:_BINS]
-        coughs = (self._coughs[index] * recording.fs - start) * SCENE_S / size
-        return spectrum, coughs[(coughs[:, 1] > 0) & (coughs[:, 0] < SCENE_S)]
+        coughs = (self._coughs[index] * recording.fs - start) * _SCENE_S / size
+        return spectrum, coughs[(coughs[:, 1] > 0) & (coughs[:, 0] < _SCENE_S)]
 
     def _recorded(self, spectrum: Spectrum) -> Sound:
         """Put a sound in a room with others, and pass it through a microphone."""
@@ -114,9 +110,9 @@ class Scenes:
             spectrum += _normalized(hiss) * 10 ** (-rng.uniform(2, 38) / 20)
         spectrum *= colour(_BINS, rng, 3)
         if rng.random() < 0.3:
-            spectrum[int(rng.choice([3400, 3900, 4000, 5500]) * SCENE_S) :] *= 0.003
+            spectrum[int(rng.choice([3400, 3900, 4000, 5500]) * _SCENE_S) :] *= 0.003
         if rng.random() < 0.15:
-            corner = int(rng.uniform(150, 500) * SCENE_S)
+            corner = int(rng.uniform(150, 500) * _SCENE_S)
             spectrum[:corner] *= np.linspace(0, 1, corner, dtype=np.float32) ** 2
 
         sound = fft.irfft(spectrum)
@@ -131,17 +127,16 @@ class Scenes:
 def batches(
     features: NDArray[np.float16], targets: NDArray[np.float32], rng: np.random.Generator
 ) -> Iterator[tuple[NDArray[np.float32], ...]]:
-    """Give scenes end to end as rows, targets and weights, without end and never twice the same."""
+    """Give scenes end to end as rows, targets and weights, for ever. Some bands are hidden."""
     while True:
-        for chosen in rng.permutation(len(features))[: len(features) // BATCH * BATCH].reshape(
-            -1, BATCH
-        ):
+        order = rng.permutation(len(features))
+        for chosen in np.resize(order, (max(len(order) // _BATCH, 1), _BATCH)):
             frames = features[chosen].astype(np.float32)
             for scene in frames:
                 first = rng.integers(N_BANDS)
                 scene[:, first : min(first + rng.integers(9), N_BANDS)] = 0
             wanted = targets[chosen].reshape(-1, 3)
-            weights = wanted[:, 2:] * np.array([1, 0.3], np.float32) / len(wanted)
+            weights = wanted[:, 2:] * _TASK_WEIGHTS / len(wanted)
             yield frames.reshape(len(wanted), -1), wanted[:, :2], weights
 
 
@@ -151,7 +146,7 @@ def _targets(coughs: Spans) -> NDArray[np.float64]:
     onset = np.exp(-0.5 * np.minimum((since / _ONSET_SD_S) ** 2, 60)).max(axis=1, initial=0)
     inside = ((since >= 0) & (left > 0)).any(axis=1)
     # What the scene's ends cut short can't be judged.
-    cut = (coughs[:, 0] < 0) | (coughs[:, 0] > SCENE_S - 0.2)
+    cut = (coughs[:, 0] < 0) | (coughs[:, 0] > _SCENE_S - 0.2)
     judged = ~((since[:, cut] > -0.1) & (left[:, cut] > 0)).any(axis=1)
     return np.column_stack([onset, inside, judged])
 

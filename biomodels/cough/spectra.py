@@ -36,13 +36,11 @@ def frame_features(signal: Array, fs: float) -> Array:
     Returns
     -------
     float32 array of shape (n_frames, N_FEATURES)
-        The spectrum's shape in `N_BANDS` mel bands, then loudness and voicing. The number of
-        frames is even.
+        The spectrum's shape in `N_BANDS` mel bands, then loudness and voicing.
     """
     xp = ops.namespace(signal)
-    x = ops.pad(resampler(fs)(_differences(signal)), HOP, 3 * HOP, 0)
-    n_frames = (ops.length(x) - HOP) // (2 * HOP) * 2
-    hops = xp.reshape(x[: (n_frames + 1) * HOP], (-1, HOP))
+    x = ops.pad(resampler(fs)(_differences(signal)), HOP, 2 * HOP, 0)
+    hops = xp.reshape(x[: ops.length(x) // HOP * HOP], (-1, HOP))
     power = ops.power_spectrum(xp.concat([hops[:-1, :], hops[1:, :]], axis=1), _TAPER, _N_BINS)
 
     bank = _mel_bank(fs)

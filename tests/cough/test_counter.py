@@ -1,0 +1,157 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+
+import biomodels as bm
+from biomodels.cough import CoughCounter, scenes, spectra
+from biomodels.cough.convolution import REACH, TemporalNetwork
+from biomodels.cough.counter import _coughs
+from tests.helpers import assert_same_table
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+FS = 16_000
+SHIPPED = bm.pretrained("cough")
+SOUND, COUGHS = bm.datasets.simulate_coughs(12, FS, random_state=3)
+
+
+def find(samples):
+    return SHIPPED.predict([bm.Recording(samples, FS)])[0]
+
+
+def clips(seeds, fs=FS):
+    pairs = (bm.datasets.simulate_coughs(8, fs, random_state=seed) for seed in seeds)
+    return tuple(map(list, zip(*pairs, strict=True)))
+
+
+def test_starts_and_ends_are_those_of_the_simulated_coughs():
+    found = find(SOUND.signal)
+    np.testing.assert_allclose(found["start_s"], COUGHS["start_s"], atol=0.03)
+    np.testing.assert_allclose(found["end_s"], COUGHS["end_s"], atol=0.1)
+    assert (found["end_s"].to_numpy()[:-1] <= found["start_s"].to_numpy()[1:]).all()
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 3 * FS), st.integers(0, 3 * FS), st.sampled_from([0, np.nan]))
+def test_silence_around_a_tightly_cut_clip_only_shifts_its_coughs(before, after, fill):
+    first, last = round(COUGHS["start_s"].min() * FS), round(COUGHS["end_s"].max() * FS)
+    clip = SOUND.signal[first:last]
+    found = find(np.pad(clip, (before, after), constant_values=fill))
+    found[["start_s", "end_s"]] -= before / FS
+    assert len(found) == len(COUGHS)
+    expected = find(clip)
+    np.testing.assert_allclose(found.pop("probability"), expected.pop("probability"), atol=0.1)
+    assert_same_table(found, expected, atol=0.03)
+
+
+def test_a_threshold_keeps_the_coughs_above_it():
+    found = find(SOUND.signal)
+    middle = found["probability"].median()
+    strict = bm.pretrained("cough").set_params(threshold=middle).predict([SOUND])[0]
+    assert 0 < len(strict) < len(found)
+    assert strict["start_s"].tolist() == found["start_s"][found["probability"] > middle].tolist()
+
+
+def test_a_cough_ends_where_its_course_does_or_at_the_next():
+    onset, inside = np.zeros((2, 240), np.float32)
+    onset[19:23] = onset[38:43] = onset[118:123] = 1
+    inside[20:68] = inside[120:140] = inside[160:180] = 1
+    start, end, _ = _coughs(onset, inside, 0.5)
+    assert (start.tolist(), end.tolist()) == ([20.5, 40, 120], [40, 67.5, 139.5])
+
+
+def test_a_few_clips_of_mixed_rates_and_with_gaps_are_enough_to_fit():
+    (X, y), (more_X, more_y) = clips(range(3)), clips([3], 22_050)
+    X[0].signal[:2000] = np.nan
+    model = CoughCounter(n_networks=1, random_state=0).fit(X + more_X, y + more_y)
+    assert model.score(*clips(range(10, 14))) > 0.9
+
+
+def test_the_seed_decides_the_fit():
+    first, again, other = (
+        CoughCounter(n_networks=1, n_steps=3, random_state=seed).fit([SOUND], [COUGHS])
+        for seed in (0, 0, 1)
+    )
+    weights = [model.networks_[0].weights[0] for model in (first, again, other)]
+    assert np.array_equal(weights[0], weights[1])
+    assert not np.array_equal(weights[0], weights[2])
+
+
+@pytest.mark.parametrize("warm_start", [True, False])
+def test_only_a_warm_start_keeps_what_was_learned(warm_start):
+    model = bm.pretrained("cough").set_params(warm_start=warm_start, n_steps=10, random_state=0)
+    model.fit(*clips([0]))
+    assert not np.array_equal(model.networks_[0].weights[0], SHIPPED.networks_[0].weights[0])
+    assert (model.score([SOUND], [COUGHS]) == 1) == warm_start
+
+
+@pytest.mark.parametrize(
+    ("settings", "coughs", "message"),
+    [
+        ({}, COUGHS[:0], "no cough"),
+        ({}, COUGHS[["start_s"]], "end_s"),
+        ({}, COUGHS.assign(end_s=COUGHS["start_s"]), "as a stretch"),
+        ({}, COUGHS.assign(end_s=np.nan), "as a stretch"),
+        ({}, COUGHS * FS, "not sample numbers"),
+        ({"threshold": 50}, COUGHS, "threshold"),
+        ({"n_steps": 0}, COUGHS, "n_steps"),
+    ],
+)
+def test_fit_refuses_what_it_cannot_learn_from(settings, coughs, message):
+    with pytest.raises(bm.InputError, match=message):
+        CoughCounter(**settings).fit([SOUND], [coughs])
+
+
+@pytest.mark.parametrize("fs", [22_050, 48_000])
+def test_features_hardly_depend_on_the_rate(fs):
+    ours = spectra.frame_features(SOUND.signal[: 2 * FS], FS)
+    theirs = spectra.frame_features(signal.resample(SOUND.signal[: 2 * FS], 2 * fs), fs)
+    bands = np.s_[: len(ours) - 2, : spectra.N_BANDS - 2]
+    assert np.abs(ours[bands] - theirs[bands]).mean() < 0.05
+
+
+def test_silence_has_features_of_zero_at_any_offset():
+    assert not spectra.frame_features(np.full(5000, 0.7, np.float32), 44_100).any()
+
+
+def test_scenes_mark_the_onsets_where_the_sound_rises():
+    burst = np.zeros(6 * FS)
+    burst[3 * FS : 3 * FS + 6000] = np.random.default_rng(0).standard_normal(6000)
+    table = pd.DataFrame({"start_s": [3.0], "end_s": [3.375]})
+    drawn = scenes.Scenes([bm.Recording(burst, FS)], [table], np.random.default_rng(0))
+    features, targets = drawn.draw(60)
+    loudness = features[:, :, spectra.N_BANDS].astype(float)
+    marked = (targets[:, :, 0] * targets[:, :, 2]).max(axis=1) > 0.9
+    rises = np.diff(loudness[marked, 1::2], axis=1).argmax(axis=1) + 1
+    assert marked.sum() > 20
+    assert np.mean(np.abs(rises - targets[marked, :, 0].argmax(axis=1)) <= 1) > 0.7
+
+
+def test_the_gradient_is_the_slope_of_the_loss():
+    rng = np.random.default_rng(0)
+    network = TemporalNetwork.untrained(3, 4, 2, rng)
+    network.weights = [weights.astype(float) for weights in network.weights]
+    network.biases = [rng.normal(size=len(biases)) for biases in network.biases]
+    rows, targets, importance = rng.normal(size=(50, 3)), rng.random((50, 2)), rng.random((50, 2))
+
+    def loss():
+        log_odds = network(rows)
+        return np.sum(importance * (np.logaddexp(0, log_odds) - targets * log_odds))
+
+    gradients = network.gradients(rows, targets, importance, [1] * len(network.weights))
+    for parameter, gradient in zip(network.weights + network.biases, gradients, strict=True):
+        direction, before = rng.normal(size=parameter.shape), loss()
+        parameter += 1e-7 * direction
+        assert (loss() - before) / 1e-7 == pytest.approx(np.sum(gradient * direction), rel=1e-3)
+
+
+def test_a_row_reaches_as_far_as_stated():
+    rng = np.random.default_rng(0)
+    network, rows = TemporalNetwork.untrained(3, 16, 1, rng), rng.random((101, 3), np.float32)
+    before = network(rows)
+    rows[50] += 100
+    changed = np.flatnonzero(network(rows) != before)
+    assert (changed[0], changed[-1]) == (50 - REACH, 50 + REACH)
