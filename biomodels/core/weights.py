@@ -32,8 +32,8 @@ def shipped_model(name: str) -> Any:
 
 
 def save_weights(model: Any, name: str, folder: Path = FOLDER) -> None:
-    """Write ``name.json`` and ``name.npz``. A model's detector is left out: it ships by itself."""
-    if hasattr(model, "detector"):
+    """Write ``name.json`` and ``name.npz``. A beat detector is left out: it ships by itself."""
+    if "detector" in getattr(model, "_fitted_params", ()):
         model = copy.copy(model)
         model.detector = None
         vars(model).pop("detector_", None)

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from biomodels.core import ops, tables
 from biomodels.core.errors import InputError
-from biomodels.core.estimator import Estimator
+from biomodels.core.estimator import Estimator, check_range
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, as_recordings
 from biomodels.cough.base import CoughEstimator
@@ -27,8 +27,6 @@ CONTEXT = 4
 # Longer than a frame, so that the spectrum gives its autocorrelation without wrapping around.
 _N_FFT = 288
 _TAPER = np.pad(get_window("hamming", WIDTH), (0, _N_FFT - WIDTH)).astype(np.float32)
-# White noise added to each spectrum, as a share of its mean power.
-_FLOOR = 1e-4
 _BATCH_FRAMES = 2**14
 
 
@@ -46,6 +44,9 @@ class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None
         Order of the predictor and number of its cepstra, at most 32.
     n_mels : int
         Number of mel filters, at most 64.
+    floor_db : float
+        Each spectrum gets white noise this far below its mean, so that bands that a codec or a low
+        sampling rate has emptied don't rule the result. At 120 the cepstra are the textbook ones.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
 
@@ -55,13 +56,12 @@ class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None
 
     Notes
     -----
-    Choices where the paper is silent:
+    Departures from the paper, and choices where it is silent:
 
     - A frame is 256 samples, less their mean, under a Hamming window. Frames are 128 samples apart.
     - Mel filters and derivatives, over nine frames, are librosa's. Logarithms are natural.
     - The predictor comes from the autocorrelation, by Levinson's recursion.
-    - Each spectrum gets white noise 40 dB below its mean, so that the bands that a codec or a low
-      sampling rate has emptied don't rule the result.
+    - The paper has no floor.
 
     Examples
     --------
@@ -71,11 +71,18 @@ class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None
     """
 
     def __init__(
-        self, *, n_mfcc: int = 14, n_lpc: int = 14, n_mels: int = 26, fs: float | None = None
+        self,
+        *,
+        n_mfcc: int = 14,
+        n_lpc: int = 14,
+        n_mels: int = 26,
+        floor_db: float = 30.0,
+        fs: float | None = None,
     ) -> None:
         self.n_mfcc = n_mfcc
         self.n_lpc = n_lpc
         self.n_mels = n_mels
+        self.floor_db = floor_db
         self.fs = fs
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -86,6 +93,7 @@ class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None
         _check_count("n_mels", self.n_mels, 64)
         _check_count("n_mfcc", self.n_mfcc, self.n_mels - 1)
         _check_count("n_lpc", self.n_lpc, _N_FFT - WIDTH)
+        check_range("floor_db", self.floor_db, 0, 120)
         self._recordings(X)
         self.mel_filters_ = filters.mel(sr=RATE_HZ, n_fft=_N_FFT, n_mels=self.n_mels)
         return self
@@ -138,7 +146,7 @@ class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None
         xp, at = ops.namespace(wanted), ops.nonzero(wanted)
         needed = ops.running_max(xp.astype(wanted, xp.float32), CONTEXT, CONTEXT) > 0
         row_of = xp.cumulative_sum(xp.astype(needed, xp.int64)) - 1
-        power = _power(frames.take(ops.nonzero(needed)))
+        power = _power(frames.take(ops.nonzero(needed))) + 10 ** (-float(self.floor_db) / 10)
 
         cosines = fft.dct(np.eye(self.n_mels, dtype=np.float32), norm="ortho")
         bands = xp.log(ops.matmul(power, self.mel_filters_.T))
@@ -165,13 +173,13 @@ def _check_count(name: str, value: Any, highest: int) -> None:
 
 
 def _power(rows: Array) -> Array:
-    """Give the power spectrum of each frame, scaled to a mean of 1, over the floor."""
+    """Give the power spectrum of each frame, scaled to a mean of 1."""
     xp = ops.namespace(rows)
     rows = rows - xp.mean(rows, axis=1, keepdims=True)
     # Any values will do as padding, since the taper is zero there.
     padded = xp.concat([rows, rows[:, : _N_FFT - WIDTH]], axis=1)
     power = ops.power_spectrum(padded, _TAPER, _N_FFT // 2 + 1)
-    return power / (xp.mean(power, axis=1, keepdims=True) + 1e-30) + _FLOOR
+    return power / (xp.mean(power, axis=1, keepdims=True) + 1e-30)
 
 
 @cache

@@ -58,7 +58,7 @@ class HullCoughCounter(CoughEstimator):
         With `split`, a cough starts by rising this much within 35 ms. An event is cut at each dip
         from which it does so, at most every 250 ms, and a part without such a rise is dropped.
     threshold : float
-        A cough's probability is above this.
+        The least probability of a cough. At 0 every sound is listed.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -183,7 +183,7 @@ class HullCoughCounter(CoughEstimator):
             starts, stops = self._sounds(frames)
             scored = tables.is_scored(reference, starts / frames.rate_hz)
             starts, stops = starts[scored], stops[scored]
-            is_cough = _holds_onset(times(frames, starts, stops), reference["start_s"])
+            is_cough = holds_onset(times(frames, starts, stops), reference["start_s"])
             rows.append(self._features(frames, starts, stops))
             labels.append(np.repeat(is_cough, stops - starts))
         is_cough = np.concatenate(labels)
@@ -231,7 +231,7 @@ class HullCoughCounter(CoughEstimator):
         ends = xp.cumulative_sum(lengths)
         summed = sum_between(xp.astype(chances[:, 1], xp.float64), ends - lengths, ends)
         probability = xp.minimum(summed / xp.astype(lengths, xp.float64), 1.0)
-        coughs = ops.nonzero(probability > float(self.threshold))
+        coughs = ops.nonzero(probability >= float(self.threshold))
         columns = times(frames, starts, stops) | {"probability": probability}
         return {name: ops.take(values, coughs) for name, values in columns.items()}
 
@@ -276,7 +276,7 @@ def _inside(frames: Frames, starts: Array, stops: Array) -> Array:
     return xp.cumulative_sum(ops.put(zeros, starts, ones) - ops.put(zeros, stops, ones))[:-1] > 0
 
 
-def _holds_onset(events: Columns, onsets_s: pd.Series) -> NDArray[np.bool_]:
+def holds_onset(events: Columns, onsets_s: pd.Series) -> NDArray[np.bool_]:
     """Tell which events start with a cough, or hold one that starts later."""
     # A moment into the cough, since a marked onset may lie just within the sound before it.
     loud_s = onsets_s.to_numpy(float) + 0.1
