@@ -72,7 +72,7 @@ def simulate_leg(
     noise : float
         Scales the noise and bias of the raw columns; 1 is like a good consumer sensor.
     random_state : int, optional
-        Seed.
+        Seed. One seed gives the same mountings at any length, rate and activity.
 
     Returns
     -------
@@ -98,7 +98,7 @@ def simulate_leg(
     if peak_knee_deg is not None:
         check_range("peak_knee_deg", peak_knee_deg, 0, 170)
         scale = peak_knee_deg / curves(np.linspace(0, 1, 1000))[:, 1].max()
-    rng = np.random.default_rng(random_state)
+    rng, straps = np.random.default_rng(random_state).spawn(2)
 
     # Each sample comes with a moment before and after it, to take derivatives from.
     time_s = np.arange(round(duration_s * fs)) / fs
@@ -110,7 +110,8 @@ def simulate_leg(
     velocity = facing.apply(np.outer(speed * effort, [1, 0, 0])).reshape(3, -1, 3)
     felt = (velocity[2] - velocity[0]) / (2 * _STEP_S) + [0, 0, g]
 
-    table, angles = {"time_s": time_s}, {}
+    table = {"time_s": time_s}
+    angles: dict[str, NDArray[np.float64]] = {}
     for side, phase in {"left_": lag, "right_": 0.0}.items() if both_legs else [("", 0.0)]:
         joints = scale * effort[:, None] * curves(moving_s / cycle_s + phase)
         names = [f"{side}{joint}_deg" for joint in ("thigh", "knee", "ankle")]
@@ -120,7 +121,7 @@ def simulate_leg(
         for (segment, extent), pitch in zip(_SEGMENTS.items(), pitches.T, strict=True):
             bone = facing * Rotation.from_rotvec(np.outer(pitch, [0, -1, 0]))
             along = bone.apply(extent)
-            mounting = Rotation.from_quat([0, 0, 0, 1] if aligned else rng.standard_normal(4))
+            mounting = Rotation.from_quat([0, 0, 0, 1] if aligned else straps.standard_normal(4))
             readings = _readings(bone * mounting, joint + along / 2, felt, noise, rng)
             table.update({f"{side}{segment}_{name}": v for name, v in readings.items()})
             joint += along

@@ -1,5 +1,4 @@
 from .angles import JointAngleTransformer as JointAngleTransformer
-from .angles import joint_angles as joint_angles
 from .body import joint_positions as joint_positions
 from .curves import find_movement as find_movement
 from .curves import mean_curves as mean_curves
@@ -9,3 +8,4 @@ from .cycles import mean_cycle as mean_cycle
 from .markers import marker_angles as marker_angles
 from .orientation import OrientationEstimator as OrientationEstimator
 from .summary import summarize as summarize
+from .trial import joint_angles as joint_angles

@@ -13,8 +13,8 @@ from biomodels.core.ops import Array
 from biomodels.imu import columns
 from biomodels.imu.base import IMUTransformer
 from biomodels.imu.gravity import checked_upward, orientation_names
-from biomodels.imu.mounting import learn_leg, pitch_deg, wrap_deg
-from biomodels.imu.orientation import OrientationEstimator
+from biomodels.imu.mounting import learn_leg, pitch_deg
+from biomodels.imu.signs import wrap_deg
 from biomodels.imu.standing import Ups, check_standing, find_standing
 
 _CHOICES = {
@@ -146,15 +146,25 @@ class JointAngleTransformer(IMUTransformer):
         return -float(np.sqrt(np.nanmean(errors**2)))
 
     def _fit(self, X: pd.DataFrame, y: Any) -> Ups:
+        self._check_params()
+        present = columns.check_table(X)
+        sensors = columns.find_sensors(present)
+        names = {s: orientation_names(present, s, self.quat_order) for s in sensors}
+        ups = self._ups(X, names)
+        self._calibrate(ups, columns.rate(self.fs, X))
+        self.columns_ = names
+        self._record_input(X)
+        if y is not None:
+            self._fit_lines(self._angles(ups), self._reference(y, len(X)))
+        return ups
+
+    def _check_params(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{name} must be one of {list(choices)}, got {value!r}.")
-        present = columns.check_table(X)
-        fs = columns.rate(self.fs, X)
-        sensors = columns.find_sensors(present)
-        legs = columns.find_legs(sensors).values()
-        names = {s: orientation_names(present, s, self.quat_order) for s in sensors}
-        ups = self._ups(X, names)
+
+    def _calibrate(self, ups: Ups, fs: float) -> None:
+        legs = columns.find_legs(list(ups)).values()
         if empty := [sensor for sensor, up in ups.items() if np.isnan(up[0]).all()]:
             raise InputError(
                 f"{empty[0]} has no usable samples: it is all dropouts, or moves in stretches of "
@@ -167,13 +177,8 @@ class JointAngleTransformer(IMUTransformer):
         found = [learn_leg({s: ups[s] for s in leg}, standing, fs, self.method) for leg in legs]
 
         self.mounting_ = {sensor: matrix for leg in found for sensor, matrix in leg.items()}
-        self.columns_ = names
-        self.standing_s_ = (standing.start / fs, min(standing.stop, len(X)) / fs)
-        self.gain_, self.offset_deg_ = np.ones(len(sensors)), np.zeros(len(sensors))
-        self._record_input(X)
-        if y is not None:
-            self._fit_lines(self._angles(ups), self._reference(y, len(X)))
-        return ups
+        self.standing_s_ = (standing.start / fs, standing.stop / fs)
+        self.gain_, self.offset_deg_ = np.ones(len(ups)), np.zeros(len(ups))
 
     def _fit_lines(self, angles: Mapping[str, Array], reference: NDArray[np.float64]) -> None:
         for k, (angle, true) in enumerate(zip(angles.values(), reference.T, strict=True)):
@@ -216,62 +221,3 @@ class JointAngleTransformer(IMUTransformer):
     def _names_out(self) -> list[str]:
         legs = columns.find_legs(list(self.mounting_))
         return [side + name for side, leg in legs.items() for name in columns.ANGLES[: len(leg)]]
-
-
-def joint_angles(
-    table: pd.DataFrame,
-    fs: float | None = None,
-    standing_s: tuple[float, float] | None = None,
-    *,
-    method: str = "functional",
-    acc_unit: str = "m/s^2",
-    gyr_unit: str = "rad/s",
-    quat_order: str | None = None,
-    normalize: bool = False,
-) -> pd.DataFrame:
-    """Give the thigh, knee and ankle angles of one trial, calibrated on that trial.
-
-    Parameters
-    ----------
-    table : DataFrame
-        A row per sample. The raw columns are used if every sensor has an accelerometer and a
-        gyroscope; else quaternions, else matrices. Other columns are ignored.
-    fs : float, optional
-        Sampling rate in Hz; else the table's ``attrs["fs"]``.
-    standing_s, method, quat_order, normalize
-        As in `JointAngleTransformer`.
-    acc_unit, gyr_unit
-        As in `OrientationEstimator`.
-
-    Returns
-    -------
-    DataFrame
-        ``thigh_deg``, ``knee_deg`` and with a foot sensor ``ankle_deg``, on the table's index.
-        Its `attrs` hold ``"fs"`` and the ``"standing_s"`` that was used.
-
-    Examples
-    --------
-    >>> from biomodels.datasets import simulate_leg
-    >>> table, _ = simulate_leg(20, fs=100, peak_knee_deg=60, random_state=0)
-    >>> round(joint_angles(table, fs=100, standing_s=(0, 2))["knee_deg"].max())
-    60
-    """
-    if _starts_raw(columns.check_table(table)):
-        orient = OrientationEstimator(fs=fs, acc_unit=acc_unit, gyr_unit=gyr_unit)
-        table = orient.fit_transform(table)
-    model = JointAngleTransformer(
-        fs=fs, standing_s=standing_s, method=method, quat_order=quat_order, normalize=normalize
-    )
-    angles = model.fit_transform(table)
-    angles.attrs["standing_s"] = model.standing_s_
-    return angles
-
-
-def _starts_raw(present: set[str]) -> bool:
-    """Tell whether every sensor has raw columns, or none has anything else."""
-    kinds = [
-        {kind for kind in ("acc", "gyr", "quat", "mat") if columns.has(present, sensor, kind)}
-        for sensor in columns.find_sensors(present)
-    ]
-    raw = {"acc", "gyr"}
-    return all(raw <= found for found in kinds) or all(found <= raw for found in kinds)

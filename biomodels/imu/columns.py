@@ -90,14 +90,15 @@ def check_present(X: pd.DataFrame, wanted: Sequence[str]) -> None:
 def read(X: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.float64]:
     """Give columns as the rows of a new array, with NaN for anything that isn't finite."""
     check_present(X, wanted)
-    values = np.empty((len(wanted), len(X)))
-    for row, name in zip(values, wanted, strict=True):
-        try:
-            row[:] = X[name].to_numpy(dtype=np.float64)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"{name} must be one column of numbers, with NaN for a dropout: {error}"
-            ) from error
+    places = [place for name in wanted if isinstance(place := X.columns.get_loc(name), int)]
+    if len(places) < len(wanted):
+        raise InputError(f"Some of the columns {list(wanted)} occur twice. Keep one of each.")
+    try:
+        values = np.array(X.take(places, axis=1).to_numpy(np.float64).T, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The columns {list(wanted)} must hold numbers, with NaN for a dropout: {error}"
+        ) from error
     values[np.isinf(values)] = np.nan
     return values
 

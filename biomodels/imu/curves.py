@@ -42,7 +42,7 @@ def find_movement(angles: pd.DataFrame, fs: float | None = None) -> tuple[float,
     values = columns.read(angles, columns.angle_names(angles))
     fs = columns.rate(fs, angles)
     lag = round(_SPEED_WINDOW_S * fs)
-    moving = (np.abs(values[:, lag:] - values[:, :-lag]) > _MOVING_DEG_S * lag / fs).any(axis=0)
+    moving = np.fmax.reduce(np.abs(values[:, lag:] - values[:, :-lag])) > _MOVING_DEG_S * lag / fs
     runs = [
         (start, stop)
         for start, stop in true_runs(moving).tolist()

@@ -117,7 +117,7 @@ def _edges(thigh: NDArray[np.float64], knee: NDArray[np.float64]) -> NDArray[np.
     main = found["prominences"] >= np.clip(np.percentile(found["prominences"], 75) / 2, *_BEND_DEG)
     smoothing = 1 + 2 * round(np.median(found["widths"][main]) / 16)
     speed = uniform_filter1d(np.gradient(shank), smoothing)
-    starts = []
+    starts: list[int] = []
     for bend, following in pairwise([*bends[main], len(knee)]):
         fastest = bend + np.argmax(speed[bend : bend + 1 + 2 * (following - bend) // 3])
         slow = np.flatnonzero(speed[fastest:following] < _ARRIVAL * speed[fastest])

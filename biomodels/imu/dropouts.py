@@ -74,4 +74,4 @@ def _gravity(felt: Samples, fs: float) -> Samples:
     # Weights that fall to zero at both ends let the movement's acceleration cancel.
     weights = np.sqrt(position) * (1 - position)
     line = polynomial.polyfit(position, felt, int(len(felt) >= _DRIFT_S * fs), w=weights)
-    return polynomial.polyval(position, line).T
+    return np.asarray(polynomial.polyval(position, line).T, np.float64)

@@ -7,7 +7,6 @@ and up.
 
 import math
 import warnings
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +15,7 @@ from biomodels.core import ops
 from biomodels.core.errors import InputError
 from biomodels.core.ops import Array
 from biomodels.imu.gravity import Vector, cross, dot
+from biomodels.imu.signs import choose_signs
 from biomodels.imu.standing import Ups, mean_direction
 
 _FIT_HZ = 50.0
@@ -25,10 +25,6 @@ _FULL_VOTE_RAD_S = 1.0
 _LEAST_TILT_DEG, _LEAST_TILT_S = 8.0, 0.2
 # With its flexion axis this near to vertical, a segment's pitch doesn't show in gravity.
 _SIDEWAYS_DEG = 15.0
-# What joints can do, measured from a stance that may itself be a little bent.
-_KNEE_RANGE_DEG, _ANKLE_RANGE_DEG = (-10.0, 160.0), (-55.0, 40.0)
-# The weight of a joint's usual direction against degrees outside its range.
-_HABIT = 0.1
 
 
 def pitch_deg(up: Vector, mounting: NDArray[np.float64], method: str) -> Array:
@@ -45,12 +41,6 @@ def pitch_deg(up: Vector, mounting: NDArray[np.float64], method: str) -> Array:
     else:
         known = cosine > math.cos(math.radians(_LEAST_TILT_DEG))
     return xp.where(known, ops.atan2(sine, cosine) * (180 / math.pi), math.nan)
-
-
-def wrap_deg(angle: Array) -> Array:
-    """Bring an angle between -540 and 540 degrees into -180 to 180."""
-    xp = ops.namespace(angle)
-    return xp.where(angle > 180, angle - 360, xp.where(angle < -180, angle + 360, angle))
 
 
 def learn_leg(ups: Ups, standing: slice, fs: float, method: str) -> dict[str, NDArray[np.float64]]:
@@ -81,7 +71,7 @@ def learn_leg(ups: Ups, standing: slice, fs: float, method: str) -> dict[str, ND
             forward = np.zeros(3)
         mountings[sensor] = np.array([forward, cross(vertical, forward), vertical])
         pitches.append(pitch_deg(tuple(moving), mountings[sensor], method))
-    for mounting, sign in zip(mountings.values(), _signs(*pitches), strict=True):
+    for mounting, sign in zip(mountings.values(), choose_signs(pitches, fs / step), strict=True):
         mounting[:2] *= sign
     return mountings
 
@@ -113,34 +103,3 @@ def _level_x(vertical: NDArray[np.float64], sensor: str) -> NDArray[np.float64]:
     if off_vertical < 45:
         warnings.warn(fault, stacklevel=2)
     return forward / math.hypot(*forward)
-
-
-def _signs(thigh: Array, shank: Array, foot: Array | None = None) -> list[int]:
-    """Choose the signs under which the joints stay in their ranges.
-
-    That settles gait, where a wrong sign bends a joint backwards. In squats and jumps several
-    choices stay in range, and habit decides: a knee bends far, and a heel rises more than toes do.
-    """
-
-    def knee_cost(signs: tuple[int, ...]) -> float:
-        knee = wrap_deg(signs[0] * thigh - signs[1] * shank)
-        return _mean(_outside(knee, *_KNEE_RANGE_DEG) - _HABIT * knee)
-
-    signs = list(min(product((1, -1), repeat=2), key=knee_cost))
-    if foot is None:
-        return signs
-
-    def ankle_cost(sign: int) -> float:
-        ankle = wrap_deg(sign * foot - signs[1] * shank)
-        return _mean(_outside(ankle, *_ANKLE_RANGE_DEG) + _HABIT * sign * foot)
-
-    return [*signs, min((1, -1), key=ankle_cost)]
-
-
-def _outside(angle: Array, lowest: float, highest: float) -> Array:
-    return np.maximum(np.maximum(lowest - angle, angle - highest), 0)
-
-
-def _mean(values: Array) -> float:
-    known = values[~np.isnan(values)]
-    return float(known.sum()) / max(len(known), 1)

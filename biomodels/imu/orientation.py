@@ -96,7 +96,7 @@ class OrientationEstimator(IMUTransformer):
         check_is_fitted(self)
         columns.check_table(X)
         fs = self._check_params(X)
-        return self._table(np.vstack([self._orient(X, s, fs).T for s in self.sensors_]), X)
+        return self._table(np.vstack([self._orient(X, s, fs)[0] for s in self.sensors_]), X)
 
     def _names_out(self) -> list[str]:
         return [name for sensor in self.sensors_ for name in columns.names(sensor, "quat")]
@@ -108,7 +108,10 @@ class OrientationEstimator(IMUTransformer):
                 raise InputError(f"{name} must be one of {list(units)}, got {unit!r}.")
         return columns.rate(self.fs, X)
 
-    def _orient(self, X: pd.DataFrame, sensor: str, fs: float) -> NDArray[np.float64]:
+    def _orient(
+        self, X: pd.DataFrame, sensor: str, fs: float
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Give a sensor's quaternions and upward directions, with a row per component."""
         raw = columns.read(X, _raw_names(sensor))
         acc, gyr = raw[:3], raw[3:]
         acc *= _UNITS["acc_unit"][self.acc_unit]
@@ -117,9 +120,10 @@ class OrientationEstimator(IMUTransformer):
         valid = (force > 0) & (speed >= 0)
         if valid.any():
             _check_units(sensor, force[valid], speed[valid])
-        quaternions = _filter(gyr.T.copy(), acc.T.copy(), valid, fs)
-        _check_agreement(sensor, acc, quaternions, fs)
-        return quaternions
+        quaternions = _filter(gyr.T.copy(), acc.T.copy(), valid, fs).T.copy()
+        up = np.array(upward(list(quaternions)))
+        _check_agreement(sensor, dot(acc, up), fs)
+        return quaternions, up
 
 
 def _raw_names(sensor: str) -> list[str]:
@@ -157,14 +161,10 @@ def _check_units(sensor: str, force: NDArray[np.float64], speed: NDArray[np.floa
         )
 
 
-def _check_agreement(
-    sensor: str, acc: NDArray[np.float64], quaternions: NDArray[np.float64], fs: float
-) -> None:
-    """Refuse orientations under which the acceleration doesn't average to gravity."""
-    step = 1 + len(quaternions) // 2000
-    lift = dot(acc[:, ::step], upward(list(quaternions[::step].T)))
+def _check_agreement(sensor: str, lift: NDArray[np.float64], fs: float) -> None:
+    """Refuse orientations under which the upward acceleration doesn't average to gravity."""
     lift = lift[~np.isnan(lift)]
-    if len(lift) * step > 2 * fs and lift.mean() < 0.8 * g:
+    if len(lift) > 2 * fs and lift.mean() < 0.8 * g:
         raise InputError(
             f"The gyroscope and the accelerometer of {sensor} disagree: gravity comes out as "
             f"{lift.mean():.1f} m/s². Check gyr_unit (rad/s or deg/s), that fs is {fs:g} Hz, and "

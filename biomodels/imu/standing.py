@@ -15,7 +15,7 @@ from biomodels.imu.dropouts import true_runs
 # Sensor to its upward direction, of shape (3, n).
 Ups = Mapping[str, NDArray[np.float64]]
 
-_BLOCK_S, _WINDOW_BLOCKS = 0.1, 5
+_BLOCK_S, _WINDOW_BLOCKS, _MOST_BLOCKS = 0.1, 5, 20
 # RMS sway within half a second: of someone who is still, and failing that, nearly still.
 _QUIET_DEG = (0.7, 2.0)
 # RMS sway over a stretch that the user calls standing. In walking a shank has about 20.
@@ -27,13 +27,14 @@ _OTHER_POSTURE_DEG = 60.0
 
 def mean_direction(up: NDArray[np.float64]) -> NDArray[np.float64]:
     """Give the unit vector along the sum of the samples that aren't NaN."""
-    total = np.nansum(up, axis=1)
+    total = up.sum(axis=1, where=~np.isnan(up).any(axis=0))
     return total / max(math.hypot(*total), 1e-12)
 
 
 def check_standing(ups: Ups, standing_s: Any, fs: float) -> slice:
     """Give the samples of a stated stretch, or refuse it if the leg isn't still in it."""
-    duration_s = next(iter(ups.values())).shape[1] / fs
+    n_samples = next(iter(ups.values())).shape[1]
+    duration_s = n_samples / fs
     try:
         start_s, end_s = (float(edge) for edge in standing_s)
     except (TypeError, ValueError):
@@ -44,7 +45,7 @@ def check_standing(ups: Ups, standing_s: Any, fs: float) -> slice:
             f"{duration_s:g} s; got {standing_s!r}."
         )
     first = round(start_s * fs)
-    window = slice(first, max(round(end_s * fs), first + 1))
+    window = slice(first, min(max(round(end_s * fs), first + 1), n_samples))
     for sensor, up in ups.items():
         still = up[:, window][:, ~np.isnan(up[0, window])]
         if not still.size:
@@ -61,7 +62,7 @@ def check_standing(ups: Ups, standing_s: Any, fs: float) -> slice:
 
 
 def find_standing(ups: Ups, fs: float) -> slice:
-    """Give the longest still stretch in the first still posture that can be upright."""
+    """Give the calmest part of the longest rest in the first posture that can be upright."""
     size = max(1, round(_BLOCK_S * fs))
     blocks = np.array([_block_means(up, size) for up in ups.values()])
     runs = _still_runs(blocks)
@@ -77,8 +78,9 @@ def find_standing(ups: Ups, fs: float) -> slice:
     apart = _degrees(postures, postures[np.argmax(upright)])
     first, last = runs[np.argmax(np.diff(runs)[:, 0] * (apart < _SAME_POSTURE_DEG))]
     # The edges of a still stretch hold the slow start of a movement.
-    edge = min(_WINDOW_BLOCKS, (last - first - _WINDOW_BLOCKS) // 2)
-    start, stop = size * (first + edge * (first > 0)), size * (last - edge)
+    width = int(np.clip((last - first) // 2, _WINDOW_BLOCKS, _MOST_BLOCKS))
+    start = size * (first + np.argmin(_sway(blocks[:, :, first:last], width)))
+    stop = start + size * width
     if np.nansum(effort) > 0.01 and (not upright.any() or apart.max() > _OTHER_POSTURE_DEG):
         warnings.warn(
             f"Took {start / fs:g} to {stop / fs:g} s as quiet standing, but the trial seems to "
@@ -95,6 +97,8 @@ def _block_means(up: NDArray[np.float64], size: int) -> NDArray[np.float64]:
     if not len(starts):
         return up[:, :0]
     whole = slice(starts[-1] + size)
+    if known.all():
+        return np.add.reduceat(up[:, whole], starts, axis=1) / size
     counts = np.add.reduceat(known[whole], starts, dtype=float)
     sums = np.add.reduceat(np.where(known, up, 0)[:, whole], starts, axis=1)
     return sums / np.where(counts > 0, counts, np.nan)
@@ -104,13 +108,15 @@ def _still_runs(blocks: NDArray[np.float64]) -> NDArray[np.intp]:
     """Give the first and last-plus-one block of each still stretch."""
     if blocks.shape[2] < _WINDOW_BLOCKS:
         return np.empty((0, 2), np.intp)
-    mean, square = (
-        ops.running_mean(values.T, 0, _WINDOW_BLOCKS - 1)[: 1 - _WINDOW_BLOCKS]
-        for values in (blocks, blocks**2)
-    )
-    variance = (square - mean**2).sum(axis=1).max(axis=1)
-    still, nearly = (true_runs(variance < math.radians(limit) ** 2) for limit in _QUIET_DEG)
+    sway = _sway(blocks, _WINDOW_BLOCKS)
+    still, nearly = (true_runs(sway < math.radians(limit) ** 2) for limit in _QUIET_DEG)
     return (still if len(still) else nearly) + np.array([0, _WINDOW_BLOCKS - 1])
+
+
+def _sway(blocks: NDArray[np.float64], width: int) -> NDArray[np.float64]:
+    """Give the largest variance of any sensor's direction in each window of blocks."""
+    mean, square = (ops.running_mean(v.T, 0, width - 1)[: 1 - width] for v in (blocks, blocks**2))
+    return (square - mean**2).sum(axis=1).max(axis=1)
 
 
 def _degrees(directions: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,0 +1,127 @@
+"""Joint angles against optical references, beside the paper's method and OpenSense."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.transform import Rotation
+from vqf import offlineVQF
+
+import biomodels as bm
+from benchmarks import common
+from biomodels.imu import columns
+
+JOINTS = ["knee_deg", "ankle_deg", "thigh_deg"]
+# Each set's offset to remove, and its target RMSE for knee, ankle and thigh.
+SETS = {
+    "pearl": ("mean", (3.0, 2.3, 2.2)),
+    "fan": ("standing", (0.8, np.nan, np.nan)),
+    "stairs": ("mean", (2.9, np.nan, 2.4)),
+}
+PAPER_RMSE_DEG, PAPER_R = (4, 4, 5), (0.98, 0.93, 0.96)
+
+
+def turned(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Give a table as if each sensor had been strapped on at another, random orientation."""
+    table, present = table.copy(), set(table.columns)
+    for sensor in columns.find_sensors(present):
+        turn = Rotation.from_quat(rng.standard_normal(4))
+        for kind in ("acc", "gyr"):
+            if present.issuperset(names := columns.names(sensor, kind)):
+                table[names] = table[names].to_numpy() @ turn.as_matrix()
+        names = columns.names(sensor, "quat")
+        orientation = Rotation.from_quat(table[names].to_numpy(copy=True), scalar_first=True)
+        table[names] = (orientation * turn).as_quat(scalar_first=True)
+    return table
+
+
+def measure(table: pd.DataFrame, method: str = "functional") -> pd.DataFrame:
+    """Give a trial's angles from its stated standing."""
+    with warnings.catch_warnings():
+        # These sensors weren't mounted for the paper's method, and the scores show what that costs.
+        warnings.filterwarnings("ignore", 'method="bergmann" needs')
+        return bm.imu.joint_angles(table, standing_s=table.attrs["standing_s"], method=method)
+
+
+def accuracy(X: list[pd.DataFrame], y: list[pd.DataFrame], offset: str) -> pd.DataFrame:
+    """Give the mean RMSE and r over the trials, with a row per way to get angles."""
+    rng = np.random.default_rng(0)
+    ways: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
+        "ours": measure,
+        "ours, sensors turned at random": lambda table: measure(turned(table, rng)),
+        "ours, standing found": bm.imu.joint_angles,
+        "the paper's method": partial(measure, method="bergmann"),
+    }
+    if "thigh_gyr_x" in X[0]:
+        ways["ours, the device's quaternions"] = lambda table: measure(table.filter(like="_quat_"))
+    if "opensense_knee" in X[0]:
+        names = {f"opensense_{joint.removesuffix('_deg')}": joint for joint in JOINTS}
+        ways["OpenSense"] = lambda table: table.rename(columns=names)
+    rows = {name: _row(y, [way(table) for table in X], offset) for name, way in ways.items()}
+    if "ascent_s" in X[0].attrs:
+        ascents = [true.iloc[round(true.attrs["ascent_s"][0] * true.attrs["fs"]) :] for true in y]
+        found = [measure(table).loc[true.index] for table, true in zip(X, ascents, strict=True)]
+        rows["ours, over the ascent alone"] = _row(ascents, found, offset)
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _row(y: list[pd.DataFrame], found: list[pd.DataFrame], offset: str) -> dict[str, float]:
+    means = bm.metrics.angle_agreement(bm.metrics.angle_scores(y, found, offset=offset))
+    means = means.reindex(JOINTS)
+    return _named(means["rmse_deg"], means["r"])
+
+
+def _named(rmse_deg: Sequence[float], r: Sequence[float]) -> dict[str, float]:
+    names = [*JOINTS, *(joint.replace("_deg", "_r") for joint in JOINTS)]
+    return dict(zip(names, [*rmse_deg, *r], strict=True))
+
+
+def simulated_errors() -> pd.DataFrame:
+    """Give the largest error from exact orientations, for a turning leg that bends to 150°."""
+    rows = {}
+    for activity in ("walk", "run", "stairs", "squat"):
+        table, true = bm.datasets.simulate_leg(
+            20, 100, activity=activity, peak_knee_deg=150, turn_deg_s=45, random_state=0
+        )
+        with warnings.catch_warnings():
+            # A squatting foot stays flat.
+            warnings.filterwarnings("ignore", "There is too little movement")
+            found = bm.imu.joint_angles(table.filter(like="_quat_"))
+        rows[activity] = (found - true).abs().max(skipna=False)
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def cpu_times(table: pd.DataFrame) -> dict[str, float]:
+    """Time the whole job, with the search for standing, and offline VQF alone on ready arrays."""
+    inputs = [
+        [np.ascontiguousarray(table[columns.names(sensor, kind)]) for kind in ("gyr", "acc")]
+        for sensor in columns.find_sensors(set(table.columns))
+    ]
+    step_s = 1 / table.attrs["fs"]
+    ours = common.cpu_seconds(lambda: bm.imu.joint_angles(table), 15)
+    vqf = common.cpu_seconds(lambda: [offlineVQF(*raw, None, step_s) for raw in inputs], 15)
+    return {"ours_ms": 1e3 * ours, "vqf_ms": 1e3 * vqf, "ratio": ours / vqf}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Print accuracy, agreement and CPU time."""
+    options = common.parser(__doc__).parse_args(argv)
+    times: dict[str, dict[str, float]] = {}
+    for name, (offset, target) in SETS.items():
+        X, y, groups = bm.datasets.load_leg_trials(options.data / "imu", f"{name}_*")
+        scores = accuracy(X, y, offset)
+        scores.loc["target"] = _named(target, PAPER_R)
+        scores.loc["the paper, on its own data"] = _named(PAPER_RMSE_DEG, PAPER_R)
+        title = f"{name}: mean RMSE and r over {len(X)} trials, {offset} offset removed"
+        common.show(title, scores.loc[:, scores.loc["ours"].notna()], 3)
+        trials = bm.metrics.angle_scores(y, [measure(table) for table in X], offset=offset)
+        common.show(f"{name}: our agreement", bm.metrics.angle_agreement(trials, groups), 3)
+        times |= {table.attrs["name"]: cpu_times(table) for table in X if "thigh_gyr_x" in table}
+    common.show("Simulated: largest error in degrees (target 0.1)", simulated_errors(), 4)
+    common.show("CPU time (target: a ratio of 2)", pd.DataFrame.from_dict(times, orient="index"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import biomodels as bm
+from biomodels.imu import JointAngleTransformer, OrientationEstimator
+from tests.helpers import session
+from tests.imu import legs
+
+
+def run(graph, table):
+    inputs = {i.name: table[i.name].to_numpy(np.float32) for i in graph.get_inputs()}
+    return np.transpose(graph.run(None, inputs))
+
+
+@pytest.mark.parametrize("form", [legs.quaternions, legs.matrices])
+def test_the_graph_gives_the_angles_and_a_dropout_stays_in_its_rows(form, tmp_path):
+    table, true = legs.simulate(8, peak_knee_deg=150, turn_deg_s=60)
+    table, true = form(table), 0.9 * true + 2
+    model = JointAngleTransformer(fs=100).fit(table, true)
+    graph = session(bm.to_onnx(model, tmp_path / "leg.onnx"))
+    table.iloc[500:520, -1], table.iloc[600:610] = np.nan, 0.0
+    true.iloc[500:520, -1], true.iloc[600:610] = np.nan, np.nan
+    np.testing.assert_allclose(run(graph, table), true, atol=1e-3)
+    assert [output.name for output in graph.get_outputs()] == list(true)
+    assert run(graph, table[:0]).shape == (0, 3)
+
+
+def test_a_pipelines_graph_starts_at_the_quaternions(tmp_path):
+    table = legs.raw(legs.simulate(8, both_legs=True, aligned=True)[0])
+    model = make_pipeline(OrientationEstimator(), JointAngleTransformer(method="bergmann"))
+    graph = session(bm.to_onnx(model.fit(table), tmp_path / "legs.onnx"))
+    found = run(graph, model[0].transform(table))
+    np.testing.assert_allclose(found, model.transform(table), atol=1e-3)
+    metadata = graph.get_modelmeta().custom_metadata_map
+    assert metadata["kind"] == "imu"
+    assert "(VQF) that makes them is not in this graph" in metadata["starts_at"]
+
+
+def test_another_step_is_refused(tmp_path):
+    scaler = StandardScaler(with_mean=False, with_std=False).set_output(transform="pandas")
+    model = make_pipeline(scaler, JointAngleTransformer(fs=100)).fit(legs.simulate(8)[0])
+    with pytest.raises(bm.InputError, match="StandardScaler can't be exported"):
+        bm.to_onnx(model, tmp_path / "leg.onnx")
