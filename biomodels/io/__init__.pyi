@@ -2,8 +2,9 @@ from .annotations import write_annotations as write_annotations
 from .imu_trials import read_imu as read_imu
 from .labels import read_labels as read_labels
 from .labels import read_manifest as read_manifest
-from .opensim import read_markers as read_markers
-from .opensim import write_mot as write_mot
+from .motion import read_angles as read_angles
+from .motion import read_markers as read_markers
+from .motion import write_mot as write_mot
 from .reading import read as read
 from .writing import write_csv as write_csv
 from .writing import write_labels as write_labels

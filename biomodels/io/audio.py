@@ -30,7 +30,7 @@ class Sound(Source):
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
-        self.weights = np.ones(1, np.float32)
+        self.weights: NDArray[Any] = np.ones(1, np.float32)
 
     @abstractmethod
     def _decode(self, start: int) -> Iterator[tuple[int, Frames]]:

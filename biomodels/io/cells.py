@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from biomodels.core.errors import InputError
+from biomodels.io.limits import parsing
 
 MISSING = frozenset(
     spell(word)
@@ -22,7 +23,7 @@ _NUMBER = re.compile(
     rf"[-+−]?(?:(?:\d+(?:(?:[.,]|{_SPACES})\d{{3}})*(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf)", re.I
 )
 _CLOCK = r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d?(?:[.,]\d+)?)"
-_DATE = r"\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4}"
+_DATE = r"(?:\d{1,4}[-/.]\d\d?[-/.]|\d\d?[- ][a-z]{3,9}[- ]|[a-z]{3,9} \d\d?, )\d{1,4}"
 _TIME = re.compile(rf"\[?(?:{_DATE}[T ,]*)?{_CLOCK}.{{0,12}}|{_DATE}", re.I)
 
 
@@ -60,10 +61,8 @@ def to_numbers(path: Path, column: pd.Series) -> NDArray[np.float64]:
         values = column.to_numpy(np.float64)
     else:
         cells = _trimmed(column)
-        text = cells.str.replace("−", "-").str.replace(
-            rf"(\d){_SPACES}(\d\d\d)", r"\1\2", regex=True
-        )
-        if text.str.contains(",", regex=False).any():
+        text = cells.str.replace("−", "-").str.replace(rf"{_SPACES}(\d\d\d)", r"\1", regex=True)
+        if text.str.contains(r",|\.\d\d\d\.").any():
             text = _decimal_points(path, text)
         parsed = pd.to_numeric(text, errors="coerce")
         _check(path, cells, parsed.isna(), "a number")
@@ -74,16 +73,21 @@ def to_numbers(path: Path, column: pd.Series) -> NDArray[np.float64]:
 def to_seconds(path: Path, column: pd.Series) -> tuple[NDArray[np.float64], int]:
     """Give clock times or dates as seconds after an origin, and that origin in whole seconds."""
     cells = _trimmed(column)
-    first = str(cells.dropna().iloc[0])
-    if "," in first or "[" in first:
+    if re.search(r"[,\[]", cells.dropna().iloc[0]):
         cells = cells.str.strip("[]").str.replace(r"(\d),(\d)", r"\1.\2", regex=True)
-        first = str(cells.dropna().iloc[0])
-    if not re.search(_DATE, first, re.I):
+    with parsing(path, "a table of times"):
+        if re.search(_DATE, cells.dropna().iloc[0], re.I):
+            return _date_seconds(path, cells)
         return _clock_seconds(path, cells), 0
+
+
+def _date_seconds(path: Path, cells: pd.Series) -> tuple[NDArray[np.float64], int]:
     readings = [pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")]
-    if readings[0].isna().sum() > cells.isna().sum():
-        readings += [_local_dates(cells, dayfirst) for dayfirst in (False, True)]
-    # Day and month can be swapped only across midnight, where the wrong order jumps by weeks.
+    if readings[0].isna().sum() > cells.isna().sum() and not re.match(
+        r"\d{4}-", cells.dropna().iloc[0]
+    ):
+        readings = [_local_dates(cells, dayfirst) for dayfirst in (False, True)]
+    # Day and month matter only across midnight, where the wrong order jumps by weeks.
     dates = min(readings, key=lambda dates: (dates.isna().sum(), dates.max() - dates.min()))
     _check(path, cells, dates.isna(), "a date and time")
     origin = dates.dropna().iloc[0].floor("s")
@@ -100,22 +104,23 @@ def _local_dates(cells: pd.Series, dayfirst: bool) -> pd.Series:
 
 
 def _clock_seconds(path: Path, cells: pd.Series) -> NDArray[np.float64]:
-    dated = pd.to_datetime("2000-01-01 " + cells, format="ISO8601", utc=True, errors="coerce")
-    seconds = (dated - pd.Timestamp("2000-01-01", tz="UTC")).dt.total_seconds()
-    # ISO would read 01:30 as hours and minutes.
-    odd = cells.notna() & (seconds.isna() | ~cells.str.contains(r":\d\d:", na=False))
+    # ISO 8601 is parsed in C, but would take 01:30 for hours and minutes.
+    hours = np.where(cells.str.contains(r":.*:", na=True), "", "00:")
+    dated = pd.to_datetime(
+        "1970-01-01 " + (hours + cells), format="ISO8601", utc=True, errors="coerce"
+    )
+    seconds = (dated - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(np.float64, copy=True)
+    odd = np.isnan(seconds) & cells.notna().to_numpy(bool)
     if odd.any():
         parts = cells[odd].str.extract(rf"^{_CLOCK}\s*(?:([AaPp])[Mm])?$")
-        days, hours, minutes, rest = (pd.to_numeric(parts[k], errors="coerce") for k in range(4))
-        hours = hours.where(parts[4].isna(), hours % 12 + 12 * parts[4].isin(["P", "p"]))
-        seconds[odd] = (days.fillna(0) * 24 + hours.fillna(0)) * 3600 + minutes * 60 + rest
-    _check(path, cells, seconds.isna(), "a time")
-    values = seconds.to_numpy(np.float64, copy=True)
-    known = values[np.isfinite(values)]
-    turn_s = 3600 if known.max() < 3600 else 86400
-    wrapped = np.diff(known, prepend=known[0]) < -0.9 * turn_s
-    values[np.isfinite(values)] += turn_s * np.cumsum(wrapped)
-    return values
+        day, hour, minute, rest = (parts[k].astype(float) for k in range(4))
+        hour = hour.where(parts[4].isna(), hour % 12 + 12 * parts[4].isin(["P", "p"]))
+        seconds[odd] = (day.fillna(0) * 24 + hour.fillna(0)) * 3600 + minute * 60 + rest
+    _check(path, cells, np.isnan(seconds), "a time")
+    known = ~np.isnan(seconds)
+    turn_s = 3600 if seconds[known].max() < 3600 else 86400
+    seconds[known] += turn_s * np.cumsum(np.diff(seconds[known], prepend=0) < -0.9 * turn_s)
+    return seconds
 
 
 def _grouped(mark: str) -> str:
@@ -125,7 +130,7 @@ def _grouped(mark: str) -> str:
 def _decimal_points(path: Path, text: pd.Series) -> pd.Series:
     """Rewrite numbers with commas, which may be decimal marks or stand between thousands."""
     commas = text[text.str.contains(",", regex=False, na=False)]
-    if not commas.str.fullmatch(rf"{_grouped(',')}(?:\.\d*)?").all():
+    if commas.empty or not commas.str.fullmatch(rf"{_grouped(',')}(?:\.\d*)?").all():
         grouped = text.str.fullmatch(rf"{_grouped('.')}(?:,\d*)?", na=False)
         return text.mask(grouped, text.str.replace(".", "")).str.replace(",", ".")
     if text.str.contains(r"\.|,.*,", na=False).any():

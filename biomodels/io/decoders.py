@@ -18,6 +18,8 @@ _BLOCK_VALUES = 2**17
 # A lossy decoder that starts in mid-file needs a run-up before its samples are right.
 _RUN_UP_S = 1.0
 _LOSSY = ("MPEG", "OPUS", "VORBIS")
+# libsndfile lands off the mark in the last page of Vorbis, which has at most this many samples.
+_VORBIS_PAGE = 2**20
 # Sizes that a program writes when it can't go back to fill in the true one.
 _OPEN_ENDED = (0x7FFFF000, 0x7FFFFFFF, 0xFFFFFFFF)
 _UNKNOWN_LENGTH = 2**63 - 1
@@ -52,6 +54,7 @@ class _LibSound(Sound):
         with self._open() as file:
             self.fs, self.n_samples, self.n_channels = file.samplerate, file.frames, file.channels
             self.run_up = int(_RUN_UP_S * self.fs) * file.subtype.startswith(_LOSSY)
+            self.last_seek = file.frames - _VORBIS_PAGE * (file.subtype == "VORBIS")
             sizes = re.search(
                 r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)", file.extra_info
             )
@@ -79,7 +82,7 @@ class _LibSound(Sound):
             yield file
 
     def _decode(self, start: int) -> Iterator[tuple[int, Frames]]:
-        at = max(0, start - self.run_up)
+        at = max(0, min(start - self.run_up, self.last_seek))
         with self._open() as file:
             if at:
                 file.seek(at)

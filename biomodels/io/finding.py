@@ -22,12 +22,8 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".sto", ".dat", ".asc")
 _HEAD_BYTES = 2**15
 # The signatures that are too long to occur by chance, and that films and pictures don't share.
 _SURE = {"edf": "ecg", "pcm": "audio", "flac": "audio", "ogg": "audio"}
-# The headers of labels, manifests and results.
-_NO_SIGNAL = (
-    r'(?:^|[,;\t])"?(?:file(?:_?name)?|path|start(?:_s)?|onset)"?[,;\t]"?(?:[a-z]\w*"?[,;\t]|end)'
-    r"|^(?:file|subject),\w+$|^time_s(?:,label)?$|^time_s,(?:probability|label,p_on_s|p_on_s)"
-    r"|^(?:time_s,)?(?:\w+_deg,?)+$"
-)
+# Columns that only labels, manifests and results have.
+_NO_SIGNAL = r"file(?:_?name)?|path|start(?:_s)?|onset|probability|\w+_on_s|\w+_deg"
 _ROW_OF_NUMBERS = r"""(?:^|[,;\t])[\s"']*[-+.]?\d[-\d.,: eE]*["']?(?:$|[,;\t])"""
 _AUDACITY_ROW = r"(?:[\d.,]+\t[\d.,]+\t(?:[^\d\t.,-][^\t]*)?|\\\t.*)"
 
@@ -82,10 +78,18 @@ def _table_kinds(file: Path) -> set[str]:
     # An empty text file is Audacity's way to say that nothing was marked.
     if file.suffix == ".txt" and all(re.fullmatch(_AUDACITY_ROW, line) for line in lines):
         return set()
-    prose = lines and not any(re.search(_ROW_OF_NUMBERS, line) for line in lines)
-    if prose or any(re.search(_NO_SIGNAL, line, re.I) for line in lines[:3]):
+    if lines and not any(re.search(_ROW_OF_NUMBERS, line) for line in lines):
         return set()
-    sheet = imu_files.read_imu_sheet(file, _HEAD_BYTES)
-    if not (imu_files.find_sensors(sheet) or imu_files.xsens_orientation(sheet)):
-        return {"ecg"}
-    return {"imu"} if usual_lead(sheet.names) is None else {"imu", "ecg"}
+    try:
+        sheet = imu_files.read_imu_sheet(file, _HEAD_BYTES)
+    except InputError:
+        # A manifest may hold too few numbers to pass as a table of them.
+        if any(re.search(rf"(?i)(?:^|[,;\t])(?:{_NO_SIGNAL})[,;\t]", line) for line in lines[:3]):
+            return set()
+        raise
+    kinds = set() if usual_lead(sheet.names) is None else {"ecg"}
+    if imu_files.find_sensors(sheet) or imu_files.xsens_orientation(sheet):
+        kinds.add("imu")
+    names = [name.lower() for name in sheet.names]
+    other = names == ["time_s", "label"] or any(re.fullmatch(_NO_SIGNAL, name) for name in names)
+    return kinds if kinds or other else {"ecg"}

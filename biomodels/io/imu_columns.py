@@ -39,7 +39,9 @@ class Column(NamedTuple):
 
 def recognise(name: str) -> Column | None:
     """Parse a name such as ``thigh_acc_x``, ``Gyroscope X (deg/s)``, ``Mat[2][1]`` or ``qw``."""
-    text = words(units.split_unit(name)[0])
+    stem, unit = units.split_unit(name)
+    # In APDM's names S is the scalar part, not seconds.
+    text = words(name if unit in ("S", "s") else stem)
     if re.search(_DERIVED, text):
         return None
     if text in AXES["quat"]:

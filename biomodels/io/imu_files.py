@@ -91,9 +91,9 @@ def xsens_orientation(sheet: Sheet) -> Sensor:
     if angles is None or "packetcounter" not in names:
         return {}
     degrees = np.column_stack([sheet.numbers(names.index(name)) for name in angles])
-    known = (np.abs(degrees) <= 360).all(axis=1)
-    turns = Rotation.from_euler("xyz", np.where(known[:, None], degrees, 0), degrees=True)
-    quaternions = np.where(known[:, None], turns.as_quat(scalar_first=True), np.nan)
+    known = (np.abs(degrees) <= 360).all(axis=1, keepdims=True)
+    turns = Rotation.from_euler("xyz", np.where(known, degrees, 0), degrees=True)
+    quaternions = np.where(known, turns.as_quat(scalar_first=True), np.nan)
     return {f"quat_{axis}": quaternions[:, k] for k, axis in enumerate(AXES["quat"])}
 
 

@@ -115,12 +115,13 @@ def _track(
             f"{path} has no columns of an IMU. Name them in a header line, as in thigh_acc_x, "
             "thigh_gyr_x or thigh_quat_w."
         )
+    timing = find_timing(sheet, fs)
     columns = {
         f"{place}_{name}": values
         for place, sensor in _assign(path, list(found) or [""], segment, named).items()
         for name, values in imu_files.read_sensor(sheet, found.get(sensor, {}), stated).items()
     }
-    return _Track(path, find_timing(sheet, fs), columns)
+    return _Track(path, timing, columns)
 
 
 def _assign(path: Path, present: list[str], segment: str, named: dict[str, str]) -> dict[str, str]:

@@ -1,11 +1,8 @@
 """Label files and manifests: small tables that people edit."""
 
 import contextlib
-import csv
-import io
 import re
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -15,16 +12,10 @@ from numpy.typing import NDArray
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
 from biomodels.io import cells, units
-from biomodels.io.limits import local_file, parsing
+from biomodels.io.limits import local_file
+from biomodels.io.named_rows import column_for, named_rows
 from biomodels.io.text import COMMENT, read_text, split, stated_delimiter
 
-_ROLES = {
-    "file": r"(?:audio|wav)?_?(?:file_?(?:name|path)?|path)|recording|audio|clip",
-    "start": r"(?:start|onset|begin)(?:_?time)?|t_?(?:start|min)|from",
-    "end": r"(?:end|offset|stop)(?:_?time)?|t_?(?:end|max)|to",
-    "duration": r"duration|length",
-    "label": r"(?:event_?)?(?:label|class|type)|text|annotation|event|description",
-}
 _IDENTIFIER = r"file|subject|patient|participant|group|id|.*_id"
 
 
@@ -57,12 +48,12 @@ def read_labels(path: PathLike, *, label: str | None = "cough") -> pd.DataFrame:
     """
     file = local_file(path)
     text = read_text(file).decode()
-    rows = _rows(file, text, lambda names: _role(names, "start") is not None)
+    rows = named_rows(file, text, "start")
     if rows is None:
         rows = _audacity_rows(file, text)
     names = list(rows.columns)
     start, end, duration, source, kind = (
-        _role(names, role) for role in ("start", "end", "duration", "file", "label")
+        column_for(names, role) for role in ("start", "end", "duration", "file", "label")
     )
     table = pd.DataFrame({"start_s": _seconds(file, rows, start)}, index=rows.index)
     if end or not duration:
@@ -109,10 +100,10 @@ def read_manifest(path: PathLike) -> pd.DataFrame:
     0  a.wav     007  61.5
     """
     file = local_file(path)
-    rows = _rows(file, read_text(file).decode(), lambda names: _role(names, "file") is not None)
+    rows = named_rows(file, read_text(file).decode(), "file")
     if rows is None:
         raise InputError(f"{file} has no column named file. Add a header line that names it.")
-    rows = rows.rename(columns={_role(list(rows.columns), "file"): "file"})
+    rows = rows.rename(columns={column_for(list(rows.columns), "file"): "file"})
     table = rows.mask(rows == "").assign(file=_paths(file, rows["file"]))
     for name, column in rows.items():
         numeric = all(cell in cells.MISSING or cells.is_value(cell) for cell in column)
@@ -122,66 +113,6 @@ def read_manifest(path: PathLike) -> pd.DataFrame:
                 whole = column.str.fullmatch(r"-?\d{1,15}").all()
                 table[name] = values.astype(np.int64) if whole else values
     return table.reset_index(drop=True)
-
-
-def _role(names: list[str], role: str) -> str | None:
-    """Give the name of the column that plays a role."""
-    if role in names:
-        return role
-    bare = {re.sub(r"\W+", "_", units.split_unit(name)[0]): name for name in reversed(names)}
-    found = [name for stem, name in bare.items() if re.fullmatch(_ROLES[role], stem)]
-    return found[-1] if found else None
-
-
-def _rows(path: Path, text: str, is_header: Callable[[list[str]], bool]) -> pd.DataFrame | None:
-    """Give the cells under the header, indexed by line number, or None if there is no header."""
-    lines = text.split("\n")
-    stated = stated_delimiter(lines)
-    found = []
-    for number, line in enumerate(lines[:100]):
-        comment = COMMENT.match(line)
-        line = line[comment.end() :] if comment and line.lstrip()[0] != '"' else line
-        delimiter = stated or max("\t;,|", key=line.count)
-        names = [" ".join(name.lower().split()) for name in split(line, delimiter)]
-        if len(names) == 1 and not is_header(names) and is_header(line.lower().split()[:3]):
-            delimiter, names = " ", line.lower().split()
-        if is_header(names) and not any(cells.is_value(name) for name in names):
-            rank = (not comment, delimiter != " ", sum(bool(_role(names, r)) for r in _ROLES))
-            found.append((rank, -number, delimiter, names))
-    if not found:
-        return None
-    _, above, delimiter, names = max(found)
-    body = io.StringIO("\n".join(lines[1 - above :]))
-    reader, rows = csv.reader(body, delimiter=delimiter, skipinitialspace=True), {}
-    with parsing(path, "a table"):
-        for row in reader:
-            # The apostrophe is what write_csv puts before text that looks like a formula.
-            row = [re.sub(r"^'(?=\s*[-=+@])", "", cell.strip()) for cell in row]
-            comment = row and COMMENT.match(row[0]) and not re.search(r"\S\.\w{3,4}$", row[0])
-            if not any(row) or comment or [cell.lower() for cell in row] == names:
-                continue
-            number = reader.line_num + 1 - above
-            if any(row[len(names) :]):
-                raise InputError(
-                    f"{path}, line {number}: {len(row)} cells under {len(names)} column names. "
-                    f"Put quotes around any cell that holds {delimiter!r}."
-                )
-            row = (row + [""] * len(names))[: len(names)]
-            if not rows and units.is_units_row(row):
-                names = [
-                    f"{n} ({u.strip('()[]')})"
-                    if units.seconds_per(u.strip("()[]")) not in (None, 1)
-                    else n
-                    for n, u in zip(names, row, strict=True)
-                ]
-            else:
-                rows[number] = row
-    table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=str)
-    table = table.loc[:, table.columns != ""]
-    if table.columns.has_duplicates:
-        twice = table.columns[table.columns.duplicated()][0]
-        raise InputError(f"{path} has two columns named {twice!r}. Rename or remove one.")
-    return table
 
 
 def _audacity_rows(path: Path, text: str) -> pd.DataFrame:
@@ -201,13 +132,12 @@ def _audacity_rows(path: Path, text: str) -> pd.DataFrame:
         else:
             skipped.append(number)
     # Lines of words above the first label are a title.
-    wrong = [
-        n for n in skipped if n > min(rows, default=0) or re.match(r"\s*[\d.]+\W", lines[n - 1])
-    ]
+    rowlike = r"^\s*[\d.]+\W|\t[\d.,]+\t"
+    wrong = [n for n in skipped if n > min(rows, default=0) or re.search(rowlike, lines[n - 1])]
     if wrong:
         raise InputError(
-            f"{path}, line {wrong[0]}: {lines[wrong[0] - 1][:40]!r} isn't a label. Give a start, an "
-            "end and a text on each line as Audacity does, or a header with start_s and end_s."
+            f"{path}, line {wrong[0]}: {lines[wrong[0] - 1][:40]!r} isn't a label. Give a start, "
+            "an end and a text on each line as Audacity does, or a header with start_s and end_s."
         )
     names = ["file", "start", "end", "label"]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=names, dtype=str)

@@ -10,8 +10,9 @@ from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
 from biomodels.io import units
 from biomodels.io.channels import Channel, choose, usual_lead
+from biomodels.io.layout import stated_unit
 from biomodels.io.limits import check_size, parsing
-from biomodels.io.sheets import Sheet, parse_sheet, stated_unit
+from biomodels.io.sheets import Sheet, parse_sheet
 from biomodels.io.text import read_text
 from biomodels.io.timing import agreed_rate, clock_columns, find_timing
 
@@ -37,16 +38,16 @@ def read_table(path: Path, channel: Channel, fs: float | None) -> Recording:
         channel = _only_signal(sheet, columns, names)
     index = choose(path, names, channel)
     column, name = columns[index], names[index]
+    timing = find_timing(sheet, fs)
     values = sheet.numbers(column)
     if np.isnan(values).all():
         raise InputError(f"{path}: the column {name!r} is empty. Set channel to another.")
 
-    timing = find_timing(sheet, fs)
     unit = units.tidy(sheet.units[column]) or stated_unit(sheet.notes)
     if len(columns) == 1 and stated_unit(sheet.notes):
         # An Apple Watch names the lead on a line of its own.
         leads = (re.search(r'[,;\t]"?([^,;\t"]* I{1,3})\W*$', line) for line in sheet.notes)
-        name = next((match[1] for match in leads if match), name)
+        name = next((match[1].strip() for match in leads if match), name)
     return Recording(timing.place(values), timing.fs, unit, [name], path.stem)
 
 

@@ -48,8 +48,13 @@ def from_counter(path: Path, counts: NDArray[np.float64], lines: Slots) -> tuple
     return (counts - counts.min()).astype(np.int64), 2**bits
 
 
-def from_times(path: Path, time_s: NDArray[np.float64], lines: Slots) -> tuple[Slots, float, float]:
-    """Give the slots of rows with these times, their rate, and that rate's relative uncertainty."""
+def from_times(
+    path: Path, time_s: NDArray[np.float64], lines: Slots, likely_hz: float | None
+) -> tuple[Slots, float, float]:
+    """Give the slots of rows with these times, their rate, and that rate's relative uncertainty.
+
+    A `likely_hz` that the times fit exactly tells heavy loss of packets from a lower rate.
+    """
     steps = np.diff(time_s)
     if not len(steps) or steps.max() <= 0:
         raise UnevenError(f"{path}: the time doesn't advance")
@@ -59,18 +64,26 @@ def from_times(path: Path, time_s: NDArray[np.float64], lines: Slots) -> tuple[S
             f"{path}, line {lines[steps.argmin() + 1]}: the time runs back by {-steps.min():g} s. "
             "Sort the rows, or split the file there if another recording starts."
         )
-    if _is_steady(steps / usual, usual):
+    ticks = steps * (likely_hz or 0)
+    exact = np.abs(ticks - np.rint(ticks)).max() < 0.02 and np.mean(np.rint(ticks) == 1) > 0.1
+    # Times in whole samples with jitter would fit too, but they repeat.
+    exact = exact and np.mean(ticks < 0.5) < 0.01
+    if exact:
+        slots = np.concatenate([[0], np.cumsum(np.rint(ticks))])
+        slots -= slots.min()
+    elif _is_steady(steps / usual, usual):
         slots = _steady_slots(time_s, usual)
     else:
         slots = _unsteady_slots(time_s)
-    check_gaps(path, slots[-1], len(slots))
+    check_gaps(path, slots.max(), len(slots))
 
     centred = slots - slots.mean()
     period = centred @ (time_s - time_s.mean()) / (centred @ centred) if centred.any() else 0
     errors = np.abs(time_s - time_s.mean() - period * centred)
     duration_s, error_s = np.ptp(time_s), float(np.quantile(errors, 0.99))
     drifts = error_s > max(_MAX_DRIFT_S, 2 * usual, duration_s / 1000)
-    if period <= 0 or drifts or np.count_nonzero(np.diff(slots) > 1) > 2 + len(slots) / 4:
+    riddled = not exact and np.count_nonzero(np.diff(slots) > 1) > 2 + len(slots) / 4
+    if period <= 0 or drifts or riddled:
         raise UnevenError(f"{path}: the times aren't evenly spaced, or the rate changes")
     # The roundest rate that the times can't tell from the fitted one.
     doubt = min(2 * error_s / duration_s, 0.1) + 1e-9
@@ -114,15 +127,17 @@ def _unsteady_slots(time_s: NDArray[np.float64]) -> NDArray[np.float64]:
     # Samples that arrive in packets, or have times in whole seconds, share a stamp.
     long = steps[steps > 1.5 * period]
     packet_s = float(np.median(long)) if np.median(steps) < period / 4 and len(long) else 0.0
+    starts = np.flatnonzero(steps > packet_s / 2)
+    packets = slice(starts[0], starts[-1]) if packet_s else slice(None)
     for _ in range(3):
         slots = _with_gaps(time_s, period, packet_s)
-        whole = steps[np.diff(slots) == 1]
+        whole = np.where(np.diff(slots) == 1, steps, max(period, packet_s))[packets]
         period = whole.mean() if whole.sum() > 0 else period
     return slots
 
 
 def _with_gaps(time_s: NDArray[np.float64], period: float, packet_s: float) -> NDArray[np.float64]:
-    """Number the rows, leaving room wherever the time jumps and stays ahead."""
+    """Give each row its slot, leaving room wherever the time jumps and stays ahead."""
     steps, advance = np.diff(time_s), np.ones(len(time_s))
     jumps = np.flatnonzero(steps > 1.5 * max(period, packet_s))
     if len(jumps):

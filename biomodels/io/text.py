@@ -66,6 +66,12 @@ def split(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip().strip("\"'").strip() for cell in cells]
 
 
+def uncommented(line: str) -> str:
+    """Give a line without the marks that make it a comment."""
+    match = COMMENT.match(line)
+    return line[match.end() :] if match and '"' not in match[0] else line
+
+
 def stated_delimiter(lines: list[str]) -> str | None:
     """Give the delimiter that a ``sep=`` line names."""
     found = (re.match(r'"?sep=([\t -~])', line, re.I) for line in lines[:5])
@@ -88,6 +94,11 @@ def _to_utf8(content: bytes, whole: bool) -> bytes:
         return codecs.utf_8_decode(content, "strict", whole)[0].encode()
     except UnicodeDecodeError:
         encoding = "cp1252"
+    # UTF-8 with a few bytes from another editor.
+    text = content.decode(errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if len(re.findall("[\xa0-\xff]", text)) >= len(stray.findall(text)):
+        return stray.sub(lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
     # Accents and symbols come singly. Whole words of high bytes are another script.
     if re.search(rb"[\x80-\xff]{4}", content[: 2**16]):
         import charset_normalizer

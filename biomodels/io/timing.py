@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from biomodels.core.errors import InputError
 from biomodels.io import cells, spacing, units
 from biomodels.io.channels import usual_lead
+from biomodels.io.imu_columns import recognise
 from biomodels.io.limits import check_size
 from biomodels.io.sheets import Sheet
 from biomodels.io.spacing import Slots, UnevenError
@@ -28,6 +29,7 @@ _HERTZ = r"(\d[\d.,]*)\s*(?:hz|hertz|herc|герц|гц|赫|ヘルツ|헤르츠)
 _INTERVAL = r"(?:sampl\w*[ _](?:interval|period)|^\W*interval)\W+(\d[\d.,]*)\s*(\w+)"
 # A time column without a unit is in the one that gives a rate in this range.
 _LIKELY_HZ = (9.9, 4100)
+_HIGHEST_HZ = 50_000
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _AGREEMENT = 0.01
 
@@ -69,21 +71,27 @@ def clock_columns(sheet: Sheet) -> tuple[list[int], list[int]]:
                 counters.append(k)
         elif re.fullmatch(_TIME, stem) or units.seconds_per(stem) or cells.is_clock(sheet.body[k]):
             times.append(k)
-        elif k == len(counters) < len(sheet.names) - 1 and usual_lead([stem]) is None:
-            if sheet.has_values(k) and not units.is_voltage(unit) and _rises(sheet, k, 0.99):
-                ones = np.median(np.diff(sheet.numbers(k))) == 1 and not units.seconds_per(unit)
-                (counters if ones and not sheet.numbers(k)[0] > 1e9 else times).append(k)
+        elif k == len(counters) and _may_be_clock(sheet, k):
+            values = _filled(sheet.numbers(k))
+            ones = np.median(np.diff(values)) == 1 and values[0] < 1e9
+            (counters if ones and not units.seconds_per(unit) else times).append(k)
     return sorted(times, key=lambda k: not units.seconds_per(sheet.units[k])), counters
 
 
 def find_timing(sheet: Sheet, fs: float | None) -> Timing:
-    """Place the rows by a time column, else by a counter, else one after another."""
+    """Place the rows by a time column, else by a counter, else one after another.
+
+    Where a column places them, rows without any value say nothing, and are taken out of `sheet`.
+    """
     times, counters = clock_columns(sheet)
+    clock = next(filter(sheet.has_values, times + counters), None)
+    if clock is not None and sheet.body[clock].hasnans:
+        sheet.body = sheet.body.dropna(how="all")
     stated = stated_rate(sheet)
     fit, problem = None, f"{sheet.path} states no sampling rate and has no time column"
     for column in filter(sheet.has_values, times):
         try:
-            fit, doubt = _from_time(sheet, column, fs or stated)
+            fit, doubt = _from_time(sheet, column, counters, fs or stated)
             break
         except UnevenError as error:
             problem = str(error)
@@ -153,13 +161,21 @@ def _agree(stated: float | None, fs: float) -> bool:
     return stated is not None and abs(stated / fs - 1) <= _AGREEMENT
 
 
+def _may_be_clock(sheet: Sheet, column: int) -> bool:
+    """Tell whether a leading column of no known name holds times or counts."""
+    name, unit = sheet.names[column], sheet.units[column]
+    signal = usual_lead([name]) is not None or units.is_voltage(unit) or recognise(name)
+    others = any(sheet.has_values(k) for k in range(column + 1, len(sheet.names)))
+    return not signal and _rises(sheet, column, 0.99) and others
+
+
 def _rises(sheet: Sheet, column: int, share: float = 0.7) -> bool:
     """Tell whether a column counts upwards, as no signal does for long."""
     if not cells.is_number(sheet.body[column]):
         return False
     values = sheet.numbers(column)
     steps = np.diff(values[~np.isnan(values)])
-    return len(steps) > 0 and np.mean(steps >= 0) >= share and np.mean(steps > 0) > 0.3
+    return bool(len(steps) and np.mean(steps >= 0) >= share and np.mean(steps > 0) > 0.3)
 
 
 def _shares_counter(sheet: Sheet, column: int, fit: Timing) -> bool:
@@ -176,7 +192,9 @@ def _filled(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.interp(rows, known, values[known] - step * known) + step * rows
 
 
-def _from_time(sheet: Sheet, column: int, fs: float | None) -> tuple[Timing, float]:
+def _from_time(
+    sheet: Sheet, column: int, counters: list[int], fs: float | None
+) -> tuple[Timing, float]:
     body, name, wrap_s = sheet.body[column], sheet.names[column], math.inf
     if cells.is_clock(body):
         values, origin = cells.to_seconds(sheet.path, body)
@@ -196,7 +214,13 @@ def _from_time(sheet: Sheet, column: int, fs: float | None) -> tuple[Timing, flo
         else:
             scale = units.seconds_per(sheet.units[column]) or _scale(sheet, values, origin, fs)
     time_s = (values - values[0]) * scale
-    slots, rate, doubt = spacing.from_times(sheet.path, time_s, body.index.to_numpy())
+    if counters and not fs:
+        counts, steps_s = np.diff(sheet.numbers(counters[-1])), np.diff(time_s)
+        both = (counts > 0) & (steps_s > 1e-9)
+        fs = float(np.median(counts[both] / steps_s[both])) if both.any() else None
+    slots, rate, doubt = spacing.from_times(sheet.path, time_s, body.index.to_numpy(), fs)
+    if rate > _HIGHEST_HZ:
+        raise UnevenError(f"{sheet.path}: the column {name!r} gives {rate:g} Hz, so it is misread")
     start_s = (origin + values[0]) * scale - slots[0] / rate
     return Timing(slots, rate, "time", start_s, wrap_s), doubt
 

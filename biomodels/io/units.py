@@ -26,7 +26,8 @@ _TURN_RATE = {
     r"mdps": math.pi / 180e3,
 }
 _VOLTS = {r"v|volts?|в": "V", r"mv|millivolts?|мв": "mV", r"uv|microvolts?|мкв": "uV", r"nv": "nV"}
-_OTHER = r"counts?|adc|adu|lsb|raw|a\.?u\.?|samples?|#|%|hz|bpm|mmhg|ut|k?pa|deg ?c?|°c?|rad|[cm]?m"
+_OTHER = r"counts?|adc|adu|lsb|raw|a\.?u\.?|samples?|#|%|years?|kg"
+_OTHER += r"|hz|bpm|mmhg|ut|k?pa|deg(?:rees|c)?|°c?|rad(?:ians)?|[cm]?m"
 _CLOCK = r"(?:h+:)?m+:s+\S*"
 
 
@@ -60,10 +61,10 @@ def is_unit(text: str) -> bool:
 def is_units_row(row: list[str]) -> bool:
     """Tell whether a row holds units and no names."""
     filled = [cell for cell in row if cell.strip("-")]
+    if any(re.fullmatch(r"[-\d.,]+", cell) and cell != "1" for cell in filled):
+        return False
     known = sum(is_unit(cell) or (cell[0] in "([" and cell[-1] in ")]") for cell in filled)
-    return known > len(filled) / 2 and not any(
-        re.fullmatch(r"[-\d.,]+", c) for c in filled if c != "1"
-    )
+    return known > len(filled) / 2 or row.count("-") > len(row) / 2
 
 
 def split_unit(name: str) -> tuple[str, str | None]:

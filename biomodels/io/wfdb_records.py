@@ -98,7 +98,7 @@ def read_wfdb(path: Path, channel: Channel) -> Recording:
     with parsing(path, "WFDB"):
         top = _header(path)
         parts = _parts(path, top)
-        described = {}
+        described: dict[str, str] = {}
         for _, header, _ in parts:
             for name, unit in zip(header.sig_name, header.units, strict=True):
                 described.setdefault(name, unit)

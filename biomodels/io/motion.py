@@ -1,19 +1,27 @@
-"""OpenSim's files: markers in, joint angles out."""
+"""Files of motion capture: markers, and joint angles as OpenSim and plain tables hold them."""
 
+import math
 import re
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike, atomic
 from biomodels.core.recording import check_rate
+from biomodels.io import units
+from biomodels.io.imu_columns import words
 from biomodels.io.limits import local_file
-from biomodels.io.sheets import parse_sheet
+from biomodels.io.sheets import Sheet, parse_sheet
 from biomodels.io.text import read_text, split
+from biomodels.io.timing import clock_columns, find_timing
 
 _METRES = {"mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "meters": 1.0, "in": 0.0254}
 _COORDINATES = {"thigh": "hip_flexion", "knee": "knee_angle", "ankle": "ankle_angle"}
+_ANGLE = r"(?:ref )?(?:(left|right) )?(?:ref )?(thigh|knee|ankle)(?: angle)?(?: (left|right))?"
+# A time beyond this is a date.
+_LATEST_START_S = 1e8
 _KNEE_SIGNS = {"rajagopal": 1, "gait2392": -1}
 
 
@@ -80,6 +88,51 @@ def read_markers(path: PathLike) -> pd.DataFrame:
     return table
 
 
+def read_angles(path: PathLike, *, skeleton: str = "rajagopal") -> pd.DataFrame:
+    r"""Read reference angles from a plain table or an OpenSim motion file.
+
+    Parameters
+    ----------
+    path : path
+        A table with columns such as ``knee_deg``, ``ref_knee`` or ``Left knee (rad)``, or a
+        ``.mot`` file, whose hip flexion and pelvic tilt add up to the thigh's angle.
+    skeleton : {"rajagopal", "gait2392"}, default="rajagopal"
+        The OpenSim model of a motion file, as in `write_mot`.
+
+    Returns
+    -------
+    DataFrame
+        ``time_s`` if the file has times, and those of ``thigh_deg``, ``knee_deg`` and ``ankle_deg``
+        that it holds, with NaN in gaps. They start with ``left_`` or ``right_`` where a table's
+        names do, or a motion file has both legs.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "optical.csv").write_text("time,ref_knee\n2,5.5\n2.01,6")
+    ...     read_angles(pathlib.Path(folder, "optical.csv"))
+       time_s  knee_deg
+    0    2.00       5.5
+    1    2.01       6.0
+    """
+    file, knee_sign = local_file(path), _knee_sign(skeleton)
+    sheet = parse_sheet(file, read_text(file))
+    timing = find_timing(sheet, None) if clock_columns(sheet)[0] else None
+    motion = any(line.lower().startswith("endheader") for line in sheet.notes)
+    angles = _motion_angles(sheet, knee_sign) if motion else _plain_angles(sheet)
+    if not angles:
+        raise InputError(
+            f"{file} has no angles. Name its columns thigh_deg, knee_deg or ankle_deg."
+        )
+    if timing is None:
+        return pd.DataFrame(angles)
+    table = pd.DataFrame({name: timing.place(values) for name, values in angles.items()})
+    elapsed = timing.wrap_s == math.inf and timing.start_s < _LATEST_START_S
+    table.insert(0, "time_s", timing.start_s * elapsed + np.arange(len(table)) / timing.fs)
+    return table
+
+
 def write_mot(
     angles: pd.DataFrame,
     path: PathLike,
@@ -116,12 +169,10 @@ def write_mot(
     """
     if side not in ("left", "right"):
         raise InputError(f"side must be left or right, got {side!r}.")
-    if skeleton not in _KNEE_SIGNS:
-        raise InputError(f"skeleton must be one of {list(_KNEE_SIGNS)}, got {skeleton!r}.")
-    columns = {}
+    knee_sign, columns = _knee_sign(skeleton), {}
     for name in getattr(angles, "columns", ()):
         if match := re.fullmatch(r"(?:(left|right)_)?(thigh|knee|ankle)_deg", str(name)):
-            sign = _KNEE_SIGNS[skeleton] if match[2] == "knee" else 1
+            sign = knee_sign if match[2] == "knee" else 1
             coordinate = f"{_COORDINATES[match[2]]}_{(match[1] or side)[0]}"
             columns[coordinate] = sign * angles[name].to_numpy(np.float64)
     if not columns:
@@ -135,3 +186,35 @@ def write_mot(
         table.to_csv(
             file, sep="\t", index=False, float_format="%.8f", na_rep="NaN", lineterminator="\n"
         )
+
+
+def _knee_sign(skeleton: str) -> int:
+    if skeleton not in _KNEE_SIGNS:
+        raise InputError(f"skeleton must be one of {list(_KNEE_SIGNS)}, got {skeleton!r}.")
+    return _KNEE_SIGNS[skeleton]
+
+
+def _plain_angles(sheet: Sheet) -> dict[str, NDArray[np.float64]]:
+    angles = {}
+    for k, name in enumerate(sheet.names):
+        if match := re.fullmatch(_ANGLE, words(units.split_unit(name)[0])):
+            column = "_".join(filter(None, (match[1] or match[3], match[2], "deg")))
+            if column in angles:
+                raise InputError(f"{sheet.path} has two columns for {column}. Remove one.")
+            radians = (sheet.units[k] or "").lower().startswith("rad")
+            angles[column] = np.degrees(sheet.numbers(k)) if radians else sheet.numbers(k)
+    return angles
+
+
+def _motion_angles(sheet: Sheet, knee_sign: int) -> dict[str, NDArray[np.float64]]:
+    scale = math.degrees(1) if "indegrees=no" in "".join(sheet.notes).lower() else 1
+    values = {name: sheet.numbers(k) * scale for k, name in enumerate(sheet.names)}
+    found = {
+        (side, angle): values[name] * (knee_sign if angle == "knee" else 1)
+        + (values.get("pelvis_tilt", 0) if angle == "thigh" else 0)
+        for side in ("left", "right")
+        for angle, coordinate in _COORDINATES.items()
+        if (name := f"{coordinate}_{side[0]}") in values
+    }
+    both = len({side for side, _ in found}) == 2
+    return {f"{side}_" * both + f"{angle}_deg": v for (side, angle), v in found.items()}
