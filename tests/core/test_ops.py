@@ -129,3 +129,13 @@ def test_row_argmax_takes_the_first_of_equals_and_no_rows():
     for run in (ops.row_argmax, traced(ops.row_argmax, rows)):
         assert run(rows).tolist() == [1, 0]
         assert run(rows[:0]).shape == (0,)
+
+
+def test_a_level_is_compared_with_the_median_of_the_known_values():
+    def compare(x, at, level):
+        return ops.tops_median(x, at, level, 2, 2, 1)
+
+    x = np.array([1, 9, 2, np.nan, np.nan, 7, 8], np.float32)
+    inputs = x, np.array([0, 0, 4, 4]), np.array([2.5, 1.5, 7.5, 6.5], np.float32)
+    for run in (compare, traced(compare, *inputs)):
+        assert run(*inputs).tolist() == [True, False, True, False]

@@ -29,6 +29,7 @@ from biomodels.core.ops.running import (
     neighbours,
     peaks,
     row_argmax,
+    row_count,
     row_median,
     running_max,
     running_mean,
@@ -36,6 +37,7 @@ from biomodels.core.ops.running import (
     running_sum,
     to_index,
     to_seconds,
+    tops_median,
 )
 from biomodels.core.ops.scanning import Scalars, scan
 
@@ -61,6 +63,7 @@ __all__ = [
     "put",
     "relu",
     "row_argmax",
+    "row_count",
     "row_median",
     "running_max",
     "running_mean",
@@ -73,5 +76,6 @@ __all__ = [
     "take",
     "to_index",
     "to_seconds",
+    "tops_median",
     "windows",
 ]

@@ -80,6 +80,18 @@ def row_argmax(x: Array) -> Array:
     return namespace(x).argmax(pad(x, 0, 1, 0), axis=1)[:-1]
 
 
+def row_count(mask: Array) -> Array:
+    """Give the number of true values in each row, as float32."""
+    xp = namespace(mask)
+    return xp.sum(xp.astype(mask, xp.float32), axis=1)
+
+
+def tops_median(x: Array, at: Array, level: Array, before: int, after: int, step: int) -> Array:
+    """Tell if each level is above the median of every `step`-th value around `at`, NaN left out."""
+    rows = windows(pad(x, before, after, float("nan")), at, (before + after) // step + 1, step)
+    return row_count(rows < level[:, None]) > row_count(rows >= level[:, None])
+
+
 def to_index(time_s: Array, fs: float) -> Array:
     """Give the nearest sample to each time. A tie goes up, whatever rounding did to the time."""
     xp = namespace(time_s)
