@@ -22,7 +22,7 @@ from biomodels.ecg.excerpts import Excerpt, Excerpts
 from biomodels.ecg.hazards import hazardous_excerpt
 from biomodels.ecg.trace import MARGIN, RATE_HZ, make_trace, trace_grid
 
-# Candidates with lower log odds from the first network don't reach the second.
+# Candidates with lower log odds from the first network reach the second only if prominent.
 _HOPELESS = -4.5
 
 # Share of the candidates that are trained on although the network is already sure and right.
@@ -43,7 +43,7 @@ class BeatDetector(ECGEstimator):
     threshold : float
         The least probability of a beat. It can be changed without fitting again.
     epochs : int
-        Length of training. An epoch is as much signal as `X` holds, but 20 minutes to 10 hours,
+        Length of training. An epoch is as much signal as `X` holds, but 30 minutes to 10 hours,
         drawn anew with other speeds, rhythms, noise and faults.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
@@ -99,8 +99,7 @@ class BeatDetector(ECGEstimator):
         recordings = self._recordings(X)
         references = tables.check_references(y, recordings, ["time_s"])
         random_state = check_random_state(self.random_state)
-        rng = np.random.default_rng(random_state.randint(2**31))
-        excerpts = Excerpts(recordings, references, noise, rng)
+        excerpts = Excerpts(recordings, references, noise, random_state)
 
         first = self._train((64, 32), lambda found: (found, found.features), excerpts, random_state)
         second = self._train((64, 32), lambda found: _review(found, first), excerpts, random_state)
@@ -114,11 +113,11 @@ class BeatDetector(ECGEstimator):
         excerpts: Excerpts,
         random_state: np.random.RandomState,
     ) -> Network:
-        mlp = MLPClassifier(layers, alpha=1e-3, batch_size=256, learning_rate_init=3e-3)
+        mlp = MLPClassifier(layers, alpha=1e-3, learning_rate_init=3e-3)
 
         def examples(epoch: int) -> tuple[NDArray[Any], ...]:
             parts = []
-            for excerpt in excerpts.epoch(lambda: hazardous_excerpt(excerpts), gap_s=8):
+            for excerpt in excerpts.epoch(lambda: hazardous_excerpt(excerpts)):
                 found, features = describe(
                     steep.find_candidates(make_trace(excerpt.signal, RATE_HZ))
                 )
@@ -128,7 +127,9 @@ class BeatDetector(ECGEstimator):
                     chance *= np.clip(20 * np.abs(ops.sigmoid(odds) - is_beat), _EASY_SHARE, 1)
                 drawn = excerpts.rng.random(len(chance)) < chance
                 parts.append((features[drawn], is_beat[drawn], 1 / chance[drawn]))
-            return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+            columns = tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+            mlp.set_params(batch_size=int(np.clip(len(columns[0]) // 100, 32, 256)))
+            return columns
 
         return Network.train(mlp, examples, int(self.epochs), random_state)
 
@@ -156,7 +157,7 @@ def _review(found: Candidates, first: Network) -> tuple[Candidates, Array]:
     """Give the candidates that the first network leaves, and the second's features for them."""
     hidden = ops.relu(Network(first.weights[:-1], first.biases[:-1])(found.features))
     odds = Network(first.weights[-1:], first.biases[-1:])(hidden)[:, 0]
-    rows = ops.nonzero(odds > _HOPELESS)
+    rows = ops.nonzero((odds > _HOPELESS) | found.prominent)
     found = steep.select(found, rows)
     features = [steep.context_features(found, ops.take(odds, rows)), ops.take(hidden, rows) / 4]
     return found, ops.namespace(odds).concat(features, axis=1)

@@ -24,6 +24,7 @@ from biomodels.ecg.trace import (
 # In coarse samples: how far steepness is seen in detail, and how many such spans of the past.
 _SPAN = 48
 _PAST_SPANS = 5
+_NEARBY = 12
 
 # Steepness below this share of the signal's value is float32 rounding.
 _ROUNDING = 5e-5
@@ -52,6 +53,8 @@ class Candidates(NamedTuple):
         Index in the fine trace of the largest deflection, in rising order.
     sign, height : arrays of shape (n_candidates,)
         That deflection's direction, and the logarithm of the steepness around it.
+    prominent : bool array of shape (n_candidates,)
+        Whether nothing within 0.3 s is steeper.
     features : array of shape (n_candidates, n_features)
         The same for any gain and polarity.
     """
@@ -59,6 +62,7 @@ class Candidates(NamedTuple):
     at: Array
     sign: Array
     height: Array
+    prominent: Array
     features: Array
 
 
@@ -80,11 +84,13 @@ def find_candidates(trace: Trace) -> Candidates:
     steepness = ops.pad(_steepness(trace), lead, _SPAN + 2, 0)
     level = xp.log(steepness + TINY)
     near = ops.running_max(level, 2, 2)
-    highest = ops.running_max(near, _SPAN - 3, 0)
+    nearby = ops.running_max(near, _NEARBY - 2, _NEARBY - 2)
+    # The highest of the span that ends `_NEARBY` later.
+    highest = ops.running_max(nearby, _SPAN - 2 * _NEARBY - 1, 0)
 
     place = ops.peaks(steepness, 4, 4, TINY)
     # What is dwarfed on both sides is no beat. On one side only, the gain may have changed.
-    rival = xp.minimum(ops.take(highest, place), ops.take(highest, place + _SPAN))
+    rival = xp.minimum(*(ops.take(highest, place + end - _NEARBY) for end in (0, _SPAN)))
     place = ops.take(place, ops.nonzero(ops.take(level, place) > rival - 2.8))
     height = ops.take(level, place)
 
@@ -98,7 +104,7 @@ def find_candidates(trace: Trace) -> Candidates:
     levels = xp.concat(
         [
             around(near, place, _SPAN // 4, _SPAN // 4, 4),
-            around(highest, place - 3, _PAST_SPANS - 1, 1, _SPAN),
+            around(highest, place - _NEARBY - 3, _PAST_SPANS - 1, 1, _SPAN),
             around(usual, place, 2, 1, 32),
         ],
         axis=1,
@@ -108,7 +114,8 @@ def find_candidates(trace: Trace) -> Candidates:
         around(trace.coarse, at // POOL, 16, 16) * (scale / POOL),
         (levels - height[:, None]) * 0.5,
     ]
-    return Candidates(at, sign, height, xp.tanh(xp.concat(features, axis=1)))
+    prominent = height >= ops.take(nearby, place)
+    return Candidates(at, sign, height, prominent, xp.tanh(xp.concat(features, axis=1)))
 
 
 def select(candidates: Candidates, rows: Array) -> Candidates:
@@ -126,6 +133,26 @@ def winners(at: Array, score: Array, floor: float) -> Array:
     return wins
 
 
+class _Others:
+    """For each candidate, the nearest `chosen` ones on both sides, itself left out."""
+
+    def __init__(self, at: Array, chosen: Array, before: int, after: int) -> None:
+        xp = ops.namespace(at)
+        self._rows, self._counts = ops.nonzero(chosen), (before, after)
+        own = xp.astype(chosen, xp.int64)[:, None]
+        earlier = ops.constant((np.arange(before + after) < before).astype(np.int64), at)
+        columns = ops.constant(np.arange(before + after), at)
+        self._rank = xp.cumulative_sum(own[:, 0])[:, None] + columns - own * earlier
+
+        distance = as_float(xp.abs(self.of(at, -(2**40)) - at[:, None]))
+        limit = ops.constant(np.repeat(np.float32([_HISTORY, _FUTURE]), [before, after]), at)
+        self.seen = as_float(distance <= limit)
+        self.distance = xp.minimum(distance, limit)
+
+    def of(self, values: Array, fill: float = 0) -> Array:
+        return ops.take(ops.pad(ops.take(values, self._rows), *self._counts, fill), self._rank)
+
+
 def context_features(candidates: Candidates, odds: Array) -> Array:
     """Compare each candidate's time, size and shape with those of the likely beats around it.
 
@@ -133,24 +160,8 @@ def context_features(candidates: Candidates, odds: Array) -> Array:
     """
     xp = ops.namespace(odds)
     at, height = candidates.at, candidates.height
-    sure = winners(at, odds, 0.0)
-    beats, count = ops.nonzero(sure), xp.astype(sure, xp.int64)
-    passed = xp.cumulative_sum(count)[:, None]
-    rank = xp.concat(
-        [
-            passed - count[:, None] + ops.constant(np.arange(_N_BEFORE), at),
-            passed + ops.constant(_N_BEFORE + np.arange(_N_AFTER), at),
-        ],
-        axis=1,
-    )
-
-    def of_beats(values: Array, fill: float = 0) -> Array:
-        return ops.take(ops.pad(ops.take(values, beats), _N_BEFORE, _N_AFTER, fill), rank)
-
-    distance = as_float(xp.abs(of_beats(at, -(2**40)) - at[:, None]))
-    limit = ops.constant(np.repeat(np.float32([_HISTORY, _FUTURE]), [_N_BEFORE, _N_AFTER]), at)
-    seen = as_float(distance <= limit)
-    distance = xp.minimum(distance, limit)
+    sure = _Others(at, winners(at, odds, 0.0), _N_BEFORE, _N_AFTER)
+    distance, seen = sure.distance, sure.seen
 
     past = distance[:, :_N_BEFORE]
     intervals = past[:, :-1] - past[:, 1:]
@@ -161,8 +172,11 @@ def context_features(candidates: Candidates, odds: Array) -> Array:
 
     shape = candidates.features[:, _FINE - _SHAPE : _FINE + _SHAPE + 1] * candidates.sign[:, None]
     shape = unit_rows(shape, 2 * _SHAPE + 1)
-    likeness = row_products(shape, of_beats(shape)) * seen
-    taller = xp.tanh(of_beats(height) - height[:, None]) * seen
+    likeness = row_products(shape, sure.of(shape)) * seen
+    # A shape that the first network doesn't know still gives itself away by coming back.
+    tallest = _Others(at, candidates.prominent, 3, 1)
+    echo = row_products(shape, tallest.of(shape)) * tallest.seen
+    taller = xp.tanh(sure.of(height) - height[:, None]) * seen
     certainty = xp.tanh(odds / 6)
     twin = ops.relu(likeness - 0.3 * xp.abs(taller) - 0.7) * 3
 
@@ -176,7 +190,10 @@ def context_features(candidates: Candidates, odds: Array) -> Array:
             xp.tanh(scatter / 2),
             likeness,
             taller,
-            of_beats(certainty) * seen,
+            sure.of(certainty) * seen,
+            -xp.log(1.02 - echo) / 3,
+            xp.tanh(2 * (tallest.of(height) - height[:, None])) * tallest.seen,
+            xp.log(tallest.distance / 100),
             row_sum(twin, _N_BEFORE + _N_AFTER) / 4,
             close,
             close * ops.neighbours(certainty, 1, 1, 0)[:, ::2],

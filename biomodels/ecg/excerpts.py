@@ -16,10 +16,11 @@ from biomodels.ecg.rhythms import NORMAL, OTHER, SUPRAVENTRICULAR, VENTRICULAR, 
 from biomodels.ecg.trace import RATE_HZ
 
 # An epoch is as long as the training set, within these bounds.
-_SHORTEST_EPOCH_S, _LONGEST_EPOCH_S = 1200.0, 36_000.0
+_SHORTEST_EPOCH_S, _LONGEST_EPOCH_S = 1800.0, 36_000.0
 
 # Excerpts are joined into signals of about this length, which are much quicker to work on.
-_BATCH_S = 3600.0
+_BATCH_S = 1800.0
+_GAP_S = 6.5
 
 
 class Excerpt(NamedTuple):
@@ -47,7 +48,7 @@ class Excerpts:
     recordings, references : sequence of Recording and of DataFrame
     noise : sequence of Recording or None
         Recordings of noise alone.
-    rng : Generator
+    random_state : RandomState
     """
 
     def __init__(
@@ -55,11 +56,11 @@ class Excerpts:
         recordings: Sequence[Recording],
         references: Sequence[pd.DataFrame],
         noise: Any,
-        rng: np.random.Generator,
+        random_state: np.random.RandomState,
     ) -> None:
         if not any(len(table) for table in references):
             raise InputError("y has no beats to learn from. Give their times in time_s.")
-        self.rng = rng
+        self.rng = np.random.default_rng(random_state.randint(2**31))
         self.noise = [
             augment.stretch(recording.signal, recording.fs, RATE_HZ)[0]
             for recording in (() if noise is None else as_recordings(noise, None))
@@ -73,10 +74,10 @@ class Excerpts:
         self._epoch_s = np.clip(durations_s.sum(), _SHORTEST_EPOCH_S, _LONGEST_EPOCH_S)
         self._donor: Beats | None = None
 
-    def epoch(self, draw: Callable[[], Excerpt], gap_s: float) -> list[Excerpt]:
-        """Give an epoch's worth of calls of `draw`, joined with gaps of `gap_s` between them."""
+    def epoch(self, draw: Callable[[], Excerpt]) -> list[Excerpt]:
+        """Give an epoch's worth of calls of `draw`, joined with gaps between them."""
         batches = int(np.ceil(self._epoch_s / _BATCH_S))
-        return [_join(draw, self._epoch_s / batches, gap_s) for _ in range(batches)]
+        return [_join(draw, self._epoch_s / batches) for _ in range(batches)]
 
     def recorded(self, duration_s: float, most_stretch: float) -> Excerpt:
         """Give up to `duration_s` of a recording, slowed or hastened by up to `most_stretch`."""
@@ -99,10 +100,10 @@ class Excerpts:
         signal = (signal - signal.mean()) / float(np.median(heights) or signal.std() or 1)
         return Excerpt(signal, scored, time_s, self._labels[index][rows])
 
-    def rearranged(self, excerpt: Excerpt, rr_s: float) -> Excerpt:
+    def rearranged(self, excerpt: Excerpt, rr_s: float, tallest: float = 1.4) -> Excerpt:
         """Set an excerpt's normal beats to a new rhythm, with any excerpt's ventricular beats.
 
-        An excerpt with too few usable beats comes back as it is.
+        Those grow by up to `tallest`. An excerpt with too few usable beats comes back as it is.
         """
         signal, _, time_s, label = excerpt
         wide = rhythms.cut_beats(signal, time_s, label == VENTRICULAR, wide=True)
@@ -113,7 +114,7 @@ class Excerpts:
             return excerpt
         ectopic = {}
         if self._donor is not None:
-            gain = self.rng.choice([-1, 1]) * log_uniform(self.rng, 0.7, 1.4)
+            gain = self.rng.choice([-1, 1]) * log_uniform(self.rng, 0.7, tallest)
             ectopic[VENTRICULAR] = Beats(self._donor.atrial, gain * self._donor.ventricular)
         if SUPRAVENTRICULAR in self.kinds:
             ectopic[SUPRAVENTRICULAR] = normal
@@ -128,8 +129,8 @@ def _codes(reference: pd.DataFrame) -> NDArray[np.int64]:
     return np.where(codes < 0, OTHER, codes)
 
 
-def _join(draw: Callable[[], Excerpt], duration_s: float, gap_s: float) -> Excerpt:
-    gap = round(gap_s * RATE_HZ)
+def _join(draw: Callable[[], Excerpt], duration_s: float) -> Excerpt:
+    gap = round(_GAP_S * RATE_HZ)
     parts, length = [], 0
     while length - gap * len(parts) < duration_s * RATE_HZ:
         signal, scored, time_s, label = draw()

@@ -19,10 +19,12 @@ def hazardous_excerpt(excerpts: Excerpts) -> Excerpt:
 
     excerpt = excerpts.recorded(duration_s, most_stretch=1.5)
     if rng.random() < 0.25:
-        excerpt = excerpts.rearranged(excerpt, log_uniform(rng, 0.25, 2.2))
+        excerpt = excerpts.rearranged(excerpt, log_uniform(rng, 0.25, 2.2), tallest=5)
     signal, scored, time_s, label = excerpt
-    if len(time_s) > 2 and rng.random() < 0.12:
-        signal = signal + _tall_t_waves(len(signal), time_s, rng)
+    if rng.random() < 0.15:
+        signal = _reshaped(signal, rng)
+    if len(time_s) > 2 and rng.random() < 0.18:
+        signal = signal + _tall_waves(len(signal), time_s, rng)
     if rng.random() < 0.08:
         signal = _paced(signal, time_s, rng)
     signal = augment.add_noise(signal, RATE_HZ, 1.0, rng, excerpts.noise, strongest=0.25)
@@ -66,15 +68,28 @@ def _no_ecg(n: int, excerpts: Excerpts) -> Samples:
     return (log_uniform(rng, 0.01, 2) * signal).astype(np.float32)
 
 
-def _tall_t_waves(n: int, time_s: np.ndarray, rng: np.random.Generator) -> Samples:
+def _reshaped(signal: Samples, rng: np.random.Generator) -> Samples:
+    """Add a blurred echo, which makes each QRS complex notched, slurred or wide."""
+    offset = np.arange(-24, 25)
+    echo = np.exp(-0.5 * ((offset - rng.uniform(-5, 11)) / log_uniform(rng, 0.7, 4.5)) ** 2)
+    taps = (offset == 0) + rng.uniform(-1.3, 1.3) * echo / echo.sum() ** 0.5
+    return ops.fir(signal, taps[::-1], 24)
+
+
+def _tall_waves(n: int, time_s: np.ndarray, rng: np.random.Generator) -> Samples:
+    """Give a tall T wave after each beat, or else a tall P wave before it."""
     pace = min(float(np.median(np.diff(time_s))), 1.2) ** 0.5
-    offset_s = np.arange(round(0.6 * RATE_HZ)) / RATE_HZ - max(pace * rng.uniform(0.2, 0.34), 0.15)
-    width_s = max(pace * rng.uniform(0.028, 0.07), 0.026)
-    wave = np.exp(
-        -0.5 * (offset_s / (width_s * np.where(offset_s < 0, rng.uniform(1, 1.4), 1))) ** 2
-    )
+    offset_s = np.arange(-48, 72) / RATE_HZ
+    if rng.random() < 0.6:
+        offset_s -= max(pace * rng.uniform(0.2, 0.34), 0.15)
+        width_s = max(pace * rng.uniform(0.028, 0.07), 0.026)
+        phase = offset_s / (width_s * np.where(offset_s < 0, rng.uniform(1, 1.4), 1))
+        wave = rng.uniform(0.3, 1.8) * np.exp(-0.5 * phase**2)
+    else:
+        phase = (offset_s + pace * rng.uniform(0.13, 0.28)) / rng.uniform(0.013, 0.03)
+        wave = rng.uniform(0.1, 0.45) * (1 - rng.random() * phase) * np.exp(-0.5 * phase**2)
     beats = np.bincount(ops.to_index(time_s, RATE_HZ), minlength=n)
-    return (rng.choice([-1, 1]) * rng.uniform(0.3, 1.8) * np.convolve(beats, wave)[:n]).astype("f4")
+    return (rng.choice([-1, 1]) * np.convolve(beats, wave)[48:][:n]).astype(np.float32)
 
 
 def _paced(signal: Samples, time_s: np.ndarray, rng: np.random.Generator) -> Samples:

@@ -62,13 +62,15 @@ def _rhythm(
     jitter, rebound = log_uniform(rng, 0.01, 0.1), rng.uniform(1.0, 1.3)
     pauses = 0.08 * (rng.random() < 0.15)
     breath_hz, depth = rng.uniform(0.1, 0.35), log_uniform(rng, 0.01, 0.13)
-    scatter = rng.uniform(0.12, 0.3) if fibrillation else log_uniform(rng, 0.005, 0.04)
+    scatter = rng.uniform(0.08, 0.28) if fibrillation else log_uniform(rng, 0.005, 0.04)
+    skew = rng.uniform(0, 0.15)
 
     times, labels = [rng.uniform(0, rr_s)], [NORMAL]
     while times[-1] < duration_s:
         last = labels[-1]
         interval_s = rr_s * (1 + depth * np.sin(2 * np.pi * breath_hz * times[-1]))
-        interval_s = max(interval_s * np.exp(rng.normal(0, scatter)), min(rr_s, 0.3))
+        draw = np.clip(rng.standard_normal(), -2.5, 2.5)
+        interval_s = max(interval_s * np.exp(scatter * (draw + skew * draw**2)), min(rr_s, 0.3))
         if last == NORMAL:
             label = next((kind for kind, chance in enter.items() if rng.random() < chance), NORMAL)
         else:
@@ -97,7 +99,10 @@ def _atrial_waves(n: int, rng: np.random.Generator) -> NDArray[np.float64]:
     """Give the waves of atrial fibrillation or flutter, beside a QRS complex of height 1."""
     wobble = np.cumsum(rng.normal(0, log_uniform(rng, 0.003, 0.2), n))
     phase = 2 * np.pi * rng.uniform(4, 8) * np.arange(n) / RATE_HZ + wobble
-    return log_uniform(rng, 0.004, 0.07) * (np.sin(phase) + 0.4 * np.sin(2 * phase))
+    waves = (
+        np.sin(phase) + 0.4 * np.sin(2 * phase) + rng.random() * band_noise(n, RATE_HZ, rng, 2, 9)
+    )
+    return log_uniform(rng, 0.002, 0.06) * waves
 
 
 def compose(
@@ -105,14 +110,14 @@ def compose(
 ) -> tuple[Samples, NDArray[np.float64], NDArray[np.int64]]:
     """Make `n` samples from `normal` beats of height 1, and from each kind of `ectopic` ones.
 
-    A quarter of the results are atrial fibrillation, whose beats count as normal.
+    Some of the results are atrial fibrillation, whose beats count as normal.
 
     Returns
     -------
     signal : ndarray of shape (n,)
     time_s, label : ndarray of shape (n_beats,)
     """
-    fibrillation = rng.random() < 0.25 and rr_s < 1.4
+    fibrillation = rng.random() < 0.4 and rr_s < 1.3
     kinds = [kind for kind in ectopic if kind == VENTRICULAR or not fibrillation]
     time_s, label = _rhythm(n / RATE_HZ, rr_s, kinds, fibrillation, rng)
     if not len(time_s):
@@ -122,13 +127,14 @@ def compose(
     atrial, rest = np.zeros((2, len(at), len(OFFSETS_S)))
     for kind in np.unique(label):
         beats, rows = ectopic.get(kind, normal), label == kind
-        drawn = rng.integers(len(beats.atrial), size=rows.sum())
+        drawn = (rng.integers(len(beats.atrial)) + np.arange(rows.sum())) % len(beats.atrial)
         atrial[rows], rest[rows] = beats.atrial[drawn], beats.ventricular[drawn]
     rest[label == _BLOCKED] = 0
-    atrial[(label == VENTRICULAR) | fibrillation] = 0
     # A P wave from another focus has another size, direction and distance from its QRS complex.
+    # Only the mean wave changes, so that the noise doesn't give the label away.
     other_focus = (label == SUPRAVENTRICULAR)[:, None]
-    atrial *= np.where(other_focus, rng.uniform(-1.1, 1.1), 1)
+    change = -1 if fibrillation else np.where(other_focus, rng.uniform(-2.1, 0.1), 0)
+    atrial += change * normal.atrial.mean(axis=0) * (label != VENTRICULAR)[:, None]
     pace = max(1, (0.7 / rr_s) ** 0.5) * np.where(other_focus, rng.uniform(0.8, 1.5), 1)
     atrial = _warp(atrial, _PQ_S + (OFFSETS_S - _PQ_S) * pace)
     rest = _warp(
@@ -137,7 +143,7 @@ def compose(
 
     where = at[:, None] + np.arange(len(OFFSETS_S))
     signal = np.bincount(where.ravel(), (atrial + rest).ravel(), n + _BEFORE)[_BEFORE:][:n]
-    signal = signal + log_uniform(rng, 0.002, 0.02) * band_noise(n, RATE_HZ, rng, 0.3, 60, 0.5)
+    signal = signal + log_uniform(rng, 0.001, 0.02) * band_noise(n, RATE_HZ, rng, 0.3, 60, 0.5)
     if fibrillation:
         signal += _atrial_waves(n, rng)
     beat = label != _BLOCKED
