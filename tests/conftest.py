@@ -18,3 +18,27 @@ def data():
     if not folder.is_dir():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs the data in {folder}")
     return folder
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    """A working folder with the simulated 100.hea, cough.wav, walk.csv and reference.csv."""
+    from tests.helpers import write_examples
+
+    write_examples(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(capsys):
+    """Run a command line, and give its exit code and the lines of its output and errors."""
+    from biomodels.cli import main
+
+    def run(line, *more):
+        with pytest.raises(SystemExit) as stop:
+            main([*line.split(), *map(str, more)])
+        printed = capsys.readouterr()
+        return stop.value.code, printed.out.splitlines(), printed.err.splitlines()
+
+    return run

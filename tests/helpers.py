@@ -4,6 +4,10 @@ import ndonnx
 import numpy as np
 import onnxruntime
 import pandas as pd
+import soundfile
+import wfdb
+
+import biomodels as bm
 
 
 def session(model):
@@ -46,3 +50,17 @@ def run_stream(model, signal, fs, block):
 
 def assert_same_table(actual, expected, atol=1e-3):
     pd.testing.assert_frame_equal(actual, expected, check_dtype=False, rtol=0, atol=atol)
+
+
+def write_examples(folder):
+    """Write the simulated files that the manual's code opens."""
+    ecg, _ = bm.datasets.simulate_ecg(60, 360, ventricular=0.1, random_state=0)
+    wfdb.wrsamp(
+        "100", 360, ["mV"], ["MLII"], ecg.signal[:, None], fmt=["16"], write_dir=str(folder)
+    )
+    sound, _ = bm.datasets.simulate_coughs(20, 16_000, random_state=0)
+    soundfile.write(folder / "cough.wav", sound.signal, 16_000)
+    walk, angles = bm.datasets.simulate_leg(20, 100, random_state=0)
+    walk = walk.drop(columns="time_s", errors="ignore").assign(time=np.arange(len(walk)) / 100)
+    walk.to_csv(folder / "walk.csv", index=False)
+    angles.to_csv(folder / "reference.csv", index=False)

@@ -12,6 +12,22 @@ class MissingExtraError(ImportError):
     """A feature needs an optional dependency that isn't installed."""
 
 
+class ExportError(RuntimeError):
+    """The ONNX graph doesn't give what the Python model gives."""
+
+
+# Their messages tell a user all that is needed, with no traceback.
+EXPECTED = (InputError, MissingExtraError, ExportError, OSError)
+
+
+def describe(error: BaseException) -> str:
+    """Give an error as one line."""
+    text = " ".join(str(error).split())
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.strerror}: {error.filename}"
+    return text if isinstance(error, EXPECTED) else f"Unexpected {type(error).__name__}: {text}"
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

@@ -22,3 +22,9 @@ def atomic(path: PathLike) -> Iterator[Path]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Remove what `atomic` left behind in a process that was killed."""
+    for path in folder.glob(f".{'[0-9a-f]' * 32}.partial"):
+        path.unlink(missing_ok=True)

@@ -40,7 +40,9 @@ def event_graph(model: Any, fs: float | None) -> Graph:
     xp = require("ndonnx", "onnx")
     *filters, finder = stages(model)
     if fs is None and finder.fs is None:
-        raise InputError("An ONNX file works at one sampling rate. Give it in Hz, as in fs=360.")
+        raise InputError(
+            "An ONNX file works at one sampling rate. Give it in Hz, as in fs=360 or --fs 360."
+        )
     rate = finder._check_rate(finder.fs if fs is None else fs)
     example = example_recording(finder, rate)
     table = model.predict([example])[0]

@@ -6,11 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from biomodels.core.errors import require
-
-
-class ExportError(RuntimeError):
-    """The ONNX graph doesn't give what the Python model gives."""
+from biomodels.core.errors import ExportError, require
 
 
 @dataclass

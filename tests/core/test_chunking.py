@@ -8,8 +8,8 @@ from sklearn.base import clone
 import biomodels as bm
 from biomodels.core import chunking, ops
 from biomodels.core.chunking import Reach
+from biomodels.core.errors import ExportError
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.export.graph import ExportError
 from tests.helpers import assert_same_table, run_graph, run_stream, session
 
 

@@ -1,0 +1,33 @@
+"""``biomodels ecg``."""
+
+from typing import Annotated
+
+from typer import Option
+
+from biomodels.cli import options
+
+
+def ecg(
+    files: options.Files,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    model: options.Model = "ecg",
+    channel: options.Channel = None,
+    fs: options.Rate = None,
+    unit: Annotated[str | None, Option(help="Such as uV, for files that don't state it.")] = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Find, label and measure the heartbeats in ECG files."""
+    from biomodels.batch.models import open_model
+    from biomodels.batch.tasks import ECGTask
+    from biomodels.cli.printing import run_and_print
+
+    task = ECGTask(
+        model=open_model(model, "ecg"),
+        model_name=model,
+        channel=options.channel_of(channel),
+        fs=fs,
+        unit=unit,
+    )
+    run_and_print(task, files, out, as_json, jobs, scheduler)

@@ -1,0 +1,28 @@
+"""The arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Files = Annotated[
+    list[str], Argument(metavar="FILE...", help="Files, folders or patterns such as 'study/*.edf'.")
+]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Write tables and reports here. A rerun skips what is finished."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object per recording per line.")]
+Model = Annotated[str, Option(help="A shipped model's name, a joblib file or an MLflow URI.")]
+Channel = Annotated[str | None, Option(help="A channel's name, or its position from 0.")]
+Rate = Annotated[float | None, Option(help="Sampling rate in Hz, for files that don't state it.")]
+Jobs = Annotated[int, Option(min=-1, help="Recordings to work on at once; -1 for one per core.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same files."),
+]
+
+
+def channel_of(text: str | None) -> str | int | None:
+    """Take digits as a position."""
+    return int(text) if text and text.isdecimal() else text

@@ -1,0 +1,78 @@
+"""Showing a batch's progress and results in a terminal."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import typer
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from biomodels.batch.inputs import find_inputs
+from biomodels.batch.results import headline_names, to_json, write_summary
+from biomodels.batch.running import run_batch
+from biomodels.batch.tasks import Summary, Task
+from biomodels.core.errors import InputError
+from biomodels.report.wording import title_of, value_of
+
+
+def run_and_print(
+    task: Task,
+    arguments: Sequence[str],
+    out: Path | None,
+    as_json: bool,
+    jobs: int,
+    scheduler: str | None,
+) -> None:
+    """Print each result as it comes, and exit with 1 if any recording failed."""
+    if jobs == 0:
+        raise InputError("--jobs can't be 0. Give a number of processes, or -1 for one per core.")
+    inputs, rows = find_inputs(arguments, task.kind), []
+    progress = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=len(inputs) == 1 or not sys.stderr.isatty(),
+    )
+    with progress:
+        batch = run_batch(task, inputs, out, jobs, scheduler)
+        for row in progress.track(batch, len(inputs), description="Analysing"):
+            rows.append(row)
+            for note in ("warning", "error"):
+                if note in row:
+                    print(_plain(f"{note}: {row['file']}: {row[note]}"), file=sys.stderr)
+            if as_json:
+                print(to_json(row), flush=True)
+            elif "error" not in row:
+                print(_in_full(row) if len(inputs) == 1 else _in_brief(task, row), flush=True)
+    if out:
+        write_summary(out, task, rows)
+        if not as_json:
+            print(_plain(f"Tables and reports: {out / 'index.html'}"))
+    if any("error" in row for row in rows):
+        raise typer.Exit(1)
+
+
+def _in_full(row: Summary) -> str:
+    lines = [row["file"]]
+    for name, value in row.items():
+        items = value if isinstance(value, list) else [value]
+        is_repeat = isinstance(value, list) and len(value) == 1
+        if name not in ("file", "warning", "report") and value != "" and not is_repeat:
+            lines.append(f"  {title_of(name):<30}{'  '.join(value_of(name, v) for v in items)}")
+    return "\n".join(map(_plain, lines))
+
+
+def _in_brief(task: Task, row: Summary) -> str:
+    figures = (f"{title_of(n)} {value_of(n, row[n])}" for n in headline_names(task, [row]))
+    channel = f" ({row['channel']})" if row.get("channel") else ""
+    return _plain(f"{row['file']}{channel}: {'; '.join(figures)}")
+
+
+def _plain(text: str) -> str:
+    """Keep text from a file from steering the terminal, or failing in its encoding."""
+    printable = "".join(letter if letter.isprintable() else "?" for letter in text)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return printable.encode(encoding, "replace").decode(encoding)

@@ -1,0 +1,43 @@
+"""What all HTML reports share: the templates, figures as images, and numbers as text."""
+
+import base64
+import io
+from functools import cache
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from biomodels.core.files import PathLike, atomic
+from biomodels.core.version import __version__
+from biomodels.report import wording
+
+
+def write_page(template: str, path: PathLike, **values: Any) -> None:
+    """Fill a template and write it. All text in `values` is escaped."""
+    html = _environment().get_template(template).render(version=__version__, **values)
+    with atomic(path) as partial:
+        partial.write_text(html, encoding="utf-8", errors="backslashreplace")
+
+
+def _image(figure: Figure) -> str:
+    """Give a figure as an address that holds it, sharp on screen and on paper."""
+    svg = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "biomodels"}):
+        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("biomodels.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"image": _image, "clock": wording.clock, "title_of": wording.title_of}
+    environment.globals |= {"value_of": wording.value_of}
+    return environment
