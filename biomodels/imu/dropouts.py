@@ -10,8 +10,9 @@ from vqf import BasicVQF
 
 Samples = NDArray[np.float64]
 
-# Up to this length, a straight line through a gap loses about a degree of rotation.
-_SHORT_GAP_S = 0.1
+# A straight line through a gap loses a degree or two, unless the gap is longer than the first
+# figure, or longer than the second while the sensor turns by more than the third.
+_LONG_GAP_S, _SHORT_GAP_S, _LARGE_TURN_RAD = 0.1, 0.03, 0.1
 # A moving stretch between longer gaps must last this long to show where gravity is.
 _SHORTEST_RUN_S = 2.0
 _STILL_RAD_S = 0.5
@@ -28,7 +29,13 @@ def true_runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
 def usable_runs(gyr: Samples, valid: NDArray[np.bool_], fs: float) -> list[tuple[int, int]]:
     """Give the stretches between long gaps in which the tilt can be known."""
     at = np.flatnonzero(valid)
-    runs = np.split(at, np.flatnonzero(np.diff(at) - 1 > _SHORT_GAP_S * fs) + 1)
+    gap_s = (np.diff(at) - 1) / fs
+    speed = np.linalg.norm(gyr[at], axis=1)
+    turns = gap_s * np.maximum(speed[1:], speed[:-1]) > _LARGE_TURN_RAD
+    cuts = np.flatnonzero((gap_s > _LONG_GAP_S) | ((gap_s > _SHORT_GAP_S) & turns))
+    # Where gaps crowd, a straight line is still better than too short a look at gravity.
+    lasts = np.diff(cuts, prepend=0, append=len(at)) >= _DRIFT_S * fs
+    runs = np.split(at, cuts[(gap_s[cuts] > _LONG_GAP_S) | (lasts[1:] & lasts[:-1])] + 1)
     return [
         (run[0], run[-1] + 1)
         for run in runs

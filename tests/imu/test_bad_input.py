@@ -126,9 +126,10 @@ def test_raw_dropouts_at_the_edges_in_standing_and_close_together():
     np.testing.assert_allclose(angles, without(CLEAN, np.r_[lost, 1550:1600], "deg"), atol=2.5)
 
 
-def test_a_long_dropout_in_real_walking(data):
+@pytest.mark.parametrize("length", [10, 50])
+def test_a_dropout_in_real_walking(data, length):
     table = pd.read_csv(data / "imu" / "pearl_Sub02_walk_r.csv")
-    lost = slice(3000, 3050)
+    lost = slice(3010, 3010 + length)
     angles = joint_angles(without(table, lost, "_gyr_"), 100, (0, 0.8))
     expected = without(joint_angles(table, 100, (0, 0.8)), lost, "deg")
     np.testing.assert_allclose(angles, expected, atol=1)
