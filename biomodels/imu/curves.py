@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from biomodels.core import quality
 from biomodels.core.errors import InputError
 from biomodels.imu import columns
-from biomodels.imu.dropouts import true_runs
 
 PERCENT = pd.RangeIndex(101, name="percent")
 
@@ -45,7 +45,7 @@ def find_movement(angles: pd.DataFrame, fs: float | None = None) -> tuple[float,
     moving = np.fmax.reduce(np.abs(values[:, lag:] - values[:, :-lag])) > _MOVING_DEG_S * lag / fs
     runs = [
         (start, stop)
-        for start, stop in true_runs(moving).tolist()
+        for start, stop in quality.runs(moving).tolist()
         if (range_deg(values[:, start : stop + lag]) >= _LEAST_RANGE_DEG).any()
     ]
     if not runs:

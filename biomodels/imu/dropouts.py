@@ -21,11 +21,6 @@ _FIT_S, _DRIFT_S = 14.0, 5.0
 _FADE_S = 2.0
 
 
-def true_runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Give the start and stop of each stretch in which a mask is true, as rows."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def usable_runs(gyr: Samples, valid: NDArray[np.bool_], fs: float) -> list[tuple[int, int]]:
     """Give the stretches between long gaps in which the tilt can be known."""
     at = np.flatnonzero(valid)

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from biomodels.core import ops
+from biomodels.core import ops, quality
 from biomodels.core.errors import InputError
-from biomodels.imu.dropouts import true_runs
 
 # Sensor to its upward direction, of shape (3, n).
 Ups = Mapping[str, NDArray[np.float64]]
@@ -109,7 +108,7 @@ def _still_runs(blocks: NDArray[np.float64]) -> NDArray[np.intp]:
     if blocks.shape[2] < _WINDOW_BLOCKS:
         return np.empty((0, 2), np.intp)
     sway = _sway(blocks, _WINDOW_BLOCKS)
-    still, nearly = (true_runs(sway < math.radians(limit) ** 2) for limit in _QUIET_DEG)
+    still, nearly = (quality.runs(sway < math.radians(limit) ** 2) for limit in _QUIET_DEG)
     return (still if len(still) else nearly) + np.array([0, _WINDOW_BLOCKS - 1])
 
 
