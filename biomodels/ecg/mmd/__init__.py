@@ -1,0 +1,1 @@
+"""The multiscale morphological derivative of Sun, Chan and Krishnan (2005)."""

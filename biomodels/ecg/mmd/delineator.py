@@ -1,0 +1,177 @@
+"""The delineator as an estimator."""
+
+from typing import Any, Self
+
+from sklearn.utils import Tags, get_tags
+
+from biomodels.core import tables
+from biomodels.core.chunking import Reach
+from biomodels.core.errors import InputError
+from biomodels.core.estimator import check_range, was_fitted
+from biomodels.core.ops import Array
+from biomodels.core.tables import Columns
+from biomodels.ecg import marks
+from biomodels.ecg.base import BeatAnnotator, ECGEstimator
+from biomodels.ecg.mmd import morphology, peaks, tuning, waves
+from biomodels.ecg.mmd.waves import Settings
+from biomodels.metrics.waves import BOUNDARIES, wave_error_ms
+
+_RANGES = {
+    "baseline_s": (0.1, 2),
+    "noise_s": (0, 0.05),
+    "r_scale_s": (0.004, 0.2),
+    "qrs_scale_s": (0.004, 0.1),
+    "p_scale_s": (0.004, 0.2),
+    "t_scale_s": (0.004, 0.2),
+    "min_wave": (0.001, 1),
+}
+
+
+class MMDDelineator(BeatAnnotator):
+    """Marks P waves, QRS complexes and T waves by the multiscale morphological derivative.
+
+    This is the method of Sun, Chan and Krishnan [1]_. It works without `fit`, at any gain and
+    polarity. ``predict`` gives ``time_s``, any further columns of the detector, and the wave
+    columns ``p_on_s`` to ``t_off_s``, with NaN for a wave that is missing or cut off.
+
+    Parameters
+    ----------
+    detector : ECG estimator, optional
+        Gives the beats, such as ``pretrained("beats")``. By default the method finds its own.
+    baseline_s : float
+        Length of the opening that finds the baseline. The closing is 1.5 times as long.
+    noise_s : float
+        Length of the element that removes noise.
+    r_scale_s, qrs_scale_s, p_scale_s, t_scale_s : float
+        Scales of the transform for finding beats, the limits of the complex, P waves and T waves.
+    min_wave : float
+        Where the lower threshold is sought, as a share of the R waves' height in the transform.
+        A P, Q or S wave below that threshold is missing, as is a T wave below half of it.
+    fs : float, optional
+        Sampling rate in Hz of bare arrays.
+    n_jobs : int, optional
+        Recordings that ``predict`` works on at once.
+
+    Attributes
+    ----------
+    settings_ : dict of str to float
+        The tuned `baseline_s`, `noise_s`, `qrs_scale_s`, `p_scale_s` and `t_scale_s`.
+    offsets_s_ : dict of str to float
+        What is added to each boundary, to remove its median error.
+
+    Notes
+    -----
+    Departures from the paper:
+
+    - The signal is resampled to 250 Hz. The baseline is the mean of equation 8's and its mirror
+      image, and "R" is the complex's largest peak of either sign, so that polarity doesn't matter.
+    - Signs follow equation 7 where the text contradicts it.
+    - Beats and QRS limits use smaller scales than the paper's single one of 58 ms, at which the R
+      wave hides the start of a Q wave.
+    - Each histogram covers 6 s, and its valley is sought within a factor of two of a set level.
+    - A beat must also be the largest within 0.2 s, half as large as all in the 0.36 s before it,
+      and 5.5 times the local median of the transform.
+    - The complex runs to the last of an unbroken row of extrema, and Q and S are its lowest points.
+    - P and T are sought with the complexes cut out, after a short moving mean. Each is the
+      strongest extremum with two feet in a range that follows the heart rate, not the first.
+
+    References
+    ----------
+    .. [1] Sun Y, Chan KL, Krishnan SM (2005). Characteristic wave detection in ECG signal using
+       morphological transform. BMC Cardiovascular Disorders 5:28.
+
+    Examples
+    --------
+    >>> import biomodels as bm
+    >>> recording, truth = bm.datasets.simulate_ecg(10, fs=360, random_state=0)
+    >>> beats = MMDDelineator().predict([recording])[0]
+    >>> len(beats) == len(truth), round(float((beats.t_off_s - beats.qrs_on_s).median()), 1)
+    (True, 0.4)
+    """
+
+    def __init__(
+        self,
+        detector: Any = None,
+        *,
+        baseline_s: float = morphology.OPENING_S,
+        noise_s: float = morphology.NOISE_S,
+        r_scale_s: float = 0.032,
+        qrs_scale_s: float = 0.024,
+        p_scale_s: float = morphology.SCALE_S,
+        t_scale_s: float = morphology.SCALE_S,
+        min_wave: float = 0.025,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.detector = detector
+        self.baseline_s = baseline_s
+        self.noise_s = noise_s
+        self.r_scale_s = r_scale_s
+        self.qrs_scale_s = qrs_scale_s
+        self.p_scale_s = p_scale_s
+        self.t_scale_s = t_scale_s
+        self.min_wave = min_wave
+        self.fs = fs
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Tune the filter and the scales from their given values, and remove each mark's bias.
+
+        Parameters
+        ----------
+        X : sequence of Recording or of array-like
+        y : sequence of DataFrame, optional
+            ``time_s`` and the onsets and ends of the waves, NaN where unmarked. The minute from
+            each table's first beat is used. Without `y`, the parameters stay as they were given.
+        """
+        recordings = self._recordings(X)
+        for name in ("detector_", "settings_", "offsets_s_"):
+            self.__dict__.pop(name, None)
+        if y is None:
+            return self
+        references = tables.check_references(y, recordings, ["time_s", *BOUNDARIES])
+        pairs = zip(recordings, references, strict=True)
+        excerpts = [tuning.excerpt(*pair) for pair in pairs if len(pair[1])]
+        if not excerpts:
+            raise InputError("Every table in y is empty. Give at least one marked beat.")
+        if self.detector is not None:
+            self._fit_detector(recordings, references)
+        beats = [self._detector._predict_one(part) for part, _ in excerpts]
+        settings, self.offsets_s_ = tuning.tune(excerpts, beats, self._settings, self.min_wave)
+        self.settings_ = settings._asdict()
+        return self
+
+    def score(self, X: Any, y: Any) -> float:
+        """Give minus the mean absolute error of the boundaries in ms, with a miss as 150 ms."""
+        return -wave_error_ms(y, self.predict(X))
+
+    @property
+    def _settings(self) -> Settings:
+        given = {name: getattr(self, name) for name in Settings._fields}
+        return Settings(**getattr(self, "settings_", given))
+
+    def _default_detector(self) -> ECGEstimator:
+        return peaks.RPeakDetector(self.r_scale_s)
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        for name, (lowest, highest) in _RANGES.items():
+            check_range(name, getattr(self, name), lowest, highest)
+
+    def _annotation_reach(self, fs: float) -> Reach:
+        # A P wave depends on the T wave before it, and that on its own beat's surroundings.
+        return peaks.reach(fs, self._settings.baseline_s, waves.LONGEST_RR_S)
+
+    def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
+        settings, time_s = self._settings, beats["time_s"]
+        x = peaks.filtered(signal, fs, settings.baseline_s, settings.noise_s)
+        found = waves.delineate(x, time_s, settings, self.min_wave)
+        for name, offset_s in getattr(self, "offsets_s_", {}).items():
+            found[name] = found[name] + offset_s
+        return marks.without_cut_waves(marks.in_order(found, time_s), signal, fs, margin_s=0.01)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        given = isinstance(self.detector, ECGEstimator) and not was_fitted(self.detector)
+        tags.requires_fit = given and get_tags(self.detector).requires_fit
+        return tags

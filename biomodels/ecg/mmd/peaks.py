@@ -1,0 +1,147 @@
+"""Steps 1 to 3 of the paper: the filter, thresholds from a histogram, and the R peaks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from biomodels.core import ops
+from biomodels.core.chunking import Reach
+from biomodels.core.ops import Array
+from biomodels.core.tables import Columns
+from biomodels.ecg.base import ECGEstimator
+from biomodels.ecg.mmd import morphology
+
+WORKING_HZ = 250.0
+
+_BRIDGED_S = 0.3
+
+# A histogram holds the extrema of 60 cells of 0.1 s, and one starts every 5 cells. A position takes
+# those that lie 4 such hops before and after it.
+_CELL, _CELLS, _HOP, _SIDE = 25, 60, 5, 4
+# Its bins are in natural logarithms, around where the valley is expected.
+_BINS = np.linspace(-0.7, 0.7, 9, dtype=np.float32)
+_BIN_WIDTH = 0.35
+
+_R_SHARE = 0.3
+_MIN_CONTRAST = 5.5
+_REFRACTORY_S = 0.2
+_T_WAVE_S = 0.36
+
+
+class Filtered(NamedTuple):
+    """The signal at the working rate: as it came, without drift, and also without noise."""
+
+    raw: Array
+    level: Array
+    clean: Array
+    missing: Array
+    fs: float
+
+
+def samples(time_s: float) -> int:
+    """Give a duration in samples at the working rate, at least one."""
+    return max(1, round(time_s * WORKING_HZ))
+
+
+def filtered(signal: Array, fs: float, baseline_s: float, noise_s: float) -> Filtered:
+    """Resample and apply equation 8, with a baseline that is the same for either polarity."""
+    resample = ops.Resampler(fs, WORKING_HZ)
+    raw, missing = ops.bridge(signal, round(_BRIDGED_S * fs))
+    raw = resample(raw)
+    opening, closing, noise = (
+        morphology.half_width(width_s, WORKING_HZ)
+        for width_s in (baseline_s, 1.5 * baseline_s, noise_s)
+    )
+    level = raw - morphology.smooth(raw, opening, closing)
+    clean = morphology.smooth(level, noise, noise)
+    return Filtered(raw, level, clean, resample.nearest(missing), resample.fs)
+
+
+def reach(fs: float, baseline_s: float, further_s: float) -> Reach:
+    """Give the reach of the filter and the thresholds, for a step that itself looks `further_s`."""
+    histogram_s = (_CELLS / 2 + (_SIDE + 1) * _HOP) * _CELL / WORKING_HZ
+    # Twice the filter's length, since what fills a gap depends on its far end.
+    total_s = further_s + histogram_s + 2 * (2.5 * baseline_s + _BRIDGED_S)
+    return Reach(total_s, total_s, ops.Resampler(fs, WORKING_HZ).grid(_CELL * _HOP))
+
+
+def magnitude(x: Filtered, scale: int) -> Array:
+    """Give the size of the transform, which is zero in gaps."""
+    xp = ops.namespace(x.clean)
+    return xp.where(x.missing, 0.0, xp.abs(morphology.derivative(x.clean, scale)))
+
+
+def threshold(size: Array, at: Array, share: float) -> Array:
+    """Give a valley in the histogram of the transform's extrema, for each position in `at`.
+
+    It is the emptiest bin within a factor of two of `share` times a typical R wave. Of the valleys
+    in the seconds before and after a position the lower counts, so that neither an artefact nor a
+    change of gain reaches far.
+    """
+    xp = ops.namespace(size)
+    extrema = ops.peaks(size, _CELL, _CELL)
+    cells = xp.zeros_like(ops.pad(size, 0, 1, 0)[::_CELL])
+    cells = ops.put(cells, extrema // _CELL, ops.take(size, extrema))
+    margin = _CELLS // 2 + _SIDE * _HOP
+    padded = ops.pad(cells, margin - _HOP // 2, margin + _HOP, 0)
+    # Extrema are more than a cell apart, so at least half of the cells are empty.
+    heights = ops.sort(ops.frames(padded, _CELLS, _HOP))[:, _CELLS // 2 :]
+    expected = share * xp.maximum(heights[:, -3], 0.3 * heights[:, -1]) + 1e-30
+
+    bins = ops.constant(_BINS, size)
+    distance = xp.log(heights / expected[:, None] + 1e-6)[:, None, :] - bins[None, :, None]
+    histogram = xp.sum(ops.relu(1 - xp.abs(distance) / _BIN_WIDTH), axis=2)
+    # Of equally empty bins, the one nearest to the expected level.
+    emptiest = xp.argmin(histogram + 0.5 * xp.abs(bins - 0.01)[None, :], axis=1)
+    valley = expected * xp.exp(ops.take(bins, emptiest))
+    return ops.take(xp.minimum(valley[: -2 * _SIDE], valley[2 * _SIDE :]), at // (_CELL * _HOP))
+
+
+def around(x: Array, at: Array, before: int, after: int) -> Array:
+    """Give a row of samples around each position, with zeros past the ends."""
+    return ops.windows(ops.pad(x, before, after, 0), at, before + after + 1)
+
+
+def first_max(rows: Array) -> Array:
+    """Give where each row first comes within 0.1% of its top, which rounding can't sway."""
+    xp = ops.namespace(rows)
+    top = xp.max(rows, axis=1)[:, None]
+    return ops.row_argmax(xp.astype(rows >= top - 1e-3 * xp.abs(top), xp.float32))
+
+
+def main_peak(x: Filtered, at: Array, within_s: float) -> Array:
+    """Give the sample furthest from the baseline near each position, narrow spikes aside."""
+    xp, span = ops.namespace(x.clean), samples(within_s)
+    clean, level = (xp.abs(around(values, at, span, span)) for values in (x.clean, x.level))
+    on_top = clean >= 0.901 * xp.max(clean, axis=1)[:, None]
+    peak = at - span + first_max(xp.where(on_top, level, 0.0))
+    return xp.minimum(xp.maximum(peak, 0), ops.length(x.clean) - 1)
+
+
+class RPeakDetector(ECGEstimator):
+    """Finds the beats of an `MMDDelineator` that has no other detector, with the paper's filter."""
+
+    def __init__(self, scale_s: float) -> None:
+        self.scale_s = scale_s
+
+    def _reach(self, fs: float) -> Reach:
+        return reach(fs, morphology.OPENING_S, 2 * self.scale_s)
+
+    def _find(self, signal: Array, fs: float) -> Columns:
+        xp = ops.namespace(signal)
+        x = filtered(signal, fs, morphology.OPENING_S, morphology.NOISE_S)
+        size = magnitude(x, samples(self.scale_s))
+        at = ops.peaks(size, samples(_REFRACTORY_S), samples(_REFRACTORY_S))
+        height = ops.take(size, at)
+        is_beat = (
+            (height > threshold(size, at, _R_SHARE))
+            & (height > 0.501 * ops.take(ops.running_max(size, samples(_T_WAVE_S), 0), at))
+            # Resampling leaves rounding noise on a flat line with an offset.
+            & (height > 1e-5 * xp.abs(ops.take(x.raw, at)))
+        )
+        at = ops.take(at, ops.nonzero(is_beat))
+        background, level = xp.where(x.missing, math.nan, size), ops.take(size, at) / _MIN_CONTRAST
+        clear = ops.tops_median(background, at, level, samples(1.5), samples(1.5), 7)
+        peak = main_peak(x, ops.take(at, ops.nonzero(clear)), 0.06)
+        return {"time_s": ops.to_seconds(peak, x.fs)}
