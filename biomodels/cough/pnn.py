@@ -16,7 +16,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from biomodels.core import ops
-from biomodels.core.conversion import OPSETS, with_skl2onnx
+from biomodels.core.conversion import with_skl2onnx
 from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import Estimator, check_range
 from biomodels.core.ops import Array
@@ -162,22 +162,24 @@ class PNNClassifier(ClassifierMixin, Estimator):
 
 def _convert(scope: Any, operator: Any, container: Any) -> None:
     """Trace the classifier in float64, and put that graph in skl2onnx's."""
-    xp, onnx = require("ndonnx", "onnx"), require("onnx.version_converter", "onnx")
-    model: PNNClassifier = operator.raw_operator
+    xp, model = require("ndonnx", "onnx"), operator.raw_operator
+    numpy_type = require("skl2onnx.common.data_types", "onnx").guess_numpy_type
     given, wanted = (
-        xp.from_numpy_dtype(require("onnx.helper", "onnx").tensor_dtype_to_np_dtype(element))
-        for element in (
-            variable.type.to_onnx_type().tensor_type.elem_type
-            for variable in (operator.inputs[0], operator.outputs[1])
-        )
+        xp.from_numpy_dtype(np.dtype(numpy_type(variable.type)))
+        for variable in (operator.inputs[0], operator.outputs[1])
     )
     rows = xp.argument(shape=("n", model.n_features_in_), dtype=given)
     posteriors = model._posteriors(xp.astype(rows, xp.float64))
     classes = model.classes_.astype(np.int64 if model.classes_.dtype.kind in "biuf" else str)
     label = xp.take(ops.constant(classes, rows), xp.argmax(posteriors, axis=1), axis=0)
     graph = xp.build({"rows": rows}, {"label": label, "chances": xp.astype(posteriors, wanted)})
-    if container.target_opset < OPSETS[""]:
-        graph = onnx.convert_version(graph, container.target_opset)
+    # Any opset from 13 has these operators, less an attribute of Cast for 8-bit floats.
+    for node in graph.graph.node:
+        if node.op_type == "Cast":
+            node.attribute.sort(key=lambda attribute: attribute.name != "to")
+            del node.attribute[1:]
+    for opset in graph.opset_import:
+        opset.version = min(opset.version, max(container.target_opset, 13))
     require("skl2onnx.helpers", "onnx").add_onnx_graph(scope, operator, container, graph)
 
 

@@ -62,6 +62,7 @@ class SoundEventDetector(CoughEstimator):
       both sides, and the background has a floor.
     - We read "peaks with variations lower than the noise level are removed" as flattening peaks
       of under five frames that stand out by less than the background.
+    - A gap is no part of the background, and one of up to 40 ms doesn't end an event.
     - Events have a greatest length, so that chunks and streams give the events of one pass.
 
     References
@@ -118,7 +119,7 @@ class SoundEventDetector(CoughEstimator):
 
     def _frames_around(self) -> tuple[int, int]:
         """Give how many frames before and after its start decide an event."""
-        around = count_frames(self.background_s) + 2 * _MARGIN + 1
+        around = count_frames(self.background_s) + 4 * _MARGIN
         return around, around + count_frames(self.max_event_s)
 
     def _find(self, signal: Array, fs: float) -> Columns:
@@ -128,10 +129,13 @@ class SoundEventDetector(CoughEstimator):
     def _levels(self, frames: Frames) -> Levels:
         mean, sd = frames.moments()
         xp, span = ops.namespace(sd), count_frames(self.background_s)
-        sd = xp.where(sd > _ROUNDING * xp.abs(mean), sd, 0.0)
+        sd = xp.where((sd > _ROUNDING * xp.abs(mean)) & ~frames.missing, sd, 0.0)
         # A frame at the edge of a gap or of the recording is quieter than the room.
         lost = ops.pad(xp.astype(frames.missing, xp.float32), 1, 1, 1)
         lost = ops.running_max(lost, _MARGIN, _MARGIN)[1:-1] > 0
+        # A lost packet must not cut a sound in two.
+        closed = ops.running_min(ops.running_max(sd, _MARGIN, _MARGIN), _MARGIN, _MARGIN)
+        sd = xp.where(lost, closed, sd)
         heard = xp.where(lost, math.inf, sd)
         live = xp.where(ops.running_min(sd, _MARGIN, _MARGIN) > 0, heard, math.inf)
         enclosing = xp.maximum(ops.running_min(heard, span, 0), ops.running_min(heard, 0, span))
@@ -141,8 +145,7 @@ class SoundEventDetector(CoughEstimator):
 
         opened = ops.running_max(ops.running_min(sd, _MARGIN, _MARGIN), _MARGIN, _MARGIN)
         sd = xp.where(sd - opened < background, opened, sd)
-        sounding = (sd > float(self.limit_threshold) * background) & ~frames.missing
-        return Levels(sd, background, sounding)
+        return Levels(sd, background, sd > float(self.limit_threshold) * background)
 
     def _events(self, levels: Levels, cuts: Array | None = None) -> tuple[Array, Array]:
         """Give each event's first frame and the one after its last. A cut starts a new event."""

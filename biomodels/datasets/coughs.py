@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
+from biomodels.io.finding import find_recordings
 from biomodels.io.labels import read_labels, read_manifest
 from biomodels.io.reading import read
 
-_AUDIO = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".webm", ".aif", ".aiff"}
 # How label files are named, after the audio file's stem or its whole name.
 _LABEL_ENDINGS = (".txt", ".labels.txt", ".csv")
 _TIMES = ["start_s", "end_s"]
@@ -86,8 +86,8 @@ def _clips(root: Path) -> list[dict[str, Any]]:
     if not root.is_dir():
         raise InputError(f"{root} is not a folder. Give the one that holds the audio files.")
     if not (root / "manifest.csv").exists():
-        paths = (path for path in root.rglob("[!.]*") if path.suffix.lower() in _AUDIO)
-        return [{"file": path.relative_to(root).as_posix()} for path in sorted(paths)]
+        paths = find_recordings(root, "audio")
+        return [{"file": path.relative_to(root).as_posix()} for path in paths]
     rows = read_manifest(root / "manifest.csv").to_dict("records")
     return [{str(key): value for key, value in row.items() if pd.notna(value)} for row in rows]
 

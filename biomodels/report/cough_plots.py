@@ -57,7 +57,7 @@ def plot_coughs(
             f"within the recording's {recording.duration_s:g} s."
         )
     figure, ax = style.new_axes(ax)
-    unit, seconds = _time_unit(end_s - start_s)
+    unit, seconds = style.time_unit(end_s - start_s)
     time_s, low, high = _outline(recording, start_s, end_s)
     ax.fill_between(time_s / seconds, low, high, color=style.INK, linewidth=0.6)
 
@@ -108,7 +108,7 @@ def plot_cough_counts(
     counts = measures.counts_by_hour(recording, coughs, bin_s=bin_s, stretches=stretches)
 
     figure, ax = style.new_axes(ax)
-    unit, seconds = _time_unit(recording.duration_s)
+    unit, seconds = style.time_unit(recording.duration_s)
     starts, ends = counts[["start_s", "end_s"]].to_numpy().T / seconds
     ax.bar(starts, counts["coughs"], ends - starts, align="edge", color=style.BLUE, ec="white")
     style.shade_unusable(ax, stretches, seconds)
@@ -149,10 +149,6 @@ def plot_bland_altman(first: ArrayLike, second: ArrayLike, *, ax: Axes | None = 
         ax.text(1.01, level, f"{name} {level:.3g}", transform=ax.get_yaxis_transform(), va="center")
     ax.set(xlabel="Mean of the two", ylabel="First minus second")
     return figure
-
-
-def _time_unit(span_s: float) -> tuple[str, float]:
-    return ("h", 3600.0) if span_s > 3 * 3600 else ("min", 60.0) if span_s > 300 else ("s", 1.0)
 
 
 def _outline(recording: Recording, start_s: float, end_s: float) -> NDArray[np.float64]:
