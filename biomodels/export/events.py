@@ -10,6 +10,7 @@ from biomodels.core import ops
 from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.recording import Recording
+from biomodels.ecg.base import BeatAnnotator
 from biomodels.export.graph import Graph
 
 
@@ -79,5 +80,13 @@ def event_graph(model: Any, fs: float | None) -> Graph:
             "context_before_s": repr(before_s),
             "context_after_s": repr(after_s),
             "chunk_grid": str(reach.grid),
+            "chunks": "exact" if _is_local(finder) else "approximate",
         },
     )
+
+
+def _is_local(finder: EventEstimator) -> bool:
+    """Tell whether the signal within its reach decides an event, with no state from before."""
+    if isinstance(finder, BeatAnnotator):
+        return _is_local(finder._detector)
+    return type(finder)._advance is EventEstimator._advance

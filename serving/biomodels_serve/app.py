@@ -18,8 +18,9 @@ from starlette.exceptions import HTTPException
 from biomodels_serve import __version__, protocol
 from biomodels_serve.errors import RequestError
 from biomodels_serve.folder import ModelFolder, logger
-from biomodels_serve.limits import Gate, Limits
+from biomodels_serve.limits import Gate, Limits, return_memory_after
 from biomodels_serve.metrics import Metrics
+from biomodels_serve.model import Model
 
 _NAME = "biomodels-serve"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
@@ -131,9 +132,14 @@ class Host:
             raise RequestError("The host takes no compressed requests. Use binary tensors.", 415)
         length = request.headers.get(protocol.JSON_LENGTH)
         async with self._gate.admit(request) as body:
-            return await asyncio.get_running_loop().run_in_executor(
-                self._workers, protocol.infer, model, body, length, self._limits.max_samples
-            )
+            work = self._workers.submit(self._answer, model, body, length)
+            return await asyncio.wrap_future(work)
+
+    def _answer(self, model: Model, body: bytearray, json_length: str | None) -> Response:
+        try:
+            return protocol.infer(model, body, json_length, self._limits.max_samples)
+        finally:
+            return_memory_after(len(body))
 
 
 def create_app(folder: ModelFolder, limits: Limits, token: str | None = None) -> FastAPI:

@@ -13,7 +13,10 @@ from biomodels_serve.resampling import resample, resampled_length
 Arrays = dict[str, NDArray[Any]]
 
 # A graph's memory grows with its input, so a longer signal goes through it in parts.
-_CHUNK_SAMPLES = 2**22
+_CHUNK_SAMPLES = 2**21
+
+# A graph that remembers its whole past can't be run in parts, and gets this much less signal.
+_ONE_PASS_DIVISOR = 16
 
 # Cuts fall this far between two samples, so that rounding can't move an event across one.
 _CUT_OFFSET = 1 / math.pi
@@ -29,6 +32,7 @@ class SignalGraph:
         self._before = math.ceil(float(metadata["context_before_s"]) * self._fs) + 1
         self._after = math.ceil(float(metadata["context_after_s"]) * self._fs)
         self._grid = int(metadata["chunk_grid"])
+        self._in_one_pass = metadata.get("chunks") != "exact"
         # A graph that loads but can't run must not replace one that works.
         self._events(np.zeros(round(self._fs), np.float32))
 
@@ -39,6 +43,8 @@ class SignalGraph:
             raise RequestError(
                 f"fs must be the sampling rate in Hz, from {lowest:g} to {highest:g}, got {fs:g}."
             )
+        if self._in_one_pass:
+            max_samples //= _ONE_PASS_DIVISOR
         if (length := resampled_length(len(signal), fs, self._fs)) > max_samples:
             raise RequestError(
                 f"The signal makes {length} samples at the model's {self._fs:g} Hz, over the limit "
@@ -47,6 +53,8 @@ class SignalGraph:
         return self._events(signal if fs == self._fs else resample(signal, fs, self._fs))
 
     def _events(self, signal: NDArray[np.float32]) -> Arrays:
+        if self._in_one_pass:
+            return self._run({"signal": signal})
         parts = []
         for start in range(0, len(signal), _CHUNK_SAMPLES):
             stop = start + _CHUNK_SAMPLES

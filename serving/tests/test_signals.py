@@ -5,15 +5,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
+import biomodels as bm
 from benchmarks.servers import signal_request, table_of
 from biomodels_serve import resampling, signals
+from biomodels_serve.errors import RequestError
 from biomodels_serve.model import Model
 from biomodels_serve.resampling import resample
-from tests.core.test_chunking import ECG
+from tests.core.test_chunking import ECG, NextBeat
 from tests.helpers import assert_same_table
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
+INPUTS = {"signal": ECG.signal.astype(np.float32), "fs": np.array([ECG.fs])}
 RATES = st.sampled_from([100, 128, 250, 512.508, 999.99, 2000])
 
 
@@ -81,5 +84,15 @@ def test_one_sample_is_enough(value, fs):
 def test_chunks_give_the_events_of_one_pass(graphs, beats, monkeypatch, chunk):
     monkeypatch.setattr(signals, "_CHUNK_SAMPLES", chunk)
     model = Model("next", (graphs / "next.onnx").read_bytes())
-    inputs = {"signal": ECG.signal.astype(np.float32), "fs": np.array([ECG.fs])}
-    assert_same_table(pd.DataFrame(model.run(inputs, 10**6)), beats, atol=1e-9)
+    assert model.describe()["parameters"]["chunks"] == "exact"
+    assert_same_table(pd.DataFrame(model.run(INPUTS, ECG.n_samples)), beats, atol=1e-9)
+
+
+def test_a_model_that_remembers_its_past_runs_in_one_pass_on_less_signal(tmp_path, monkeypatch):
+    monkeypatch.setattr(signals, "_CHUNK_SAMPLES", 500)
+    estimator = NextBeat(bm.pretrained("dotsinsky")).fit()
+    model = Model("past", bm.to_onnx(estimator, tmp_path / "past.onnx", fs=ECG.fs).read_bytes())
+    assert model.describe()["parameters"]["chunks"] == "approximate"
+    assert_same_table(pd.DataFrame(model.run(INPUTS, 10**6)), estimator.predict([ECG])[0])
+    with pytest.raises(RequestError, match="over the limit"):
+        model.run(INPUTS, ECG.n_samples)
