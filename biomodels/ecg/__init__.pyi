@@ -1,5 +1,6 @@
+from .beat_classifier import BeatClassifier as BeatClassifier
 from .beat_detector import BeatDetector as BeatDetector
-from .dotsinsky import DotsinskyDetector as DotsinskyDetector
+from .dotsinsky.detector import DotsinskyDetector as DotsinskyDetector
 from .measures import ECGFeatures as ECGFeatures
 from .measures import beat_intervals as beat_intervals
 from .mmd.delineator import MMDDelineator as MMDDelineator
@@ -7,4 +8,3 @@ from .mmd.transformers import MMDTransform as MMDTransform
 from .mmd.transformers import MorphologicalFilter as MorphologicalFilter
 from .quality import unusable_stretches as unusable_stretches
 from .waves.delineator import WaveDelineator as WaveDelineator
-from .beat_classifier import BeatClassifier as BeatClassifier

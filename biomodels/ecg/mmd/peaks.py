@@ -23,10 +23,11 @@ _CELL, _CELLS, _HOP, _SIDE = 25, 60, 5, 4
 _BINS = np.linspace(-0.7, 0.7, 9, dtype=np.float32)
 _BIN_WIDTH = 0.35
 
+
 _R_SHARE = 0.3
-_MIN_CONTRAST = 5.5
-_REFRACTORY_S = 0.2
-_T_WAVE_S = 0.36
+_MIN_CONTRAST = 5.01
+_REFRACTORY_S = 0.22
+_T_WAVE_S = 0.45
 
 
 class Filtered(NamedTuple):
@@ -87,7 +88,7 @@ def threshold(size: Array, at: Array, share: float) -> Array:
     padded = ops.pad(cells, margin - _HOP // 2, margin + _HOP, 0)
     # Extrema are more than a cell apart, so at least half of the cells are empty.
     heights = ops.sort(ops.frames(padded, _CELLS, _HOP))[:, _CELLS // 2 :]
-    expected = share * xp.maximum(heights[:, -3], 0.3 * heights[:, -1]) + 1e-30
+    expected = share * xp.maximum(heights[:, -3], 0.5 * heights[:, -1]) + 1e-30
 
     bins = ops.constant(_BINS, size)
     distance = xp.log(heights / expected[:, None] + 1e-6)[:, None, :] - bins[None, :, None]
@@ -136,7 +137,7 @@ class RPeakDetector(ECGEstimator):
         height = ops.take(size, at)
         is_beat = (
             (height > threshold(size, at, _R_SHARE))
-            & (height > 0.501 * ops.take(ops.running_max(size, samples(_T_WAVE_S), 0), at))
+            & (height > 0.401 * ops.take(ops.running_max(size, samples(_T_WAVE_S), 0), at))
             # Resampling leaves rounding noise on a flat line with an offset.
             & (height > 1e-5 * xp.abs(ops.take(x.raw, at)))
         )

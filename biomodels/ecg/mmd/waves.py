@@ -114,7 +114,7 @@ def _qrs_limits(x: Filtered, r: Array, scale: int) -> tuple[Array, Array]:
 def _last_extremum(size: Array, floor: Array, pause: int, scale: int) -> Array:
     """Give each row's last top before it first stays under `floor` for `pause` more samples."""
     xp, steps = ops.namespace(size), _steps(_QRS_RANGE, size)
-    quiet = (_running_max(size, 0, pause) <= floor[:, None]) & (steps > 2)
+    quiet = (ops.running_max(size.T, 0, pause).T <= floor[:, None]) & (steps > 2)
     end = xp.min(xp.where(quiet, steps, _QRS_RANGE), axis=1)[:, None]
     near_end = (steps < end) & (steps >= end - scale - 1)
     return ops.row_argmax(xp.where(near_end, size + 1e-3 * floor[:, None] * steps, -1.0))
@@ -159,15 +159,16 @@ def _wave(
     inside = (steps >= search.first[:, None]) & (steps <= search.last[:, None])
     rows = rows * _real(inside)
 
-    def strength(upright: Array) -> Array:
-        feet = xp.minimum(_running_max(upright, width, 0), _running_max(upright, 0, width))
-        return (feet - upright) * _real(upright < 0)
-
-    bias = 0.0 if polarity is None else 0.1003 * polarity
-    best = xp.maximum(strength(rows) * (1 + bias), strength(-rows) * (1 - bias))
+    # The highest and lowest of the `width` values that lead up to each sample, and that follow it.
+    columns = ops.pad(rows.T, 0, width, 0)
+    high, low = ops.running_max(columns, width, 0), ops.running_min(columns, width, 0)
+    upright = (xp.minimum(high[:-width, :], high[width:, :]).T - rows) * _real(rows < 0)
+    inverted = (rows - xp.maximum(low[:-width, :], low[width:, :]).T) * _real(rows > 0)
+    if polarity is not None:
+        upright, inverted = upright * (1 + 0.1003 * polarity), inverted * (1 - 0.1003 * polarity)
     allowed = _real((steps >= search.earliest[:, None]) & (steps <= search.latest[:, None]))
     distance = (steps - search.likeliest[:, None]) / search.spread
-    peak = first_max(best * allowed / (1 + distance * distance))[:, None]
+    peak = first_max(xp.maximum(upright, inverted) * allowed / (1 + distance * distance))[:, None]
     height = xp.take_along_axis(rows * allowed, peak, axis=1)
     present = xp.abs(height) > floor[:, None]
 
@@ -178,10 +179,6 @@ def _wave(
     on = ops.row_argmax(xp.where(apart < 0, feet, -math.inf))
     off = ops.row_argmax(xp.where(apart > 0, feet, -math.inf))
     return on, peak[:, 0], off, present[:, 0] & (off > peak[:, 0]) & (_real(on) >= search.first)
-
-
-def _running_max(rows: Array, before: int, after: int) -> Array:
-    return ops.running_max(rows.T, before, after).T
 
 
 def _steps(last: int, like: Array) -> Array:

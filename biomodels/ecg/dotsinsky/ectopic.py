@@ -1,4 +1,4 @@
-"""The four branches of Dotsinsky and Stoyanov's detector that find ectopic beats."""
+"""The detector's four branches for ectopic beats."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,14 +8,15 @@ import numpy as np
 from biomodels.core import ops
 from biomodels.core.ops import Array, Scalars
 from biomodels.core.tables import Columns
-from biomodels.ecg.steep_edges import LONGEST_RR_S, Filtered, dist, select
+from biomodels.ecg.dotsinsky.edges import LONGEST_RR_S, Filtered, dist, select, stands_out
 
 if TYPE_CHECKING:
-    from biomodels.ecg.dotsinsky import DotsinskyDetector
+    from biomodels.ecg.dotsinsky.detector import DotsinskyDetector
 
 # The template's span, widths above and below and polarity, the beats in it, and its lead in votes.
 NO_TEMPLATE_YET = (0.0,) * 6
 
+_FAR = 2**52  # a position beyond all others
 _PREMATURE = 0.75
 _LONGEST_LEAD = 60.0
 
@@ -35,7 +36,7 @@ def review(model: "DotsinskyDetector", signal: Filtered, qrs: Columns) -> Column
     """Add the waves between steep beats, and mark both them and beats before a pause `ectopic`."""
     xp, fs, peak = ops.namespace(signal.mv), signal.fs, qrs["peak"]
     last = ops.length(signal.mv) - 1
-    end = xp.minimum(ops.pad(peak, 0, 1, 2**62)[1:], peak + round(LONGEST_RR_S * fs))
+    end = xp.minimum(ops.pad(peak, 0, 1, _FAR)[1:], peak + round(LONGEST_RR_S * fs))
     end = xp.maximum(xp.minimum(end, last), 0)
     gaps = ops.nonzero(signal.missing & ~ops.pad(signal.missing, 1, 0, False)[:-1])
     unbroken = _rank(gaps, end) == _rank(gaps, peak)
@@ -54,17 +55,24 @@ def review(model: "DotsinskyDetector", signal: Filtered, qrs: Columns) -> Column
     beats |= {"early": early, "ectopic": early & paused}
 
     # A wave takes a last row of its own, which is early and ectopic.
-    at = xp.concat([peak, waves])
-    order = xp.argsort(ops.pad(at, 0, 1, 2**62))[:-1]
+    order = _merged(peak, waves)
     rows = xp.minimum(order, ops.length(peak))
     merged = {name: ops.take(ops.pad(values, 0, 1, 1), rows) for name, values in beats.items()}
-    return {"peak": ops.take(at, order), **merged}
+    return {"peak": ops.take(xp.concat([peak, waves]), order), **merged}
 
 
 def _rank(ordered: Array, values: Array) -> Array:
-    """Give how many of the `ordered` positions lie at or before each value."""
+    """Give how many of the `ordered` positions lie at or before each of the rising `values`."""
+    # A graph's searchsorted compares every pair.
     xp = ops.namespace(values)
-    return xp.searchsorted(ops.pad(ordered, 0, 1, 2**62), values, side="right")
+    is_value = _merged(2 * ordered, 2 * values + 1) >= ops.length(ordered)
+    return ops.nonzero(is_value) - xp.arange(ops.length(values), dtype=xp.int64)
+
+
+def _merged(first: Array, second: Array) -> Array:
+    """Give the order that sorts two arrays of positions as one. Both may be empty."""
+    xp = ops.namespace(first)
+    return xp.argsort(ops.pad(xp.concat([first, second]), 0, 1, _FAR))[:-1]
 
 
 def _waves(model: "DotsinskyDetector", signal: Filtered, intervals: Columns) -> Array:
@@ -82,23 +90,25 @@ def _waves(model: "DotsinskyDetector", signal: Filtered, intervals: Columns) -> 
     sides = ops.windows(ops.pad(signal.mv, reach, reach), at, 3, reach)
     edge = xp.max(xp.abs(sides - sides[:, 1:2]), axis=1)
     suspect = waves["long"] & (edge > model.edge_ratio * level)
-    waves = select(waves | {"height": first, "sure": sure}, biphasic & (sure | suspect))
+    waves |= {"height": first, "span": first + second, "sure": sure}
+    waves = select(waves, biphasic & (sure | suspect))
+    waves = select(waves, stands_out(model, signal, waves["at"], waves["span"]))
 
     # An interval's first suspect is a T wave if the next is much higher.
     start, height = waves["start"], waves["height"]
-    opens = start != ops.pad(start, 1, 0, -(2**62))[:-1]
-    followed = start == ops.pad(start, 0, 1, -(2**62))[1:]
+    opens = start != ops.pad(start, 1, 0, -_FAR)[:-1]
+    followed = start == ops.pad(start, 0, 1, -_FAR)[1:]
     low = height <= 0.6 * ops.pad(height, 0, 1, 0)[1:]
     waves = select(waves, waves["sure"] | ~(opens & followed & low))
     at = waves["at"]
-    apart = xp.astype(at - ops.pad(at, 1, 0, -(2**31))[:-1], xp.float64) > waves["dist"]
+    apart = xp.astype(at - ops.pad(at, 1, 0, -_FAR)[:-1], xp.float64) > waves["dist"]
     return ops.take(at, ops.nonzero(apart))
 
 
 def _lobes(signal: Filtered, intervals: Columns) -> Columns:
     """Give the peaks of either sign that keep clear of the steep beats, each with its interval."""
-    xp, size = ops.namespace(signal.mv), ops.namespace(signal.mv).abs(signal.mv)
-    reach = round(0.04 * signal.fs)
+    xp = ops.namespace(signal.mv)
+    size, reach = xp.abs(signal.mv), round(0.04 * signal.fs)
     at = ops.peaks(size, reach, reach, 0.1)
     # Peaks before the first beat fall in an interval of no length.
     owner = _rank(intervals["start"], at)

@@ -1,4 +1,4 @@
-"""The main branch of Dotsinsky and Stoyanov's detector: steep edges around a sharp peak.
+"""The detector's main branch: steep edges around a sharp peak.
 
 Positions and intervals count samples at `working_rate`, so that they are the same numbers
 wherever a chunk starts.
@@ -13,7 +13,7 @@ from biomodels.core.ops import Array, Scalars
 from biomodels.core.tables import Columns
 
 if TYPE_CHECKING:
-    from biomodels.ecg.dotsinsky import DotsinskyDetector
+    from biomodels.ecg.dotsinsky.detector import DotsinskyDetector
 
 PEAK_SEARCH_S = 0.06
 LONGEST_DIST_S = 0.35
@@ -30,9 +30,22 @@ _BACKGROUND_S = 2.0
 
 
 class Filtered(NamedTuple):
-    """The signal in millivolts after both filters, and where it has gaps."""
+    """The signal after both filters, at the working rate.
+
+    Attributes
+    ----------
+    mv : array
+        The samples in millivolts.
+    sums, bend : array
+        The absolute second difference: as SUM, which is zero except at a peak, and everywhere but
+        in gaps, where it is NaN.
+    missing : bool array
+    fs : float
+    """
 
     mv: Array
+    sums: Array
+    bend: Array
     missing: Array
     fs: float
 
@@ -62,53 +75,57 @@ def filtered(model: "DotsinskyDetector", signal: Array, fs: float) -> Filtered:
     x = resample(ops.one_pole(steps, (1 - tangent) / (1 + tangent)))
     # A mean over one period, centred by giving its two ends half the weight.
     x = ops.running_sum(ops.running_sum(x, _PERIOD // 2, _PERIOD // 2 - 1), 0, 1)
-    return Filtered(x / (2 * _PERIOD * (1 + tangent)), resample.nearest(missing) > 0, resample.fs)
+    x, missing = x / (2 * _PERIOD * (1 + tangent)), resample.nearest(missing) > 0
+
+    lag = round(model.lag_periods * _PERIOD)
+    padded = ops.pad(x, lag, lag)
+    rise, fall = x - padded[: -2 * lag], x - padded[2 * lag :]
+    bend = xp.abs(rise + fall)
+    sums = bend * xp.astype(rise * fall > 0, xp.float32)
+    return Filtered(x, sums, xp.where(missing, math.nan, bend), missing, resample.fs)
 
 
 def candidates(model: "DotsinskyDetector", signal: Filtered) -> Columns:
     """Find the peaks of SUM that pass every check but the adaptive threshold, and measure them."""
     x, fs, xp = signal.mv, signal.fs, ops.namespace(signal.mv)
     search, width = round(PEAK_SEARCH_S * fs), round(_WIDTH_S * fs)
-    lag = round(model.lag_periods * _PERIOD)
-    padded = ops.pad(x, lag, lag)
-    rise, fall = x - padded[: -2 * lag], x - padded[2 * lag :]
-    bend = xp.abs(rise + fall)
-    sums = xp.where(rise * fall > 0, bend, 0.0)
-    at = ops.peaks(sums, 2 * search, search, model.min_sum_mv)
-    sums = ops.take(sums, at)
+    at = ops.peaks(signal.sums, 2 * search, search, model.min_sum_mv)
+    sums = ops.take(signal.sums, at)
 
     around = ops.windows(ops.pad(x, search, search, 0), at, 2 * search + 1)
-    peak = at - search + xp.argmax(ops.pad(xp.abs(around), 0, 1, 0), axis=1)[:-1]
+    peak = at - search + ops.row_argmax(xp.abs(around))
     peak = xp.minimum(xp.maximum(peak, 0), ops.length(x) - 1)
     vmax = xp.abs(ops.take(x, peak))
-    crossings = count(around[:, 1:] * around[:, :-1] < 0)
+    crossings = ops.row_count(around[:, 1:] * around[:, :-1] < 0)
     passed = (vmax > model.min_peak_mv) & (crossings < model.max_crossings)
-    passed = passed & ~ops.take(signal.missing, peak)
-    if model.min_contrast:
-        background = xp.where(signal.missing, math.nan, bend)
-        passed = passed & _stands_out(background, at, sums / model.min_contrast, fs)
+    passed = passed & ~ops.take(signal.missing, peak) & stands_out(model, signal, at, sums)
 
     top = ops.windows(ops.pad(x, width, width, 0), peak, 2 * width + 1)
     level = xp.maximum(0.4 * vmax, 0.4)[:, None]
-    ratio = xp.where((vmax < 0.4) & (sums > 0.3), sums * (6 / 7), sums) * model.threshold_ratio
+    # After a low but sharp peak, the paper's 0.7 becomes 0.6.
+    threshold = xp.where((vmax < 0.4) & (sums > 0.3), sums * (6 / 7), sums) * model.threshold_ratio
     columns = {
         "at": at,
         "peak": peak,
         "sum": sums,
-        "threshold": ratio,
+        "threshold": threshold,
         "vmax": ops.take(x, peak),
         "span": xp.max(around, axis=1) - xp.min(around, axis=1),
-        "above": count(top > level),
-        "below": count(top < -level),
+        "above": ops.row_count(top > level),
+        "below": ops.row_count(top < -level),
     }
     return select(columns, passed)
 
 
-def _stands_out(bend: Array, at: Array, level: Array, fs: float) -> Array:
-    """Tell where a level is above the median of the last two seconds, gaps left out."""
-    before, after, step = round(_BACKGROUND_S * fs), round(PEAK_SEARCH_S * fs), _PERIOD + 1
-    rows = ops.windows(ops.pad(bend, before, after, math.nan), at, (before + after) // step, step)
-    return count(rows < level[:, None]) > count(rows >= level[:, None])
+def stands_out(model: "DotsinskyDetector", signal: Filtered, at: Array, size: Array) -> Array:
+    """Tell which sizes are `min_contrast` times the median bend of the last two seconds."""
+    if not model.min_contrast:
+        return size > 0
+    xp, step = ops.namespace(at), _PERIOD + 1  # a whole period would meet hum always at one phase
+    # The stretch ends before the wave itself, which at a signal's start would be most of it.
+    at = xp.maximum(at - round(PEAK_SEARCH_S * signal.fs), 0)
+    before = round(_BACKGROUND_S * signal.fs) // step * step
+    return ops.tops_median(signal.bend, at, size / model.min_contrast, before, 0, step)
 
 
 def accept(
@@ -158,12 +175,6 @@ def dist(xp: Any, mean_rr: Any, fs: float) -> Any:
     """Give DIST, the expected QT interval, within which no further beat can follow."""
     bazett = xp.sqrt(mean_rr * (0.335**2 * fs))
     return xp.minimum(xp.maximum(bazett, _SHORTEST_DIST_S * fs), LONGEST_DIST_S * fs)
-
-
-def count(mask: Array) -> Array:
-    """Give the number of true values in each row, as float32."""
-    xp = ops.namespace(mask)
-    return xp.sum(xp.astype(mask, xp.float32), axis=1)
 
 
 def select(columns: Columns, keep: Array) -> Columns:

@@ -1,4 +1,4 @@
-"""The beat detector of Dotsinsky and Stoyanov (2004)."""
+"""The detector as an estimator, and its state from chunk to chunk."""
 
 import math
 from collections.abc import Sequence
@@ -14,10 +14,10 @@ from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, millivolts_per
 from biomodels.core.tables import Columns
-from biomodels.ecg import ectopic, steep_edges
 from biomodels.ecg.base import ECGEstimator
-from biomodels.ecg.millivolts import Tally, check_millivolts
-from biomodels.ecg.steep_edges import LONGEST_DIST_S, LONGEST_RR_S, PEAK_SEARCH_S
+from biomodels.ecg.dotsinsky import ectopic, edges
+from biomodels.ecg.dotsinsky.edges import LONGEST_DIST_S, LONGEST_RR_S, PEAK_SEARCH_S
+from biomodels.ecg.dotsinsky.millivolts import Tally, check_millivolts
 
 # By then every beat that could end the longest reviewed interval is certain.
 _LONGEST_WAIT_S = LONGEST_RR_S + LONGEST_DIST_S + PEAK_SEARCH_S
@@ -46,7 +46,7 @@ _RANGES = {
 class _Memory(NamedTuple):
     """What one chunk leaves to the next. Positions count samples from the recording's start."""
 
-    threshold: Sequence[float] = steep_edges.NO_BEAT_YET
+    threshold: Sequence[float] = edges.NO_BEAT_YET
     template: Sequence[float] = ectopic.NO_TEMPLATE_YET
     accepted: tuple[Columns, ...] = ()
     given_until: float = 0
@@ -54,7 +54,79 @@ class _Memory(NamedTuple):
 
 
 class DotsinskyDetector(ECGEstimator):
-    """DOC."""
+    """Finds heartbeats in real time by their steep edges, and labels them normal or ectopic.
+
+    This is the method of Dotsinsky and Stoyanov [1]_, and the defaults are their thresholds. It
+    needs no `fit`. ``predict`` gives ``time_s`` and ``label``. The signal must be in millivolts, or
+    be a recording with another known voltage unit.
+
+    Parameters
+    ----------
+    mains_hz : float
+        Mains frequency, which the comb filter removes.
+    highpass_hz : float
+        Cut-off of the filter against drift.
+    lag_periods : float
+        SUM is a peak's height above the two samples this many mains periods away, added up.
+    min_sum_mv : float
+        The first and lowest value of the adaptive threshold on SUM.
+    threshold_ratio, threshold_decay : float
+        After a beat the threshold is the first share of its SUM. A second later it has fallen to
+        the second share of that.
+    min_peak_mv, max_crossings : float, int
+        Within 60 ms of a candidate the signal must top this height, and cross zero less often.
+    min_contrast : float
+        A beat must be this many times the median second difference of the last 2 s. The paper has
+        no such check. At 7, white noise gives next to no beats.
+    wave_ratio, peak_mismatch : float
+        The two peaks of a biphasic wave must add up to this share of the last beat's height (LEV),
+        and differ by at most this share of the higher.
+    edge_ratio, long_rr_s : float
+        In an interval longer than this, or than 1.5 mean intervals, unequal peaks will do if the
+        wave moves by this share of LEV in 50 ms.
+    amplitude_change, width_change : float
+        A beat that differs from the template by this share of its height or width is ectopic.
+    template_beats : int
+        A normal beat enters the template with one part in this many.
+    pause_s : float
+        An early beat is ectopic if a pause follows that is longer than this, and than 7/3 of the
+        interval before the beat.
+    fs : float, optional
+        Sampling rate in Hz of bare arrays.
+    n_jobs : int, optional
+        Recordings that ``predict`` works on at once.
+
+    Notes
+    -----
+    A stream gives a steep beat within 0.5 s. One that came in under 3/4 of the mean interval waits
+    for the next, as does every biphasic wave, for at most 3.6 s.
+
+    Departures from the paper:
+
+    - The high-pass coefficients and DIST = 0.335 sqrt(mRR), from 0.2 to 0.35 s, are our derivation.
+    - The signal is resampled to six samples per mains period. Only SUM's local peaks are tested.
+    - RR intervals run between steep beats, and are reviewed for their first 3 s.
+    - A biphasic wave ends when it is back within 0.1 mV of zero. If its second peak is over twice
+      the first, that peak is tested as the start of a wave.
+    - Widths are compared with the template's total width, with one sample of slack. The last clause
+      of condition 6, which as printed changes nothing, halves both limits for a change of sign.
+    - The template is chosen by a running vote of the beats that come on time, not in a learning
+      period. Up to 60 beats after a lasting change of shape, the new shape is the normal one.
+    - Only an early beat can be ectopic by its RR ratio, so that the others need not wait.
+
+    References
+    ----------
+    .. [1] Dotsinsky IA, Stoyanov TV (2004). Ventricular beat detection in single channel
+       electrocardiograms. BioMedical Engineering OnLine 3:3.
+
+    Examples
+    --------
+    >>> import biomodels as bm
+    >>> recording, truth = bm.datasets.simulate_ecg(20, fs=360, ventricular=0.2, random_state=0)
+    >>> beats = DotsinskyDetector(mains_hz=60).predict([recording])[0]
+    >>> list(beats.label == "ectopic") == list(truth.label == "ventricular")
+    True
+    """
 
     _unit = "mV"
     _labels = ("normal", "ectopic")
@@ -115,15 +187,15 @@ class DotsinskyDetector(ECGEstimator):
         return millivolts_per(recording.unit) or 1.0
 
     def _reach(self, fs: float) -> Reach:
-        before_s, after_s = steep_edges.context_s(self, fs)
-        grid = steep_edges.working_rate(self, fs).grid()
+        before_s, after_s = edges.context_s(self, fs)
+        grid = edges.working_rate(self, fs).grid()
         return Reach(before_s + _LONGEST_WAIT_S, after_s, grid, _LONGEST_WAIT_S)
 
     def _find(self, signal: Array, fs: float) -> Columns:
-        filtered = steep_edges.filtered(self, signal, fs)
-        found = steep_edges.candidates(self, filtered)
-        accepted, _ = steep_edges.accept(self, found, filtered.fs, steep_edges.NO_BEAT_YET)
-        beats = ectopic.review(self, filtered, steep_edges.standing(accepted))
+        filtered = edges.filtered(self, signal, fs)
+        found = edges.candidates(self, filtered)
+        accepted, _ = edges.accept(self, found, filtered.fs, edges.NO_BEAT_YET)
+        beats = ectopic.review(self, filtered, edges.standing(accepted))
         label, _ = ectopic.compare(self, beats, ectopic.NO_TEMPLATE_YET)
         return {"time_s": ops.to_seconds(beats["peak"], filtered.fs), "label": label}
 
@@ -133,15 +205,15 @@ class DotsinskyDetector(ECGEstimator):
         """Take the steps of `_find` from where the last chunk left off, for the certain beats."""
         memory = state or _Memory()
         tally = check_millivolts(signal, fs, span, memory.tally)
-        filtered = steep_edges.filtered(self, signal, fs)
+        filtered = edges.filtered(self, signal, fs)
         rate = filtered.fs
         offset, now = round(span.offset_s * rate), span.stop_s * rate
 
-        found = _moved(steep_edges.candidates(self, filtered), offset)
+        found = _moved(edges.candidates(self, filtered), offset)
         found = tables.between(found, span.start_s * rate, now)
-        accepted, threshold = steep_edges.accept(self, found, rate, memory.threshold)
+        accepted, threshold = edges.accept(self, found, rate, memory.threshold)
         accepted = tables.join([*memory.accepted, accepted])
-        qrs = steep_edges.standing(accepted)
+        qrs = edges.standing(accepted)
         until = max(memory.given_until, _certain_until(qrs, now, rate))
 
         beats = _moved(ectopic.review(self, filtered, _moved(qrs, -offset)), offset)
@@ -167,7 +239,7 @@ def _certain_until(qrs: Columns, now: float, fs: float) -> float:
     """Give the position before which no candidate after `now` can change a beat or its label."""
     if now == math.inf:
         return now
-    certain = np.flatnonzero(qrs["peak"] + steep_edges.dist(np, qrs["mean_rr"], fs) <= now)
+    certain = np.flatnonzero(qrs["peak"] + edges.dist(np, qrs["mean_rr"], fs) <= now)
     if not len(certain):
         return 0
     last = qrs["peak"][certain[-1]]

@@ -1,0 +1,1 @@
+"""The beat detector of Dotsinsky and Stoyanov (2004)."""
