@@ -84,7 +84,7 @@ class BeatAnnotator(ECGEstimator):
         super().set_params(**params)
         if "detector" in params and self.detector is not None:
             self.__dict__.pop("detector_", None)
-            if was_fitted(self._detector):
+            if was_fitted(self.detector):
                 self.detector_ = copy.deepcopy(self._detector)
         elif hasattr(self, "detector_"):
             nested = {key: value for key, value in params.items() if key.startswith("detector__")}

@@ -30,6 +30,9 @@ _HARMLESS_GAP_S = 0.03
 # Without labels, a beat is taken as ectopic if its interval is under this share of the usual one.
 _PREMATURE = 0.8
 
+# An interval this many times the usual one holds a pause or a missed beat, so it isn't normal.
+_PAUSE = 1.8
+
 
 def beat_intervals(recording: Recording, beats: pd.DataFrame) -> pd.DataFrame:
     """Measure each beat's intervals.
@@ -83,7 +86,11 @@ def is_normal(beats: pd.DataFrame, rr_ms: pd.Series) -> pd.Series:
     """Tell which beats are normal: by label, or else by not being premature."""
     if "label" in beats:
         return beats["label"] == "normal"
-    return ~(rr_ms < _PREMATURE * rr_ms.rolling(11, center=True, min_periods=1).median())
+    return ~(rr_ms < _PREMATURE * _usual(rr_ms))
+
+
+def _usual(rr_ms: pd.Series) -> pd.Series:
+    return rr_ms.rolling(11, center=True, min_periods=1).median()
 
 
 def summarize(recording: Recording, beats: pd.DataFrame, unusable: pd.DataFrame) -> dict[str, Any]:
@@ -92,7 +99,7 @@ def summarize(recording: Recording, beats: pd.DataFrame, unusable: pd.DataFrame)
     rr_ms = intervals["rr_ms"]
     usable = lost_s(unusable, beats["time_s"] - 1e-4, beats["time_s"] + 1e-4) < 1e-9
     normal = is_normal(beats, rr_ms) & usable
-    nn_ms = rr_ms.where(normal & normal.shift(fill_value=False))
+    nn_ms = rr_ms.where(normal & normal.shift(fill_value=False) & (rr_ms < _PAUSE * _usual(rr_ms)))
     steps_ms = nn_ms.diff().dropna().abs()
     enough = nn_ms.count() >= _FEWEST_INTERVALS and nn_ms.sum() >= _SHORTEST_MS
     if not enough or len(steps_ms) < _FEWEST_INTERVALS - 1:
@@ -133,8 +140,8 @@ class ECGFeatures(RecordingFeatures):
       normal beats.
     - ``ectopic_percent``, ``ventricular_percent``, ``supraventricular_percent``: shares of beats.
     - ``sdnn_ms``, ``rmssd_ms``, ``pnn50_percent``: over normal-to-normal intervals, of which they
-      need five that last 5 s together. With a model that gives no labels, a beat is normal unless
-      it comes 20% early.
+      need five that last 5 s together. A pause of 1.8 times the usual interval isn't one. With a
+      model that gives no labels, a beat is normal unless it comes 20% early.
 
     Parameters
     ----------

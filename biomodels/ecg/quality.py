@@ -29,6 +29,9 @@ _NEIGHBOURS = 4
 # A mean slope of this share of the nearest beats' steepest could hide a beat.
 _LOUD = 0.15
 
+# A blocked amplifier shows no beat while its baseline glides back, at this share or more.
+_GLIDING = 0.01
+
 # A beat's own waves lie within these distances of it.
 _BEFORE_S = 0.25
 _AFTER_S = 0.45
@@ -82,9 +85,10 @@ def unusable_stretches(recording: Recording, beats: pd.DataFrame) -> pd.DataFram
 def _measure(
     recording: Recording, start_s: float, time_s: NDArray[np.float64]
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Give a block's clipped spans, its mean slope per bin, and each beat's steepest slope.
+    """Give a block's clipped spans, its activity, and each beat's steepest slope.
 
-    A beat that isn't believed gets NaN.
+    The activity is the mean slope of the signal and of its baseline, per bin. A beat that isn't
+    believed gets NaN.
     """
     fs, end_s = recording.fs, min(start_s + _BLOCK_S, recording.duration_s)
     first = max(0, int((start_s - _OVERLAP_S) * fs))
@@ -105,7 +109,8 @@ def _measure(
         return np.clip(ops.to_index(at_s - first / fs, resample.fs), 0, len(x) - 1)
 
     bins_s = start_s + _BIN_S * (np.arange(round((end_s - start_s) / _BIN_S)) + 0.5)
-    activity = ops.running_mean(slope, 5, 4)[index(bins_s)]
+    drift = np.abs(np.gradient(ops.running_mean(ops.pad(x, 0, 1), 50, 50)))[:-1]
+    activity = np.column_stack([ops.running_mean(slope, 5, 4), drift])[index(bins_s)]
     near = time_s[(time_s >= first / fs) & (time_s < end_s + _OVERLAP_S)]
     height = _believed_heights(wave, slope, index(near))
     return (clipped + first) / fs, activity, height[(near >= start_s) & (near < end_s)]
@@ -143,9 +148,14 @@ def _beatless(
     spans = spans.clip(0, duration_s)
     live_s = spans[:, 1] - spans[:, 0] - lost_s(dead, spans[:, 0], spans[:, 1])
 
-    total = np.r_[0, np.cumsum(activity, dtype=float)] * _BIN_S
-    summed = np.diff(np.interp(spans, np.arange(len(total)) * _BIN_S, total), axis=1)[:, 0]
-    loud = summed > _LOUD * live_s * np.nan_to_num(np.fmin(heights[:-1], heights[1:]))
+    total = np.cumsum(ops.pad(activity, 1, 0, 0), axis=0, dtype=float) * _BIN_S
+    slope, drift = (
+        np.diff(np.interp(spans, np.arange(len(total)) * _BIN_S, column))[:, 0]
+        for column in total.T
+    )
+    scale = live_s * np.nan_to_num(np.fmin(heights[:-1], heights[1:]))
+    # A ventricular beat moves the baseline too, but its pause is no longer than two intervals.
+    loud = (slope > _LOUD * scale) | ((drift > _GLIDING * scale) & (interval_s > 2.5 * usual_s))
     long = (interval_s > np.minimum(2.0, 1.6 * usual_s)) & (live_s > 0.3)
     # A lone odd beat in a stretch of two intervals is more likely ectopic than noise.
     explained = (doubtful == 1) & (interval_s < 2.5 * usual_s) & (len(believed) > 1)

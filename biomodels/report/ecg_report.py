@@ -11,7 +11,7 @@ from biomodels.core.recording import Recording
 from biomodels.ecg.measures import is_normal
 from biomodels.report import ecg_plots, style
 from biomodels.report.page import write_page
-from biomodels.report.wording import title_of
+from biomodels.report.wording import clock, title_of
 
 _STRIP_S = 10.0
 _STRIPS_PER_KIND = 2
@@ -37,7 +37,7 @@ def write_ecg_report(
 
     with style.offscreen():
         strips = [
-            (title, at_s, ecg_plots.plot_ecg(recording, beats, start_s=at_s, duration_s=_STRIP_S))
+            (title, ecg_plots.plot_ecg(recording, beats, start_s=at_s, duration_s=_STRIP_S))
             for title, at_s in _choose_strips(beats, normal, recording.duration_s)
         ]
         write_page(
@@ -79,8 +79,8 @@ def _choose_strips(
         times_s = beats.loc[rows, "time_s"].to_numpy()
         for _ in range(1 if title == "Typical beats" else _STRIPS_PER_KIND):
             for _, start_s in strips:
-                times_s = times_s[(times_s < start_s) | (times_s > start_s + _STRIP_S)]
+                times_s = times_s[np.abs(times_s - start_s - _STRIP_S / 2) > _STRIP_S]
             if len(times_s):
                 start_s = min(np.floor(times_s[0] - _STRIP_S / 2), duration_s - _STRIP_S)
-                strips.append((title, max(0.0, float(start_s))))
+                strips.append((f"{title}: at {clock(times_s[0])}", max(0.0, float(start_s))))
     return strips or [("Start of the recording", 0.0)]

@@ -46,6 +46,11 @@ def test_no_interval_spans_a_gap():
     assert figures["usable_s"] == 54
 
 
+def test_a_pause_counts_for_the_rate_but_not_for_variability():
+    figures = summarize(MINUTE, beats_from([1000] * 6 + [3000] + [1000] * 5), NOTHING_UNUSABLE)
+    assert (figures["heart_rate_bpm"], figures["sdnn_ms"]) == pytest.approx((60 * 12 / 14, 0))
+
+
 def test_a_summary_that_needs_more_beats_is_nan():
     figures = summarize(MINUTE, beats_from([500] * 5), NOTHING_UNUSABLE)
     assert figures["heart_rate_bpm"] == pytest.approx(120)
@@ -75,6 +80,13 @@ def test_each_kind_of_unusable_stretch_is_named_and_a_pause_is_not(monkeypatch, 
     found = bm.ecg.unusable_stretches(recording, beats)
     assert found["reason"].tolist() == list(spoilt)
     np.testing.assert_allclose(found.iloc[:, :2], [v[:2] for v in spoilt.values()], atol=1.3)
+
+
+def test_a_blocked_amplifier_is_not_a_pause():
+    recording, beats = bm.datasets.simulate_ecg(30, 250, random_state=0)
+    recording.signal[2500:3250] = np.linspace(2, -1, 750)
+    found = bm.ecg.unusable_stretches(recording, beats[~beats["time_s"].between(10, 13)])
+    assert found["reason"].tolist() == ["noise"]
 
 
 def test_beats_that_a_detector_imagines_in_noise_do_not_make_it_usable():
