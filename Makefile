@@ -9,6 +9,8 @@ export ORT_DISABLE_TELEMETRY := 1
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo
+	@echo "\n== Training: a short search for the Hull counter on simulated sound; make ui shows it"
+	$(BIN)/python -m training.hull --quick
 
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile

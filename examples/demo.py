@@ -1,0 +1,61 @@
+"""A tour: a real ECG, simulated coughs and a simulated walk. Results go to the folder given."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import sleepecg
+import soundfile
+
+import biomodels as bm
+
+# It runs in a process of its own, which imports nothing but these two packages.
+PLAIN_ONNXRUNTIME = """
+import numpy, onnxruntime
+signal = numpy.load("mitdb-208.npy").astype("float32")
+(time_s,) = onnxruntime.InferenceSession("ecg.onnx").run(["time_s"], {"signal": signal})
+print(*time_s)
+"""
+
+out = Path(sys.argv[1] if len(sys.argv) > 1 else "demo")
+out.mkdir(exist_ok=True)
+
+
+def biomodels(line):
+    """Show a command and run it."""
+    print(f"$ biomodels {line}", flush=True)
+    subprocess.run([sys.executable, "-m", "biomodels", *line.split()], cwd=out, check=True)
+
+
+print("== ECG: five minutes of MIT-BIH record 208, which the shipped model was trained on")
+signal, fs = sleepecg.get_toy_ecg()
+np.save(out / "mitdb-208.npy", signal)
+biomodels(f"ecg mitdb-208.npy --fs {fs} --unit mV --out ecg")
+
+recording = bm.Recording(signal, fs, unit="mV")
+model = bm.pretrained("ecg")
+beats = model.predict([recording])[0]
+bm.report.plot_ecg(recording, beats, start_s=140, duration_s=8).savefig(out / "ecg.png", dpi=130)
+
+bm.to_onnx(model, out / "ecg.onnx", fs=fs)
+printed = subprocess.check_output([sys.executable, "-c", PLAIN_ONNXRUNTIME], cwd=out, text=True)
+time_s = np.array(printed.split(), dtype=float)
+np.testing.assert_allclose(time_s, beats["time_s"], rtol=0, atol=1e-4)
+print(f"Plain onnxruntime finds the same {len(time_s)} beats with ecg.onnx.")
+
+print("\n== Coughs: a minute of simulated sound")
+sound, coughs = bm.datasets.simulate_coughs(60, 16_000, coughs_per_min=15, random_state=0)
+soundfile.write(out / "simulated.wav", sound.signal, 16_000)
+biomodels("cough simulated.wav --embed-audio --out cough")
+print(f"The simulator made {len(coughs)} coughs.")
+
+print("\n== Joint angles: a simulated walk")
+sensors, angles = bm.datasets.simulate_leg(30, 100, random_state=0)
+bm.io.write_csv(sensors, out / "walk.csv")
+bm.io.write_csv(angles, out / "true-angles.csv")
+biomodels("imu walk.csv --fs 100 --reference true-angles.csv --out imu")
+
+print(
+    f"\nOpen {out / 'ecg.png'}, and index.html in {out / 'ecg'}, {out / 'cough'} and {out / 'imu'}."
+)
