@@ -23,7 +23,8 @@ _NUMBER = re.compile(
     rf"[-+−]?(?:(?:\d+(?:(?:[.,]|{_SPACES})\d{{3}})*(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf)", re.I
 )
 _CLOCK = r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d?(?:[.,]\d+)?)"
-_DATE = r"(?:\d{1,4}[-/.]\d\d?[-/.]|\d\d?[- ][a-z]{3,9}[- ]|[a-z]{3,9} \d\d?, )\d{1,4}"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = rf"(?:\d{{1,4}}[-/.]\d\d?[-/.]|\d\d?[- ]{_MONTH}[- ]|{_MONTH} \d\d?, )\d{{1,4}}"
 _TIME = re.compile(rf"\[?(?:{_DATE}[T ,]*)?{_CLOCK}.{{0,12}}|{_DATE}", re.I)
 
 
@@ -37,6 +38,11 @@ def has_decimal_comma(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?", cell)) and not re.fullmatch(
         _grouped(","), cell
     )
+
+
+def is_date(column: pd.Series) -> bool:
+    """Tell whether a column holds dates without a time of day."""
+    return any(re.fullmatch(_DATE, str(cell).strip(), re.I) for cell in column.head(1))
 
 
 def is_number(column: pd.Series) -> bool:

@@ -17,6 +17,7 @@ _USUAL = (
     rf"{_ECG}$",
     rf"{_ECG}(?!.*(?:rate|hr|rr|bpm|quality|status|peak|event|mark))",
     rf"^{_PREFIX}(?:i|iii|av[rlf]|(?:v|mv|mcl|cm|cc|cs)\d)$",
+    r"^(?:signal|voltage|amplitude)$",
 )
 
 

@@ -121,7 +121,7 @@ def _audacity_rows(path: Path, text: str) -> pd.DataFrame:
     stated = stated_delimiter(lines)
     for number, line in enumerate(lines, 1):
         # A backslash starts the frequency range of the label above.
-        if COMMENT.match(line) or re.match(r'[\s,;"]*(?:$|\\[\s,;"]|sep=)', line, re.I):
+        if COMMENT.match(line) or re.match(r'[\s,;"]*+(?:$|\\[\s,;"]|sep=)', line, re.I):
             continue
         for delimiter in (stated,) if stated else ("\t", ";", None, ","):
             row = split(line, delimiter)

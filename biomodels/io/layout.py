@@ -142,8 +142,10 @@ def _is_one_column(lines: list[str], typical: list[str]) -> bool:
         return False
     wholes = [float(re.sub(r"\D", "", value.partition(",")[0])) for value in values]
     counting = all(a < b for a, b in itertools.pairwise(wholes))
-    fractions = any(re.search(r"^-0,|,0\d", value) for value in values)
-    return fractions or (not counting and any(map(_is_row, header)))
+    fractions = any(re.fullmatch(r"-0,\d+|-?\d+,0\d+", line.strip()) for line in lines)
+    # Among many fractions of several digits, some would have started with 0.
+    silent = len(values) < _TYPICAL_LINES / 2 or not _mostly(r",\d\d", values)
+    return fractions or (silent and not counting and any(map(_is_row, header)))
 
 
 def _is_note(line: str, delimiter: str | None) -> bool:
@@ -165,8 +167,9 @@ def _first_line(path: Path, lines: list[str], rows: Rows) -> int:
             continue
         row = split(lines[number], rows.delimiter)
         counted = [str(k) for k in range(len(row))]
+        restarts = len(row) == 2 and "".join(lines[number + 1 : number + 2]).startswith("0.0,")
         # pandas calls columns that have no names 0, 1, 2.
-        numbered = row == ["", *counted[:-1]] or (len(row) > 2 and row == counted)
+        numbered = row == ["", *counted[:-1]] or (row == counted and (len(row) > 2 or restarts))
         if numbered and not position:
             continue
         # Rows of empty cells between the header and the numbers are a gap.

@@ -52,7 +52,7 @@ def read_markers(path: PathLike) -> pd.DataFrame:
     file = local_file(path)
     content = read_text(file)
     head = re.search(
-        rb"(?im)^(\W*DataRate.*)\n\s*(.*)\n\s*(\W*Frame#.*)\n\s*(.*)\n", content[: 2**18]
+        rb"(?im)^(.?DataRate.*)\n\s*+(.*)\n\s*+(.?Frame#.*)\n\s*+(.*)\n", content[: 2**18]
     )
     if head is None:
         raise InputError(f"{file} is no .trc file: it lacks the lines DataRate and Frame#.")

@@ -16,10 +16,12 @@ from biomodels.io.sheets import Sheet, parse_sheet
 from biomodels.io.text import read_text
 from biomodels.io.timing import agreed_rate, clock_columns, find_timing
 
+_LONG_ROW = 64
+
 
 def read_table(path: Path, channel: Channel, fs: float | None) -> Recording:
     """Read one column of a table."""
-    sheet = parse_sheet(path, read_text(path))
+    sheet = parse_sheet(path, _upright(read_text(path)))
     aliases = _name_opensignals(sheet)
     clocks = [column for kind in clock_columns(sheet) for column in kind]
     columns = [k for k in range(len(sheet.names)) if k not in clocks]
@@ -46,7 +48,9 @@ def read_table(path: Path, channel: Channel, fs: float | None) -> Recording:
     unit = units.tidy(sheet.units[column]) or stated_unit(sheet.notes)
     if len(columns) == 1 and stated_unit(sheet.notes):
         # An Apple Watch names the lead on a line of its own.
-        leads = (re.search(r'[,;\t]"?([^,;\t"]* I{1,3})\W*$', line) for line in sheet.notes)
+        leads = (
+            re.search(r'[,;\t]"?((?:[^,;\t"]* )?I{1,3})\W*$', line[:200]) for line in sheet.notes
+        )
         name = next((match[1].strip() for match in leads if match), name)
     return Recording(timing.place(values), timing.fs, unit, [name], path.stem)
 
@@ -67,6 +71,17 @@ def read_npy(path: Path, channel: Channel, fs: float | None) -> Recording:
     index = choose(path, [str(k) for k in range(len(rows))], channel)
     samples = np.array(rows[index], rows.dtype.newbyteorder("="))
     return Recording(samples, fs, channels=[str(index)], name=path.stem)
+
+
+def _upright(content: bytes) -> bytes:
+    """Turn a signal that is saved as one long row into a column."""
+    line = content.strip() if content.count(b"\n") < 3 else b""
+    if b"\n" not in line:
+        for delimiter in (b"\t", b";", b", ", b" ", b","):
+            if line.count(delimiter) >= _LONG_ROW:
+                cells = line.split() if delimiter == b" " else line.split(delimiter)
+                return b"\n".join(cells)
+    return content
 
 
 def _is_named(sheet: Sheet, column: int) -> bool:

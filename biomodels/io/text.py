@@ -58,7 +58,7 @@ def is_text(head: bytes) -> bool:
 def split(line: str, delimiter: str | None) -> list[str]:
     """Give a line's cells, trimmed. A delimiter of None is any run of spaces."""
     if delimiter is None:
-        cells = re.findall(r"""(?:"[^"]*"|'[^']*'|\S+)(?:\s+[(\[][^)\]]*[)\]])?""", line)
+        cells = re.findall(r"""(?:"[^"]*"|'[^']*'|\S+)(?:\s+[(\[][^)\]]{0,40}[)\]])?""", line)
     elif '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != " "))
     else:

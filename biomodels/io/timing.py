@@ -22,7 +22,7 @@ _COUNTER = r"(?:sample|packet|frame|row)s?[\W_]*(?:count(?:er)?|index|idx|n[or]|
 _COUNTER += r"|counter|index|idx|n|no\.?|nr\.?|#|n?seq(?:uence)?|unnamed: 0"
 _RATE = (
     r"(?<![a-z])(?:sampl\w*[ _-]?(?:rate|freq\w*)|sampled|(?:update|output|data)[ _]?rate|fs|sfreq|"
-    r"srate|abtast(?:rate|frequenz)|^\W*(?:rate|frequency))(?:[ _]*[(\[]?(k?)hz[)\]]?)?"
+    r"srate|abtast(?:rate|frequenz)|^\W*rate)(?:[ _]*[(\[]?(k?)hz[)\]]?)?"
     r"(?:\W|\b(?:at|of|is)\b)*?(-?\d[\d.,]*(?:e[-+]?\d+)?)[\s,;\"]*(k(?=hz))?"
 )
 _HERTZ = r"(\d[\d.,]*)\s*(?:hz|hertz|herc|герц|гц|赫|ヘルツ|헤르츠)"
@@ -88,8 +88,9 @@ def find_timing(sheet: Sheet, fs: float | None) -> Timing:
     if clock is not None and sheet.body[clock].hasnans:
         sheet.body = sheet.body.dropna(how="all")
     stated = stated_rate(sheet)
+    check_size(sheet.path, 1, stated or 1)
     fit, problem = None, f"{sheet.path} states no sampling rate and has no time column"
-    for column in filter(sheet.has_values, times):
+    for column in (k for k in times if sheet.has_values(k) and not cells.is_date(sheet.body[k])):
         try:
             fit, doubt = _from_time(sheet, column, counters, fs or stated)
             break
@@ -134,7 +135,7 @@ def stated_rate(sheet: Sheet) -> float | None:
         if (match := re.search(_RATE, line)) and (value := _number(match[2])) is not None:
             return value * (1000 if match[1] or match[3] else 1) or None
         if (match := re.search(_INTERVAL, line)) and (scale := units.seconds_per(match[2])):
-            return 1 / (value * scale) if (value := _number(match[1], grouped=False)) else None
+            return 1 / (value * scale) if (value := _number(match[1])) else None
     # An Apple Watch words its header in the phone's language.
     found = [match[1] for line in sheet.notes if (match := re.search(_HERTZ, line[:200].lower()))]
     settings = re.search(r"(?i)filt|pass|notch|mains|band|cut|power|[hl]pf", " ".join(sheet.notes))
@@ -143,18 +144,13 @@ def stated_rate(sheet: Sheet) -> float | None:
     return None
 
 
-def _number(text: str, grouped: bool = True) -> float | None:
+def _number(text: str) -> float | None:
     """Parse a stated figure. None for 1,024, which has two readings."""
     text = text.rstrip(".,")
-    if (
-        grouped
-        and re.fullmatch(r"[1-9]\d?[.,]\d\d\d", text)
-        and text[-4:] != ".000" * (len(text) > 5)
-    ):
+    ambiguous = re.fullmatch(r"[1-9]\d?[.,]\d\d\d", text) and not re.fullmatch(r"\d\d\.000", text)
+    if ambiguous or not re.fullmatch(r"-?\d+[.,]?\d*(?:e[-+]?\d+)?", text):
         return None
-    return (
-        float(text.replace(",", ".")) if re.fullmatch(r"-?\d+[.,]?\d*(e[-+]?\d+)?", text) else None
-    )
+    return float(text.replace(",", "."))
 
 
 def _agree(stated: float | None, fs: float) -> bool:

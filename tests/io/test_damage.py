@@ -1,12 +1,11 @@
 """Whatever the bytes, a reader gives a result or an InputError."""
 
 import contextlib
-import os
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import biomodels as bm
@@ -63,7 +62,6 @@ def assert_result_or_refusal(path):
 
 
 @pytest.mark.parametrize("name", [*TEXTS, *BINARY])
-@settings(max_examples=int(os.environ.get("N", 30)))
 @given(st.lists(edits, max_size=4), st.booleans(), st.none() | st.floats(0, 1))
 def test_a_corrupted_or_cut_file(folder, name, changes, in_place, kept):
     whole = (folder / name).read_bytes()
@@ -79,7 +77,6 @@ def test_a_corrupted_or_cut_file(folder, name, changes, in_place, kept):
 
 
 @pytest.mark.parametrize("ending", [".csv", ".hea", *READERS])
-@settings(max_examples=int(os.environ.get("N", 30)))
 @given(st.binary() | st.lists(pieces, min_size=8).map(b"".join))
 def test_any_bytes(folder, ending, content):
     (folder / f"any{ending}").write_bytes(content)

@@ -147,9 +147,7 @@ def test_reference_angles(write):
     table = bm.io.read_angles(write("Left Knee (rad),ref_ankle,thigh_acc_x\n0.5,,1\n1.5,2,1\n"))
     assert list(table) == ["left_knee_deg", "ankle_deg"]
     assert_allclose(table, [[np.degrees(0.5), np.nan], [np.degrees(1.5), 2]])
-    motion = (
-        "inDegrees=yes\nendheader\ntime\tpelvis_tilt\thip_flexion_r\n20\t-4\t30\n20.01\t-4\t31\n"
-    )
+    motion = "endheader\ntime\tpelvis_tilt\thip_flexion_r\n20\t-4\t30\n20.01\t-4\t31\n"
     table = bm.io.read_angles(write(motion))
     assert table.to_dict("list") == {"time_s": [20, 20.01], "thigh_deg": [26, 27]}
 

@@ -1,3 +1,5 @@
+import itertools
+
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -43,7 +45,7 @@ def untidy(text):
         "start,end\nms,ms\n1500,2250\n61000,61000\n",
         "start,end,label\n0:01.5,0:02.25,cough\n0:30,0:31,speech\n1:01,1:01,cough\n",
     ],
-    ids=range(15),
+    ids=itertools.count(),
 )
 def test_labels_in_any_form(write, content):
     table = bm.io.read_labels(write(content))
@@ -94,7 +96,7 @@ def test_written_labels_are_read_back(write, spans):
     pd.testing.assert_frame_equal(bm.io.read_labels(path), table)
 
 
-@pytest.mark.parametrize("content", untidy(MANIFEST), ids=range(8))
+@pytest.mark.parametrize("content", untidy(MANIFEST), ids=itertools.count())
 def test_a_manifest_in_any_form(write, content):
     table = bm.io.read_manifest(write(content)).fillna({"age": 0})
     assert table.to_dict("list") == {

@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -82,6 +83,7 @@ def test_an_untidy_table_reads_as_the_clean_one(read, name):
         (BODY, None),
         (european(BODY), None),
         (COLUMN, 250),
+        (",".join(map(str, SIGNAL)) + "\n", 250),
         (COLUMN.replace(".", ","), 250),
         (COLUMN.replace("\n", "\n\n"), 250),
         ("ECG\n" + COLUMN.replace(".", ",") + "\n\n", 250),
@@ -93,7 +95,7 @@ def test_an_untidy_table_reads_as_the_clean_one(read, name):
         ("".join(f"{k},{x}\n" for k, x in enumerate(SIGNAL)), 250),
         ("time,ecg\n" + "".join(f"{k},{x}\n" for k, x in enumerate(SIGNAL)), 250),
     ],
-    ids=range(13),
+    ids=itertools.count(),
 )
 def test_a_table_without_a_header_or_times(read, content, fs):
     recording = read(content, fs=fs)
@@ -123,6 +125,8 @@ MIDNIGHT = pd.Timestamp("2024-02-01 23:59:59.5") + pd.to_timedelta(np.arange(300
         ("time_us", np.arange(300) * 4000),
         ("timestamp", 1.7e9 + TIME_S),
         ("Zeit", TIME_S),
+        ("Date,Time", MIDNIGHT.strftime("%Y-%m-%d,%H:%M:%S.%f")),
+        ("", [f"0 days 00:00:{t:09.6f}" for t in TIME_S]),
         ("when", MIDNIGHT.strftime("%H:%M:%S.%f")),
         ("when", MIDNIGHT.strftime("%I:%M:%S.%f %p")),
         ("Elapsed time", [f"'0:{t:06.3f}'" for t in TIME_S]),
@@ -131,7 +135,7 @@ MIDNIGHT = pd.Timestamp("2024-02-01 23:59:59.5") + pd.to_timedelta(np.arange(300
         ("when", MIDNIGHT.strftime("%m/%d/%Y %H:%M:%S.%f")),
         ("when", MIDNIGHT.strftime("%d %b %Y %H:%M:%S.%f")),
     ],
-    ids=range(14),
+    ids=itertools.count(),
 )
 def test_times_of_every_kind_give_the_rate_and_the_gap(read, name, times):
     kept = np.r_[0:200, 240:300]
@@ -228,12 +232,14 @@ def test_the_choice_of_channel(read, header, channel, taken):
         (CLEAN.replace(ROWS[9], "0.036,loose"), {}, "line 11: 'loose' isn't a number"),
         (CLEAN.replace(ROWS[0], "about 0.0,1"), {}, "line 2: 'about 0.0'"),
         (CLEAN + "1.2", {}, "cut off"),
+        ("Title\n" + "524,498\n511,530\n" * 50, {"fs": 250}, "several channels"),
+        ("Frequency: 50 Hz\n" + COLUMN, {}, "Set fs"),
         ("a,b\n1,5\n0,3\n2,4\n", {"fs": 250}, "several channels.*Set channel"),
         ('ecg\n"1,204"\n998\n997\n', {"fs": 250}, "decimal mark or"),
         ("t a ecg\n0 1 2\n.1 1 2\n.2   2\n.3 1 2\n.4 1 2\n", {}, "line 4: a cell is missing"),
         (bytes(range(256)), {}, "no format"),
     ],
-    ids=range(20),
+    ids=itertools.count(),
 )
 def test_a_refusal_names_the_cause(read, content, options, message):
     with pytest.raises(bm.InputError, match=message):
