@@ -115,3 +115,14 @@ def add_spikes(signal: Samples, fs: float, time_s: NDArray[Any], height: float) 
     spikes = height * np.sinc(distance) * np.cos(np.pi * distance / 8) ** 2
     inside = (at >= 0) & (at < len(signal))
     return signal + np.bincount(at[inside], spikes[inside], len(signal)).astype(np.float32)
+
+
+def add_echo(signal: Samples, fs: float, rng: np.random.Generator) -> Samples:
+    """Add a blurred echo, which makes each QRS complex notched, slurred or wide."""
+    reach = round(0.2 * fs)
+    delay_s = np.arange(reach, -reach - 1, -1) / fs
+    echo = np.exp(
+        -0.5 * ((delay_s - rng.uniform(-0.04, 0.09)) / log_uniform(rng, 0.006, 0.04)) ** 2
+    )
+    gain = rng.uniform(-1.3, 1.3) * (120 / fs / echo.sum()) ** 0.5
+    return ops.fir(signal, (delay_s == 0) + gain * echo, reach)

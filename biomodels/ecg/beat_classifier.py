@@ -198,7 +198,10 @@ def _varied_excerpt(excerpts: Excerpts) -> Excerpt:
     excerpt = excerpts.recorded(duration_s, most_stretch=1.25)
     if rng.random() < 0.4:
         excerpt = excerpts.rearranged(excerpt, augment.log_uniform(rng, 0.42, 1.9))
-    signal = augment.add_noise(excerpt.signal, RATE_HZ, 1.0, rng, excerpts.noise, strongest=0.1)
+    signal = (
+        augment.add_echo(excerpt.signal, RATE_HZ, rng) if rng.random() < 0.15 else excerpt.signal
+    )
+    signal = augment.add_noise(signal, RATE_HZ, 1.0, rng, excerpts.noise, strongest=0.1)
     return excerpt._replace(signal=signal)
 
 

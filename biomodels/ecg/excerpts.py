@@ -1,5 +1,6 @@
 """An endless supply of varied, labelled ECG from a fixed training set."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -72,7 +73,7 @@ class Excerpts:
         durations_s = np.array([recording.duration_s for recording in recordings])
         self._shares = durations_s / durations_s.sum()
         self._epoch_s = np.clip(durations_s.sum(), _SHORTEST_EPOCH_S, _LONGEST_EPOCH_S)
-        self._donor: Beats | None = None
+        self._donors: deque[Beats] = deque(maxlen=4)
 
     def epoch(self, draw: Callable[[], Excerpt]) -> list[Excerpt]:
         """Give an epoch's worth of calls of `draw`, joined with gaps between them."""
@@ -107,15 +108,19 @@ class Excerpts:
         """
         signal, _, time_s, label = excerpt
         wide = rhythms.cut_beats(signal, time_s, label == VENTRICULAR, wide=True)
-        if len(wide.atrial) > 1 or (len(wide.atrial) and self._donor is None):
-            self._donor = wide
+        if len(wide.atrial) > (len(self._donors) > 1):
+            self._donors.append(wide)
         normal = rhythms.cut_beats(signal, time_s, label == NORMAL, wide=False)
         if len(normal.atrial) < 3:
             return excerpt
         ectopic = {}
-        if self._donor is not None:
+        if self._donors:
             gain = self.rng.choice([-1, 1]) * log_uniform(self.rng, 0.7, tallest)
-            ectopic[VENTRICULAR] = Beats(self._donor.atrial, gain * self._donor.ventricular)
+            atrial, ventricular = self._donors[-1]
+            ectopic[VENTRICULAR] = Beats(atrial, gain * ventricular)
+        # With bundle branch block or a pacemaker, normal beats look like ventricular ones.
+        if len(self._donors) == self._donors.maxlen and rr_s > 0.55 and self.rng.random() < 0.15:
+            normal = rhythms.widened(normal, self._donors[0], self.rng)
         if SUPRAVENTRICULAR in self.kinds:
             ectopic[SUPRAVENTRICULAR] = normal
         signal, time_s, label = rhythms.compose(len(signal), rr_s, normal, ectopic, self.rng)

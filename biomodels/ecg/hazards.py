@@ -13,7 +13,7 @@ def hazardous_excerpt(excerpts: Excerpts) -> Excerpt:
     """Draw an excerpt, with each hazard by chance."""
     rng = excerpts.rng
     duration_s = rng.uniform(3, 12) if rng.random() < 0.3 else rng.uniform(20, 60)
-    if rng.random() < 0.07:
+    if rng.random() < 0.15:
         signal = _no_ecg(round(duration_s * RATE_HZ), excerpts)
         return Excerpt(signal, np.ones(len(signal), bool), np.empty(0), np.empty(0, np.int64))
 
@@ -22,10 +22,10 @@ def hazardous_excerpt(excerpts: Excerpts) -> Excerpt:
         excerpt = excerpts.rearranged(excerpt, log_uniform(rng, 0.25, 2.2), tallest=5)
     signal, scored, time_s, label = excerpt
     if rng.random() < 0.15:
-        signal = _reshaped(signal, rng)
+        signal = augment.add_echo(signal, RATE_HZ, rng)
     if len(time_s) > 2 and rng.random() < 0.18:
         signal = signal + _tall_waves(len(signal), time_s, rng)
-    if rng.random() < 0.08:
+    if rng.random() < 0.1:
         signal = _paced(signal, time_s, rng)
     signal = augment.add_noise(signal, RATE_HZ, 1.0, rng, excerpts.noise, strongest=0.25)
     if rng.random() < 0.08:
@@ -55,7 +55,7 @@ def _no_ecg(n: int, excerpts: Excerpts) -> Samples:
     """Give noise, hum, a slow wave, or the flicker of a converter's last bit."""
     rng = excerpts.rng
     signal = augment.noise(n, RATE_HZ, rng, excerpts.noise)
-    kind = rng.integers(10)
+    kind = rng.integers(12)
     if kind == 0:
         signal = augment.hum(n, RATE_HZ, rng) + log_uniform(rng, 1e-5, 0.3) * signal
     elif kind == 1:
@@ -65,15 +65,12 @@ def _no_ecg(n: int, excerpts: Excerpts) -> Samples:
         signal = np.round(signal * rng.uniform(0.15, 0.6))
     elif kind == 3:
         signal = signal * (augment.bursts(n, RATE_HZ, rng) + 0.1) + _pops(n, rng)
+    elif kind in (4, 5):
+        low_hz = log_uniform(rng, 0.5, 15)
+        signal = augment.band_noise(
+            n, RATE_HZ, rng, low_hz, low_hz * rng.uniform(1, 3), rng.random()
+        )
     return (log_uniform(rng, 0.01, 2) * signal).astype(np.float32)
-
-
-def _reshaped(signal: Samples, rng: np.random.Generator) -> Samples:
-    """Add a blurred echo, which makes each QRS complex notched, slurred or wide."""
-    offset = np.arange(-24, 25)
-    echo = np.exp(-0.5 * ((offset - rng.uniform(-5, 11)) / log_uniform(rng, 0.7, 4.5)) ** 2)
-    taps = (offset == 0) + rng.uniform(-1.3, 1.3) * echo / echo.sum() ** 0.5
-    return ops.fir(signal, taps[::-1], 24)
 
 
 def _tall_waves(n: int, time_s: np.ndarray, rng: np.random.Generator) -> Samples:
@@ -99,7 +96,7 @@ def _paced(signal: Samples, time_s: np.ndarray, rng: np.random.Generator) -> Sam
     ventricle_s, atrium_s = paced_s - rng.uniform(0.03, 0.1), paced_s - rng.uniform(0.12, 0.3)
     trains = ([ventricle_s], [atrium_s], [ventricle_s, atrium_s], [free_s])
     for spike_s in trains[rng.choice(4, p=[0.3, 0.3, 0.3, 0.1])]:
-        height = rng.choice([-1, 1]) * log_uniform(rng, 0.2, 6)
+        height = rng.choice([-1, 1]) * log_uniform(rng, 0.2, 8)
         signal = augment.add_spikes(signal, RATE_HZ, spike_s, height)
     return signal
 

@@ -51,19 +51,27 @@ def _piece(
     return (rows - left - (right - left) * share) * ((share > 0) & (share < 1))
 
 
+def widened(normal: Beats, wide: Beats, rng: np.random.Generator) -> Beats:
+    """Give `normal` beats the shape of a `wide` one, and keep how they vary."""
+    shape = wide.ventricular[rng.integers(len(wide.ventricular))]
+    variety = normal.ventricular - normal.ventricular.mean(axis=0)
+    rest = shape / (np.ptp(shape) or 1) + rng.uniform(0.2, 0.7) * variety
+    return Beats(normal.atrial * rng.choice([0, 1, 1]), rest)
+
+
 def _rhythm(
     duration_s: float, rr_s: float, kinds: list[int], fibrillation: bool, rng: np.random.Generator
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """Give times and kinds of beats: single, paired or in runs, with pauses and blocks."""
     enter = {kind: log_uniform(rng, 0.02, 1.5) * (rng.random() < 0.55) for kind in kinds}
     enter[_BLOCKED] = log_uniform(rng, 0.03, 1.5) * (rng.random() < 0.12 and not fibrillation)
-    stay = rng.uniform(0.2, 0.93) * (rng.random() < 0.4)
+    stay = (1 - log_uniform(rng, 0.04, 0.8)) * (rng.random() < 0.4)
     coupling = max(0.3, min(rr_s * rng.uniform(0.4, 0.85), rng.uniform(0.6, 1.0)))
     jitter, rebound = log_uniform(rng, 0.01, 0.1), rng.uniform(1.0, 1.3)
     pauses = 0.08 * (rng.random() < 0.15)
     breath_hz, depth = rng.uniform(0.1, 0.35), log_uniform(rng, 0.01, 0.13)
-    scatter = rng.uniform(0.08, 0.28) if fibrillation else log_uniform(rng, 0.005, 0.04)
-    skew = rng.uniform(0, 0.15)
+    scatter = rng.uniform(0.07, 0.27) if fibrillation else log_uniform(rng, 0.005, 0.04)
+    skew = rng.uniform(-0.2, 0.15)
 
     times, labels = [rng.uniform(0, rr_s)], [NORMAL]
     while times[-1] < duration_s:
