@@ -14,6 +14,7 @@ from biomodels import cough, imu, io
 from biomodels.batch.inputs import Input
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
+from biomodels.imu.columns import ANGLES, angle_sides
 from biomodels.io.finding import Kind
 
 Summary = dict[str, Any]
@@ -159,7 +160,7 @@ class IMUTask(Task):
             names = self.model.get_feature_names_out()
             angles = pd.DataFrame(np.asarray(self.model.transform(table)), columns=names)
             angles.attrs["fs"] = fs
-        reference = self._reference(table["time_s"])
+        reference = self._reference(table["time_s"], angles)
 
         def write(summary: Summary, paths: dict[str, Path]) -> None:
             from biomodels.report.imu_report import write_imu_report
@@ -171,11 +172,17 @@ class IMUTask(Task):
 
         return imu.summarize(angles), write
 
-    def _reference(self, time_s: pd.Series) -> pd.DataFrame | None:
+    def _reference(self, time_s: pd.Series, angles: pd.DataFrame) -> pd.DataFrame | None:
         """Give the reference angles at each of the trial's samples."""
         if self.reference is None:
             return None
-        reference = io.read_angles(self.reference)
+        reference = io.read_angles(self.reference, skeleton=self.motion_file["skeleton"])
+        sides = angle_sides(angles)
+        if len(sides) == 1:
+            # Either file may leave out the name of the one leg.
+            leg = sides[0] or f"{self.motion_file['side']}_"
+            bare = reference.rename(columns=lambda name: name.removeprefix(leg))
+            reference = bare.rename(columns={name: sides[0] + name for name in ANGLES})
         if "time_s" in reference:
             known_s = reference.pop("time_s")
             return reference.apply(lambda v: np.interp(time_s, known_s, v, math.nan, math.nan))

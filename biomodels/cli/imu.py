@@ -30,9 +30,11 @@ def imu(
     method: Annotated[
         Literal["functional", "bergmann"], Option(help="bergmann is the paper's method.")
     ] = "functional",
-    sensor: Annotated[
+    sensors: Annotated[
         list[str] | None,
-        Option(metavar="SEGMENT=NAME", help="Which of a file's sensors is on a segment."),
+        Option(
+            metavar="SEGMENT=NAME", help="Which of a file's sensors is on a segment; repeat it."
+        ),
     ] = None,
     acc_unit: Annotated[str | None, Option(help="m/s^2, g or mg, if the file doesn't say.")] = None,
     gyr_unit: Annotated[str | None, Option(help="rad/s or deg/s, if the file doesn't say.")] = None,
@@ -45,7 +47,7 @@ def imu(
     ] = None,
     height_m: Annotated[float, Option(min=0.5, max=2.5, help="For the stick figure.")] = 1.7,
     side: Annotated[
-        Literal["left", "right"], Option(help="The leg in the .mot file, if columns don't say.")
+        Literal["left", "right"], Option(help="The leg, if the columns don't say.")
     ] = "right",
     skeleton: Annotated[
         Literal["rajagopal", "gait2392"], Option(help="The OpenSim model of the .mot file.")
@@ -60,14 +62,14 @@ def imu(
 
     if model and (standing_s or normalize or method != "functional"):
         raise InputError("--model holds its own --standing-s, --method and --normalize. Drop them.")
-    if not all("=" in pair for pair in sensor or ()):
-        raise InputError("Write --sensor as SEGMENT=NAME, as in --sensor 'shank=Right Ankle'.")
+    if not all("=" in pair for pair in sensors or ()):
+        raise InputError("Write --sensors as SEGMENT=NAME, as in --sensors 'shank=Right Ankle'.")
     task = IMUTask(
         model=open_model(model, "imu") if model else None,
         model_name=model or method,
         fs=fs,
         reading={
-            "sensors": dict(pair.split("=", 1) for pair in sensor) if sensor else None,
+            "sensors": dict(pair.split("=", 1) for pair in sensors) if sensors else None,
             "acc_unit": acc_unit,
             "gyr_unit": gyr_unit,
             "quat_order": quat_order,
