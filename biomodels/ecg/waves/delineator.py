@@ -5,11 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_random_state
 
 from biomodels.core import ops, tables
 from biomodels.core.chunking import Reach
+from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
@@ -36,18 +37,63 @@ _EDGE_MARGIN_S = 0.008
 
 
 class WaveDelineator(BeatAnnotator):
-    """Marks the P wave, QRS complex and T wave of each beat, on any lead."""
+    """Mark the P wave, QRS complex and T wave of each beat, on any lead, with small networks.
+
+    The networks see a beat beside the average of the like beats around it. One finds the waves
+    roughly. Then one per wave takes a close look, places its marks and decides if it is there.
+    ``pretrained("ecg")`` gives a fitted one.
+
+    Marks are in order and end before the next beat's. They are NaN for a wave that is absent, or
+    that an edge or a gap cuts off. Gain and polarity change nothing, so ``r_s`` is the complex's
+    largest deflection, upward or downward. ``q_s`` and ``s_s`` are the largest opposite ones before
+    and after it, or NaN if below 4% of its height. In an rS complex, as is usual in V1, the r wave
+    is therefore in ``q_s`` and the S wave in ``r_s``.
+
+    Parameters
+    ----------
+    detector : ECG estimator, optional
+        Gives the beats, and its columns are kept. A fitted one, such as ``pretrained("beats")``,
+        is used as it is. By default a new `BeatDetector` is fitted on the same data.
+    p_threshold, t_threshold : float
+        The least probability of a P or T wave that is marked. They can be changed without fitting
+        again.
+    epochs : int
+        Length of training. An epoch is as many beats as are marked, but 1,024 to 16,384, drawn anew
+        with other rates, intervals, wave heights and noise.
+    fs : float, optional
+        Sampling rate in Hz of bare arrays.
+    n_jobs : int, optional
+        Number of recordings to predict at once.
+    random_state : int, optional
+        Seed of the training.
+
+    Attributes
+    ----------
+    detector_ : ECG estimator
+        The detector in use.
+    networks_ : list of Network
+        That of the first look, then those of the P wave, the QRS complex and the T wave.
+
+    Examples
+    --------
+    >>> from biomodels import pretrained
+    >>> from biomodels.datasets import simulate_ecg
+    >>> recording, _ = simulate_ecg(10, fs=250, heart_rate_bpm=60, random_state=0)
+    >>> beats = pretrained("ecg").predict([recording])[0]
+    >>> round(float((beats["t_off_s"] - beats["qrs_on_s"]).median()), 1)
+    0.4
+    """
 
     def __init__(
         self,
         detector: Any = None,
         *,
-        p_threshold: float = 0.5,
+        p_threshold: float = 0.7,
         t_threshold: float = 0.5,
-        epochs: int = 100,
+        epochs: int = 60,
         fs: float | None = None,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: int | None = None,
     ) -> None:
         self.detector = detector
         self.p_threshold = p_threshold
@@ -58,16 +104,33 @@ class WaveDelineator(BeatAnnotator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn from marked recordings."""
+        """Learn from recordings with marked waves, starting from nothing.
+
+        Parameters
+        ----------
+        X : sequence of Recording or of array-like
+        y : sequence of DataFrame
+            ``time_s`` and the onset and end of each wave, for any of the beats. ``p_peak_s``,
+            ``t_peak_s`` and ``r_s`` are optional. A wave with no mark at all is absent, except in
+            the stretches of ``attrs["unscored_s"]``. Any other NaN is just unmarked.
+        sample_weight : array-like of shape (n_recordings,), optional
+            Each recording's share of the examples. By default all have the same.
+
+        Returns
+        -------
+        self
+        """
         recordings = self._recordings(X)
         references = tables.check_references(y, recordings, ["time_s", *BOUNDARIES])
-        weights = np.ones(len(recordings)) if sample_weight is None else np.asarray(sample_weight)
+        weights = _check_weights(sample_weight, len(recordings))
         self._fit_detector(recordings, references)
         parts = [self._examples(*pair) for pair in zip(recordings, references, strict=True)]
         counts = np.array([len(part.present) for part in parts])
         shares = np.repeat(weights / np.maximum(counts, 1), counts)
+        examples = Examples.join(parts)
+        examples.check(shares > 0)
         random_state = check_random_state(self.random_state)
-        self.networks_ = train_networks(Examples.join(parts), shares, self.epochs, random_state)
+        self.networks_ = train_networks(examples, shares, int(self.epochs), random_state)
         return self
 
     def score(self, X: Any, y: Any) -> float:
@@ -126,6 +189,15 @@ class WaveDelineator(BeatAnnotator):
         return marks.without_cut_waves(ordered, signal, fs, _EDGE_MARGIN_S)
 
 
+def _check_weights(sample_weight: ArrayLike | None, count: int) -> NDArray[np.float64]:
+    weights = np.ones(count) if sample_weight is None else np.asarray(sample_weight, float)
+    if weights.shape != (count,) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError(f"sample_weight must be {count} numbers of at least 0, one per recording.")
+    if not weights.any():
+        raise InputError("sample_weight is zero for every recording. Give some a weight above 0.")
+    return weights
+
+
 def _blend(first: Array, close: Array) -> Array:
     return _FIRST_SHARE * first + (1 - _FIRST_SHARE) * close
 
@@ -146,7 +218,7 @@ def _deflections(rows: Rows, on_s: Array, off_s: Array) -> list[Array]:
         left, top, right = (xp.take_along_axis(x, at + k, axis=1) for k in range(3))
         shift = (right - left) / xp.maximum(2 * (2 * top - left - right), 1e-6)
         column = xp.astype(at, xp.float32) + 1 + xp.clip(shift, -0.5, 0.5)
-        return (column - reach) / layout.RATE_HZ, xp.max(heights, axis=1, keepdims=True)
+        return (column - reach) / layout.RATE_HZ, xp.take_along_axis(heights, at, axis=1)
 
     (up_s, up), (down_s, down) = summit(qrs, inside), summit(-qrs, inside)
     r_s, opposite = xp.where(up >= down, up_s, down_s), xp.where(up >= down, -qrs, qrs)

@@ -91,10 +91,10 @@ def cut_rows(signal: Array, fs: float, time_s: Array, spread: int = 1) -> tuple[
     return rows, (xp.astype(at, xp.float64) + xp.astype(shift[:, 0], xp.float64)) / resample.fs
 
 
-def sample_rows(rows: list[Array], columns: Array) -> list[Array]:
+def sample_rows(rows: list[Array], columns: Array, spread: int = 1) -> list[Array]:
     """Give each array's values at fractional `columns`, a row of them per row, by straight lines."""
     xp = ops.namespace(columns)
-    width = rows[0].shape[1]
+    width = spread * (samples(BEFORE_S) + samples(AFTER_S))
     columns = xp.clip(columns, 0.0, width - 1.001)
     whole = xp.floor(columns)
     starts = xp.arange(ops.length(columns), dtype=xp.int64) * width
@@ -116,7 +116,7 @@ def _taps() -> NDArray[Any]:
 
 def _centre_of_slopes(qrs: Array) -> Array:
     """Give the centre of the squared slopes, in samples from the middle of each row."""
-    reach = qrs.shape[1] // 2
+    reach = samples(QRS_REACH_S)
     position = np.arange(2 * reach) - reach + 0.5
     taper = np.minimum(1, 3 * (1 - np.abs(position) / reach))
     slope = qrs[:, 1:] - qrs[:, :-1]
@@ -136,7 +136,8 @@ def _average(own: Array, centre: int, lag_s: Array) -> tuple[Array, Array]:
     xp = ops.namespace(own)
     first, last = (centre + samples(edge_s) for edge_s in _COMPARED_S)
     slopes = own[:, first + 2 : last + 2 : 2] - own[:, first:last:2]
-    energy = xp.sum(slopes * slopes, axis=1, keepdims=True)
+    ones = np.ones((len(range(first, last, 2)), 1), np.float32)
+    energy = ops.matmul(slopes * slopes, ones)
     nearness = xp.clip(NEIGHBOURS_S - xp.abs(lag_s), 0.0, 1.0)
     padded = [ops.pad(x, NEIGHBOURS, NEIGHBOURS, 0) for x in (own, slopes, energy)]
 
@@ -144,8 +145,7 @@ def _average(own: Array, centre: int, lag_s: Array) -> tuple[Array, Array]:
     for k in range(2 * NEIGHBOURS + 1):
         if k != NEIGHBOURS:
             row, slope, other = (x[k : (k - 2 * NEIGHBOURS) or None, :] for x in padded)
-            shared = xp.sum(slope * slopes, axis=1, keepdims=True)
-            likeness = 2 * shared / (energy + other + 1e-12)
+            likeness = 2 * ops.matmul(slope * slopes, ones) / (energy + other + 1e-12)
             weight = nearness[:, k : k + 1] * xp.clip((likeness - 0.7) / 0.2, 0.0, 1.0)
             total, count = total + weight * row, count + weight
     return total / count, count

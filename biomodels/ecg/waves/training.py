@@ -9,14 +9,15 @@ from sklearn.neural_network import MLPRegressor
 
 from biomodels.core.network import Network
 from biomodels.core.ops import softmax
-from biomodels.ecg.waves.examples import Examples, Variations
+from biomodels.ecg.waves.examples import Examples
+from biomodels.ecg.waves.variations import Variations
 from biomodels.ecg.waves.views import BINS, QRS, P, T, View, close_look, first_look
 
 # The first look's network, then one for a close look at each wave.
 _LAYERS = ((192, 128), (128, 96), (96, 64), (128, 96))
-_LEARNING_RATE = 0.003
-_ALPHA = 0.01
-_BATCH = 256
+_LEARNING_RATE = 0.002
+_ALPHA = 0.02
+_BATCH = 128
 
 _EXAMPLES_PER_EPOCH = (1024, 16_384)
 _BLOCK = 512

@@ -55,11 +55,12 @@ class View(NamedTuple):
         """Give the expected position of each mark, and the log odds that each wave is present."""
         xp = ops.namespace(outputs)
         split = len(self.ranges) * BINS
-        chances = ops.softmax(xp.reshape(outputs[:, :split], (-1, len(self.ranges), BINS)))
-        place = xp.sum(chances * ops.constant(self.bins, outputs), axis=2)
-        return self.centre_s + self.unit_s * place, outputs[:, split::2] - outputs[
-            :, split + 1 :: 2
-        ]
+        chances = xp.exp(xp.clip(outputs[:, :split], -30.0, 30.0))
+        own_bins = np.repeat(np.eye(len(self.ranges), dtype=np.float32), BINS, axis=0)
+        moments = ops.matmul(chances, own_bins * self.bins.reshape(-1, 1))
+        place = moments / ops.matmul(chances, own_bins)
+        odds = outputs[:, split::2] - outputs[:, split + 1 :: 2]
+        return self.centre_s + self.unit_s * place, odds
 
 
 def first_look(rows: Rows) -> View:

@@ -1,0 +1,28 @@
+import numpy as np
+
+import biomodels as bm
+from biomodels.core.weights import load_weights
+from training import tracking, wave_data, waves
+
+
+def test_a_quick_run_logs_a_model_per_fold_and_writes_a_working_delineator(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    waves.main(["--quick", "--out", str(tmp_path)])
+
+    model = load_weights("waves", tmp_path).set_params(detector=bm.pretrained("beats"))
+    recording, truth = bm.datasets.simulate_ecg(10, 250, random_state=5)
+    np.testing.assert_allclose(
+        model.predict([recording])[0]["qrs_on_s"], truth["qrs_on_s"], atol=0.06
+    )
+    assert {path.name for path in tmp_path.rglob("folds/*.npz")} == {"fold0.npz", "fold1.npz"}
+    client = tracking.mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
+    assert float(client.get_model_version("waves-quick", "1").tags["score"]) < 0
+
+
+def test_no_fold_is_fitted_on_its_own_patients(monkeypatch):
+    monkeypatch.setattr(wave_data, "fit", lambda model, data: set(data["patient"]))
+    data = wave_data.simulated(12, 0)
+    seen = wave_data.fit_folds(None, data, data[:0])
+    assert len(seen) == wave_data.N_FOLDS
+    for fold, patients in enumerate(seen):
+        assert patients == set(data["patient"]) - set(data["patient"][data["fold"] == fold])
