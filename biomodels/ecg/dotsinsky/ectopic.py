@@ -45,7 +45,9 @@ def review(model: "DotsinskyDetector", signal: Filtered, qrs: Columns) -> Column
     mean_rr = qrs["mean_rr"]
     long = (rr > model.long_rr_s * fs) | ((rr > 1.5 * mean_rr) & (mean_rr > 0))
     intervals = {"start": peak, "end": end, "long": long, "vmax": xp.abs(qrs["vmax"])}
-    waves = _waves(model, signal, intervals | {"dist": dist(xp, mean_rr, fs)})
+    # Before there is an interval to go by, a T wave may come as late as ever.
+    intervals["dist"] = dist(xp, xp.where(mean_rr > 0, mean_rr, LONGEST_RR_S * fs), fs)
+    waves = _waves(model, signal, intervals)
 
     early = premature(qrs)
     before = xp.astype(peak - ops.pad(peak, 1, 0, 0)[:-1], xp.float64)
@@ -132,15 +134,17 @@ def _shape(signal: Filtered, waves: Columns) -> tuple[Array, Array, Array]:
     room = xp.astype((waves["end"] - at) // _STEP, xp.float32)[:, None] - round(0.06 * fs)
     later = xp.where(steps <= room, later, 0.0)
 
-    trough = xp.min(later[:, : round(0.3 * fs)], axis=1)[:, None]
-    apart = xp.min(xp.where(later == trough, steps, after), axis=1)
-    ended = (steps > apart[:, None]) & (later > -0.1)
-    w3 = xp.min(xp.where(ended, steps, np.inf), axis=1)
+    def first_step(where: Array) -> Array:
+        return xp.min(xp.where(where, steps, np.inf), axis=1)[:, None]
+
     below = earlier <= xp.minimum(0.25 * vmax, 0.2)[:, None]
     w1 = xp.max(xp.where(below, steps[:before], 0.0), axis=1) - before
-    brief = (w3 - w1 <= 0.4 * fs) | ((w3 - w1 <= 0.7 * fs) & (first > 0.8 * vmax))
-    second = -trough[:, 0]
-    return first, second, brief & (apart > 0.03 * fs) & (second > xp.minimum(0.25 * vmax, 0.3))
+    w2 = first_step(later < -xp.minimum(0.25 * vmax, 0.3)[:, None])
+    w3 = first_step((steps > w2) & (later > -0.1))
+    second = -xp.min(xp.where((steps >= w2) & (steps < w3), later, 0.0), axis=1)
+    apart, length = first_step((steps >= w2) & (later == -second[:, None]))[:, 0], w3[:, 0] - w1
+    brief = (length <= 0.4 * fs) | ((length <= 0.7 * fs) & (first > 0.8 * vmax))
+    return first, second, brief & (apart > 0.03 * fs) & (apart < 0.3 * fs)
 
 
 def compare(

@@ -31,9 +31,10 @@ def check_millivolts(signal: NDArray[np.float32], fs: float, span: Span, tally: 
     width, offset, ended = round(fs), round(span.offset_s * fs), span.stop_s == math.inf
     start = math.floor(max(span.start_s, 0) * fs / width) * width - offset
     stop = len(signal) if ended else math.floor(span.stop_s * fs / width) * width - offset
-    if stop <= start:
+    part = signal[start:stop]
+    if not len(part):
         return tally
-    seconds = np.pad(signal[start:stop], (0, (start - stop) % width), "edge").reshape(-1, width)
+    seconds = np.pad(part, (0, -len(part) % width), "edge").reshape(-1, width)
     seconds = np.where(np.isfinite(seconds), seconds, np.nan)
     ranges = np.fmax.reduce(seconds, axis=1).astype(float) - np.fmin.reduce(seconds, axis=1)
     tally = Tally(

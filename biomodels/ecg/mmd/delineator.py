@@ -69,7 +69,7 @@ class MMDDelineator(BeatAnnotator):
     - Beats and QRS limits use smaller scales than the paper's single one of 58 ms, at which the R
       wave hides the start of a Q wave.
     - Each histogram covers 6 s, and its valley is sought within a factor of two of a set level.
-    - A beat must also be the largest within 0.22 s, 0.4 times all in the 0.45 s before it,
+    - A beat must also be the largest within 0.22 s, half as large as all in the 0.45 s before it,
       and 5 times the local median of the transform.
     - The complex runs to the last of an unbroken row of extrema, and Q and S are its lowest points.
     - P and T are sought with the complexes cut out, after a short moving mean. Each is the

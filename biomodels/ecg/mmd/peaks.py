@@ -137,7 +137,7 @@ class RPeakDetector(ECGEstimator):
         height = ops.take(size, at)
         is_beat = (
             (height > threshold(size, at, _R_SHARE))
-            & (height > 0.401 * ops.take(ops.running_max(size, samples(_T_WAVE_S), 0), at))
+            & (height > 0.501 * ops.take(ops.running_max(size, samples(_T_WAVE_S), 0), at))
             # Resampling leaves rounding noise on a flat line with an offset.
             & (height > 1e-5 * xp.abs(ops.take(x.raw, at)))
         )

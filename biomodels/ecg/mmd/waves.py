@@ -28,6 +28,7 @@ LONGEST_RR_S = 2.2
 
 # The furthest that a mark lies from the R peak, or a P mark from the QRS onset.
 _QRS_RANGE, _T_RANGE, _P_RANGE = samples(0.18), samples(0.88), samples(0.42)
+_LONGEST_PR = samples(0.28)  # from the P wave's peak
 _FAR = 2**52  # a position beyond all others
 
 # The complex is taken out of the signal with this much on each side, before P and T are sought.
@@ -45,7 +46,19 @@ class Settings(NamedTuple):
 
 
 class _Search(NamedTuple):
-    """Where in its row a wave is sought: its feet, its peak, and the peak's likeliest place."""
+    """Where in its row a wave is sought.
+
+    Attributes
+    ----------
+    first, last : array
+        The range of its feet.
+    earliest, latest : array
+        The range of its peak.
+    likeliest, spread : array, int
+        A peak counts half as much at `spread` samples from the likeliest place.
+    squeeze : array
+        Its feet are at most this share of the usual distance from the peak.
+    """
 
     first: Array
     last: Array
@@ -53,6 +66,7 @@ class _Search(NamedTuple):
     latest: Array
     likeliest: Array
     spread: int
+    squeeze: Array
 
 
 def delineate(x: Filtered, time_s: Array, settings: Settings, min_wave: float) -> Columns:
@@ -68,18 +82,20 @@ def delineate(x: Filtered, time_s: Array, settings: Settings, min_wave: float) -
     rr = xp.where(from_last < longest, from_last, xp.where(to_next < longest, to_next, 220))
     rr_s = _real(rr) / WORKING_HZ
     # From 100 beats a minute on, the waves close in on the complex.
-    squeeze, bazett = xp.minimum(rr_s / 0.6, 1.0), xp.sqrt(rr_s) * WORKING_HZ
+    squeeze, bazett = xp.minimum(rr_s / 0.601, 1.0), xp.sqrt(rr_s) * WORKING_HZ
 
     start = _real(off - r)
     latest = xp.minimum(0.621 * _real(to_next), 0.551 * bazett)
-    search = _Search(start, _real(_following(on) - r), start + 5, latest, 0.281 * bazett, 30)
+    last = _real(_following(on) - r)
+    search = _Search(start, last, start + 5, latest, 0.281 * bazett, 30, xp.ones_like(squeeze))
     t = _wave(rest, r, _T_RANGE, samples(settings.t_scale_s), search, floor / 2)
 
     origin = on - _P_RANGE
     t_peak, t_off = (_real(_preceding(r + at) - origin) for at in t[1:3])
     end = _P_RANGE - _MARGIN * squeeze
-    earliest = xp.maximum(xp.minimum(t_off + 4, end - 12), _P_RANGE - samples(0.28))
-    search = _Search(t_peak, end, earliest, end - 6 * squeeze, end - 17.1 * squeeze, 50)
+    after_t = xp.minimum(t_off + 4, end - 12 * squeeze)
+    first, earliest = xp.maximum(after_t - 7, t_peak), xp.maximum(after_t, _P_RANGE - _LONGEST_PR)
+    search = _Search(first, end, earliest, end - 6 * squeeze, end - 17.1 * squeeze, 50, squeeze)
     p = _wave(rest, origin, _P_RANGE, samples(settings.p_scale_s), search, floor, polarity)
 
     def seconds(at: Array, present: Array) -> Array:
@@ -114,7 +130,7 @@ def _qrs_limits(x: Filtered, r: Array, scale: int) -> tuple[Array, Array]:
 def _last_extremum(size: Array, floor: Array, pause: int, scale: int) -> Array:
     """Give each row's last top before it first stays under `floor` for `pause` more samples."""
     xp, steps = ops.namespace(size), _steps(_QRS_RANGE, size)
-    quiet = (ops.running_max(size.T, 0, pause).T <= floor[:, None]) & (steps > 2)
+    quiet = (floor[:, None] >= ops.running_max(size.T, 0, pause).T) & (steps > 2)
     end = xp.min(xp.where(quiet, steps, _QRS_RANGE), axis=1)[:, None]
     near_end = (steps < end) & (steps >= end - scale - 1)
     return ops.row_argmax(xp.where(near_end, size + 1e-3 * floor[:, None] * steps, -1.0))
@@ -175,7 +191,7 @@ def _wave(
     # Of two feet that are about as high, the nearer.
     apart = steps - _real(peak)
     feet = -rows / xp.where(present, height, math.inf) - 0.00403 * xp.abs(apart)
-    feet = xp.where(inside & (xp.abs(apart) <= width), feet, -math.inf)
+    feet = xp.where(inside & (xp.abs(apart) <= width * search.squeeze[:, None]), feet, -math.inf)
     on = ops.row_argmax(xp.where(apart < 0, feet, -math.inf))
     off = ops.row_argmax(xp.where(apart > 0, feet, -math.inf))
     return on, peak[:, 0], off, present[:, 0] & (off > peak[:, 0]) & (_real(on) >= search.first)

@@ -1,0 +1,112 @@
+"""MMDDelineator on QTDB, LUDB and MIT-BIH, beside its targets and its paper.
+
+The shipped model was tuned on all the marked patients, so "tuned" is cross-validated by patient.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.model_selection import GroupKFold, cross_val_predict
+
+import biomodels as bm
+from benchmarks import common
+from biomodels.datasets.physionet import MITDB_SPLITS, Dataset
+from biomodels.metrics.events import BEAT_TOLERANCE_S
+from biomodels.metrics.waves import BOUNDARIES
+
+# Figures that weren't measured here. The paper doesn't say which kind of SD its table gives.
+_STATED: dict[str, dict[tuple[str, str], Any]] = {
+    "QTDB": {
+        ("sensitivity", "target"): (92,) * 6,
+        ("sensitivity", "the paper"): (97.2, 94.8, 100, 100, 99.8, 99.6),
+        ("mean_ms", "the paper"): (9.0, 12.8, 3.5, 2.4, 7.9, 8.3),
+        ("record_sd_ms", "the paper"): (9.4, 13.2, 6.1, 10.3, 15.8, 12.4),
+        ("record_sd_ms", "CSE tolerance"): (10.2, 12.7, 6.5, 11.6, np.nan, 30.6),
+    },
+    "LUDB": {("sensitivity", "target"): (92,) * 6, ("sd_ms", "target"): (24, 22, 16, 22, 42, 34)},
+}
+_PAPER_CORRELATIONS = {"PR": 0.9264, "QRS": 0.9542, "QT": 0.9316}
+_PAPER_QRS_ERROR = 0.35
+
+# QTDB doesn't mark every wave, and LUDB's records are too short for an SD of their own.
+_MEASURES = {
+    "QTDB": ("sensitivity", "mean_ms", "sd_ms", "record_sd_ms"),
+    "LUDB": ("sensitivity", "ppv", "mean_ms", "sd_ms"),
+}
+_INTERVALS = {
+    "PR": ("p_on_s", "qrs_on_s"),
+    "QRS": ("qrs_on_s", "qrs_off_s"),
+    "QT": ("qrs_on_s", "t_off_s"),
+}
+
+
+def load_marked(data: Path) -> tuple[Dataset, NDArray[np.str_]]:
+    """Give QTDB's first lead and LUDB's lead ii, and the database of each recording."""
+    qtdb = bm.datasets.load_qtdb(data / "ecg" / "qtdb")
+    ludb = bm.datasets.load_ludb(data / "ecg" / "ludb")
+    database = np.repeat(["QTDB", "LUDB"], [len(qtdb[0]), len(ludb[0])])
+    return (qtdb[0] + ludb[0], qtdb[1] + ludb[1], np.concatenate([qtdb[2], ludb[2]])), database
+
+
+def out_of_fold(X: Any, y: Any, groups: Any, seed: int = 0) -> NDArray[np.object_]:
+    """Mark each recording with a delineator that was tuned on other patients."""
+    folds = GroupKFold(5, shuffle=True, random_state=seed)
+    return cross_val_predict(bm.ecg.MMDDelineator(), X, y, groups=groups, cv=folds)
+
+
+def boundary_table(database: str, y: Any, found: dict[str, Any]) -> pd.DataFrame:
+    """Give a row per measure and method, with shares in percent."""
+    scores = {name: bm.metrics.wave_scores(y, tables) for name, tables in found.items()}
+    rows: dict[tuple[str, str], Any] = {}
+    for measure in _MEASURES[database]:
+        scale = 1 if measure.endswith("_ms") else 100
+        rows |= {(measure, name): scale * table[measure] for name, table in scores.items()}
+        rows |= {key: row for key, row in _STATED[database].items() if key[0] == measure}
+    return pd.DataFrame(rows, index=BOUNDARIES).T
+
+
+def correlations(y: Any, found: Any) -> dict[str, float]:
+    """Correlate each interval with the reference's, over all beats that have it in both."""
+    theirs, ours = [], []
+    for reference, table in zip(y, found, strict=True):
+        a, b = bm.metrics.match_events(reference["time_s"], table["time_s"], BEAT_TOLERANCE_S)
+        theirs.append(reference.iloc[a])
+        ours.append(table.iloc[b])
+    true, said = pd.concat(theirs, ignore_index=True), pd.concat(ours, ignore_index=True)
+    return {
+        name: (true[end] - true[start]).corr(said[end] - said[start])
+        for name, (start, end) in _INTERVALS.items()
+    }
+
+
+def qrs_errors(data: Path) -> pd.DataFrame:
+    """Give missed and false beats on MIT-BIH's first channel, and both as a share of all beats."""
+    X, y, _ = bm.datasets.load_mitdb(data / "ecg" / "mitdb")
+    counts = bm.metrics.event_scores(y, bm.pretrained("mmd").predict(X))[["tp", "fn", "fp"]]
+    in_ds2 = [int(str(recording.name)) in MITDB_SPLITS["DS2"] for recording in X]
+    table = pd.DataFrame({"DS2": counts[:-1][in_ds2].sum(), "all": counts.loc["all"]}).T
+    return table.assign(error=100 * (table.fn + table.fp) / (table.tp + table.fn))
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Print the tables."""
+    data = common.parser(__doc__).parse_args(argv).data
+    (X, y, groups), databases = load_marked(data)
+    found = {"tuned": out_of_fold(X, y, groups), "untuned": bm.ecg.MMDDelineator().predict(X)}
+    agreement: dict[str, Any] = {"QTDB, the paper": _PAPER_CORRELATIONS}
+    for database in _MEASURES:
+        rows = np.flatnonzero(databases == database)
+        references = [y[row] for row in rows]
+        part = {name: tables[rows] for name, tables in found.items()}
+        common.show(database, boundary_table(database, references, part), 1)
+        agreement[f"{database}, tuned"] = correlations(references, part["tuned"])
+    common.show("Correlation of the intervals per beat", pd.DataFrame(agreement).T)
+    common.show(f"QRS error on MIT-BIH in % (the paper: {_PAPER_QRS_ERROR})", qrs_errors(data))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Tune the thresholds of DotsinskyDetector on MIT-BIH's DS1, by a search grouped by patient."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import GridSearchCV, GroupKFold, RandomizedSearchCV
+
+import biomodels as bm
+from benchmarks.dotsinsky import MAINS_HZ, ectopic_scores, load_channels
+from biomodels.datasets.physionet import MITDB_SPLITS, Dataset
+from training import tracking
+
+# Record 201 is of the same person as DS2's 202.
+RECORDS = [record for record in MITDB_SPLITS["DS1"] if record != 201]
+
+# Not searched: DS1 would choose less, but this is what keeps white noise from giving beats.
+MIN_CONTRAST = 7.0
+
+DETECTION = {
+    "highpass_hz": [1.0, 2.0],
+    "lag_periods": [1.0, 1.25, 1.5],
+    "min_sum_mv": [0.05, 0.1, 0.2],
+    "threshold_ratio": [0.5, 0.6, 0.7],
+    "threshold_decay": [0.1, 0.2, 0.4],
+    "min_peak_mv": [0.04, 0.08],
+    "wave_ratio": [0.6, 0.8, 1.0],
+    "peak_mismatch": [0.25, 0.5, 0.75],
+    "edge_ratio": [0.7, 1.0],
+}
+LABELLING = {
+    "amplitude_change": [0.4, 0.6],
+    "width_change": [0.2, 0.5, 1.0],
+    "template_beats": [10, 1000],
+}
+
+
+def load(options: argparse.Namespace) -> Dataset:
+    """Give both channels of the tuning records, or a few simulated ones."""
+    if not options.quick:
+        return load_channels(options.data, RECORDS)
+    pairs = [bm.datasets.simulate_ecg(20, 360, ventricular=0.2, random_state=k) for k in range(2)]
+    return [pair[0] for pair in pairs], [pair[1] for pair in pairs], np.array(["a", "b"])
+
+
+def ectopic_f1(model: Any, X: Any, y: Any) -> float:
+    """Score the labels, for a search."""
+    return float(ectopic_scores(y, model.predict(X)).loc["all", "f1"])
+
+
+def out_of_fold(search: Any) -> float:
+    """Give the mean score, on each fold, of the candidate that the other folds would choose."""
+    scores = pd.DataFrame(search.cv_results_).filter(regex=r"^split\d+_test_score").to_numpy()
+    chosen = (scores.sum(axis=1, keepdims=True) - scores).argmax(axis=0)
+    return float(scores[chosen, np.arange(len(chosen))].mean())
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Search the thresholds that find beats, then those that label them, and publish the best."""
+    options = tracking.parser(__doc__).parse_args(argv)
+    X, y, groups = load(options)
+    folds = GroupKFold(2 if options.quick else 5)
+    start = bm.ecg.DotsinskyDetector(mains_hz=MAINS_HZ, min_contrast=MIN_CONTRAST)
+    with tracking.run("dotsinsky", "grouped search", options):
+        digest = tracking.log_data("tuning", X, y)
+        detection = RandomizedSearchCV(
+            start, DETECTION, n_iter=2 if options.quick else 50, cv=folds, random_state=options.seed
+        )
+        tracking.log_search(detection.fit(X, y, groups=groups))
+        grid = {"width_change": [0.2, 0.5]} if options.quick else LABELLING
+        labelling = GridSearchCV(detection.best_estimator_, grid, scoring=ectopic_f1, cv=folds)
+        tracking.log_search(labelling.fit(X, y, groups=groups))
+
+        model = labelling.best_estimator_
+        found = model.predict(X)
+        names = [*(f"{x.name} {x.channels[0]}" for x in X), "all"]
+        tracking.log_scores("beats", bm.metrics.event_scores(y, found).set_axis(names))
+        tracking.log_scores("ectopic", ectopic_scores(y, found).set_axis(names))
+        score = out_of_fold(detection)
+        tracking.publish(model, "dotsinsky", options, score=score, validation=digest, fs=360)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Tune MMDDelineator on lead ii of LUDB and the first lead of QTDB, scored by patient."""
+
+import argparse
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+import biomodels as bm
+from benchmarks.mmd import load_marked, out_of_fold
+from biomodels.datasets.physionet import Dataset
+from biomodels.metrics.waves import wave_error_ms
+from training import tracking
+
+
+def load(options: argparse.Namespace) -> tuple[Dataset, np.ndarray]:
+    """Give the marked recordings and the database of each, or a few simulated ones."""
+    if not options.quick:
+        return load_marked(options.data)
+    pairs = [bm.datasets.simulate_ecg(10, 250, random_state=seed) for seed in range(5)]
+    X, y = zip(*pairs, strict=True)
+    return (list(X), list(y), np.array(list("abcde"))), np.full(len(X), "simulated")
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Score the untuned and the tuned method, then tune on all the data and publish that."""
+    options = tracking.parser(__doc__).parse_args(argv)
+    (X, y, groups), database = load(options)
+    with tracking.run("mmd", "tuning", options):
+        digest = tracking.log_data("marks", X, y)
+        model = bm.ecg.MMDDelineator()
+        found = {"untuned": model.predict(X), "tuned": out_of_fold(X, y, groups, options.seed)}
+        scores = {name: -wave_error_ms(y, tables) for name, tables in found.items()}
+        for name, score in scores.items():
+            tracking.log_candidate(name, model.get_params(), {"score": score})
+
+        for name in np.unique(database):
+            rows = np.flatnonzero(database == name)
+            table = bm.metrics.wave_scores([y[row] for row in rows], found["tuned"][rows])
+            tracking.log_scores(name, table)
+        errors = [wave_error_ms([a], [b]) for a, b in zip(y, found["tuned"], strict=True)]
+        names = [f"{name} {recording.name}" for name, recording in zip(database, X, strict=True)]
+        tracking.log_scores("records", pd.DataFrame({"mae_ms": errors}, names))
+
+        model.fit(X, y)
+        tracking.mlflow.log_params(model.settings_)
+        tracking.publish(model, "mmd", options, score=scores["tuned"], validation=digest, fs=360)
+
+
+if __name__ == "__main__":
+    main()
