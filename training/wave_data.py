@@ -70,7 +70,7 @@ def fit_folds(model: Any, data: pd.DataFrame, extra: pd.DataFrame) -> list[Any]:
 
 
 def out_of_fold(models: list[Any], data: pd.DataFrame) -> pd.DataFrame:
-    """Add the column ``found``: each recording's table from the model that never saw its patient."""
+    """Add the column ``found``: each recording's table, from the model that never saw it."""
     found = [models[k].predict([x])[0] for x, k in zip(data["X"], data["fold"], strict=True)]
     return data.assign(found=object_array(found))
 

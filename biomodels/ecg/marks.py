@@ -27,7 +27,7 @@ def in_order(marks: Columns, time_s: Array) -> Columns:
 
     QRS complexes come first, and stay on their side of the midpoint between two beats. P and T
     waves keep clear of them. Where a T wave runs into the next P wave, the two meet halfway. A P
-    wave that peaks before that T wave does is dropped, as is any wave that is left no room.
+    wave whose peak that would cover is dropped, as is any wave that is left no room.
 
     A row depends only on its own marks and those of the beats before and after it.
     """
@@ -43,11 +43,11 @@ def in_order(marks: Columns, time_s: Array) -> Columns:
     t_on, t_peak, t_off = (_previous(t[name], math.nan) for name in T_WAVE)
     t_middle = _known(t_peak, _known(t_on, t_off))
     p_middle = _known(p["p_peak_s"], _known(p["p_off_s"], p["p_on_s"]))
-    p = _drop(p, p_middle <= t_middle + _SHORTEST_WAVE_S)
-    t_end, p_start = _known(t_off, t_middle), _known(p["p_on_s"], p["p_peak_s"])
-    p_start = _known(p_start, p["p_off_s"])
-    meeting = _between((t_end + p_start) / 2, t_middle, p_middle - _CLEARANCE_S)
-    meeting = xp.where(t_end >= p_start, meeting, math.nan)
+    t_end, p_start = _known(t_off, t_middle), _known(p["p_on_s"], _known(p["p_peak_s"], p_middle))
+    meeting = _between((t_end + p_start) / 2, t_middle, math.inf)
+    overlap = t_end >= p_start
+    hidden = overlap & (meeting > p_middle - _SHORTEST_WAVE_S / 2)
+    p, meeting = _drop(p, hidden), xp.where(overlap & ~hidden, meeting, math.nan)
     p = _fit(p, P_WAVE, meeting + _CLEARANCE_S, start)
     t = _fit(t, T_WAVE, end, _next(meeting, math.nan))
     return p | qrs | t

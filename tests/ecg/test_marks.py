@@ -37,8 +37,9 @@ def test_a_t_wave_and_the_next_p_wave_meet_halfway():
     assert_allclose([result[0, -1], result[1, 0]], 1.34, atol=1e-5)
 
 
-def test_a_p_wave_that_peaks_before_the_last_t_wave_is_dropped():
-    time_s = np.array([1.0, 1.42])
+@pytest.mark.parametrize("next_s", [1.42, 1.46])
+def test_a_p_wave_under_the_last_t_wave_is_dropped(next_s):
+    time_s = np.array([1.0, next_s])
     result = tidy(in_order, time_s[:, None] + BEAT, time_s)
     assert np.isnan(result[1, :3]).all()
     assert_array_equal(result[0], 1 + BEAT)

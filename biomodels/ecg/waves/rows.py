@@ -92,7 +92,7 @@ def cut_rows(signal: Array, fs: float, time_s: Array, spread: int = 1) -> tuple[
 
 
 def sample_rows(rows: list[Array], columns: Array, spread: int = 1) -> list[Array]:
-    """Give each array's values at fractional `columns`, a row of them per row, by straight lines."""
+    """Give each array's values at fractional `columns`, a row of them per row, linearly."""
     xp = ops.namespace(columns)
     width = spread * (samples(BEFORE_S) + samples(AFTER_S))
     columns = xp.clip(columns, 0.0, width - 1.001)

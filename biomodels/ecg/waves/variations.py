@@ -159,7 +159,7 @@ class Variations:
             typical[hit] += share[hit] * mine + np.sqrt(share[hit] * (1 - share[hit])) * others
 
     def _cut_short(self, rows: Rows) -> None:
-        """End some rows early, as an edge or a gap does. Their marks stay, to be seen as cut off."""
+        """End some rows early, as an edge or a gap does. The marks stay, beyond that end."""
         count, width = rows.own.shape
         centre = samples(BEFORE_S)
         for side, (low, high) in enumerate(((0, centre - 4), (centre + 4, width))):

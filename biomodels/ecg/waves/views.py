@@ -49,7 +49,8 @@ class View(NamedTuple):
     @property
     def bins(self) -> NDArray[np.float32]:
         """The places of the bins, in a row per mark."""
-        return np.linspace(*np.transpose(self.ranges), BINS, axis=1, dtype=np.float32)
+        first, last = np.transpose(self.ranges)
+        return np.linspace(first, last, BINS, axis=1, dtype=np.float32)
 
     def read(self, outputs: Array) -> tuple[Array, Array]:
         """Give the expected position of each mark, and the log odds that each wave is present."""
