@@ -151,7 +151,9 @@ def conditions(clips: Clips) -> dict[str, list[bm.Recording]]:
     """Give the clips as they are, with noise 20 dB below the coughs, and at 8 kHz."""
     rng = np.random.default_rng(0)
     sounds = itertools.cycle(rng.permutation(len(clips.everyday)))
-    white, everyday, narrow = [], [], []
+    white: list[bm.Recording] = []
+    everyday: list[bm.Recording] = []
+    narrow = []
     for clip, coughs in zip(clips.X, clips.y, strict=True):
         level, noise = _level(clip, coughs) * 10 ** (_NOISE_DB / 20), np.empty(0)
         while len(noise) < clip.n_samples or not noise[: clip.n_samples].any():

@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     model, n_scenes = CoughCounter(random_state=options.seed), PNNCounter().n_scenes
     if options.quick:
         clips, n_scenes = _simulated_clips(options.seed), 16
-        model.set_params(n_networks=1, n_steps=60)
+        model.set_params(n_steps=60)
     else:
         clips = Clips.load(options.data)
 

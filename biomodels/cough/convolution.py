@@ -50,7 +50,7 @@ class TemporalNetwork:
         return cls(weights, biases)
 
     def __call__(self, rows: Array, density: int = 1) -> Array:
-        """Give log odds for float32 `rows` in time order, `density` times as close as in training."""
+        """Give log odds for float32 `rows` that are `density` times as close as in training."""
         return self._forward(rows, density, lambda _, outputs: ops.relu(outputs))[0]
 
     def _forward(

@@ -20,20 +20,20 @@ from biomodels.cough.scenes import Scenes, batches
 from biomodels.cough.spectra import HOP, N_FEATURES, SURROUNDINGS
 
 # In hops of 16 ms: the distance within which two onsets are one, and how short and long a cough is.
-_APART, _SHORTEST, _LONGEST = 14, 7, 72
+_APART, _SHORTEST, _LONGEST = 14, 7, 68
 # Hops to each side that decide an onset.
-_MARGIN = 2 * convolution.REACH + _APART + 4
+_MARGIN = 2 * convolution.REACH + _APART + 14
 
-_N_INPUTS, _WIDTH = 2 * N_FEATURES, 48
+_N_INPUTS, _WIDTH = 2 * N_FEATURES, 64
 _STEPS_PER_S, _STEPS = 6, (300, 12_000)
-_MOST_SCENES = 12_000  # which take 340 MB
+_MOST_SCENES = 9_000  # which take 250 MB
 _WARM_PACE = 0.1
 
 
 class CoughCounter(CoughEstimator):
-    """Finds each cough in a sound recording, also within a peal, with small neural networks.
+    """Finds each cough in a sound recording, also within a peal, with a small neural network.
 
-    Convolutional networks follow the spectrum, loudness and voicing, and mark the onset and the
+    A convolutional network follows the spectrum, loudness and voicing, and marks the onset and the
     course of each cough. Gain, sign and offset don't matter. Gaps count as silence, and so does
     the time before and after a recording. ``pretrained("cough")`` is a fitted one.
 
@@ -74,8 +74,8 @@ class CoughCounter(CoughEstimator):
     def __init__(
         self,
         *,
-        threshold: float = 0.5,
-        n_networks: int = 2,
+        threshold: float = 0.45,
+        n_networks: int = 1,
         n_steps: int | None = None,
         warm_start: bool = False,
         fs: float | None = None,
@@ -133,14 +133,15 @@ class CoughCounter(CoughEstimator):
         resample = spectra.resampler(fs)
         before, after = SURROUNDINGS
         return Reach(
-            (before + _MARGIN + 10) * HOP / resample.fs,
-            (after + _MARGIN + _LONGEST + 10) * HOP / resample.fs,
+            (before + _MARGIN) * HOP / resample.fs,
+            # The next cough's onset can end this one.
+            (after + _LONGEST + _APART + _MARGIN) * HOP / resample.fs,
             resample.grid(HOP),
         )
 
     def _find(self, signal: Array, fs: float) -> Columns:
         xp = ops.namespace(signal)
-        frames = ops.pad(spectra.frame_features(signal, fs), _MARGIN, _MARGIN, 0)
+        frames = spectra.frame_features(signal, fs, _MARGIN)
         # Training pairs the frames one way. Using both makes it matter less where they fall.
         chances = self._chances(xp.concat([frames[:-1, :], frames[1:, :]], axis=1))
         start, end, probability = _coughs(chances[:, 0], chances[:, 1], self.threshold)
@@ -162,7 +163,9 @@ class CoughCounter(CoughEstimator):
 def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array, Array]:
     """Give each cough's start and end, as fractional rows, and its probability."""
     xp = ops.namespace(onset)
-    strength = ops.running_mean(onset, 2, 2)
+    # An onset counts for less if no cough follows it.
+    followed = ops.running_mean(ops.pad(inside, 0, 2, 0), 0, 12)[2:]
+    strength = ops.running_mean(onset, 2, 2) * xp.sqrt(followed)
     at = ops.peaks(strength, _APART, _APART, threshold)
 
     # The centre of mass lies between the rows, so it hardly depends on where they fall.

@@ -24,18 +24,19 @@ def colour(n_bins: int, rng: np.random.Generator, depth_db: float, knots: int = 
     return np.repeat(coarse.astype(np.float32), n_bins // 256 + 1)[:n_bins]
 
 
-def distractor(n_samples: int, rng: np.random.Generator) -> Sound:
-    """Give repeats of one random kind of sound: impacts, calls, or rushes of noise."""
-    kind = (_impact, _call, _rush)[rng.choice(3, p=(0.4, 0.35, 0.25))]
-    variants, gap_s = kind(rng)
+def distractor(n_samples: int, rng: np.random.Generator, source: Sound | None = None) -> Sound:
+    """Give repeats of one kind of sound: impacts, calls, rushes of noise, or bits of `source`."""
+    if source is None:
+        variants, gap_s = (_impact, _call, _rush)[rng.choice(3, p=(0.4, 0.35, 0.25))](rng)
+    else:
+        variants, gap_s = _bits(source, rng)
     sound = np.zeros(n_samples, np.float32)
     start, regularity = int(rng.integers(n_samples // 2)), rng.uniform(0.05, 0.6)
     for _ in range(round(log_uniform(rng, 1, 30))):
         part, event = sound[start:], variants[rng.integers(len(variants))]
         part[: len(event)] += event[: len(part)] * rng.uniform(0.4, 1)
         start += int(gap_s * RATE_HZ * rng.lognormal(0, regularity))
-    shape = colour(n_samples // 2 + 1, rng, rng.uniform(3, 9), int(rng.integers(5, 24)))
-    return fft.irfft(fft.rfft(sound) * shape, n_samples)
+    return sound
 
 
 def _times(duration_s: float) -> Sound:
@@ -84,6 +85,17 @@ def _rush(rng: np.random.Generator) -> tuple[list[Sound], float]:
     envelope = np.minimum(phase / rise, 1) * np.minimum((1 - phase) / rng.uniform(0.02, 0.5), 1)
     envelope *= 1 + rng.random() ** 2 * np.sin(2 * math.pi * log_uniform(rng, 6, 120) * time_s)
     return [envelope * _noise(len(time_s), rng)], duration_s * log_uniform(rng, 1, 3)
+
+
+def _bits(source: Sound, rng: np.random.Generator) -> tuple[list[Sound], float]:
+    """Cut loud bits out of a real sound, and give them the sudden start and the fade of a cough."""
+    duration_s = log_uniform(rng, 0.1, 0.5)
+    time_s = _times(duration_s)
+    envelope = np.minimum(time_s / log_uniform(rng, 0.003, 0.04), 1)
+    envelope *= (1 - time_s / duration_s) ** rng.uniform(0.5, 3)
+    starts = rng.integers(len(source) - len(time_s), size=12)
+    bits = [envelope * source[start : start + len(time_s)] for start in starts]
+    return sorted(bits, key=np.linalg.norm)[-2:], duration_s * log_uniform(rng, 1, 4)
 
 
 def _noise(n_samples: int, rng: np.random.Generator) -> Sound:

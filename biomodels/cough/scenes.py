@@ -17,6 +17,7 @@ _SAMPLES = _ROWS * 2 * HOP
 _SCENE_S = _SAMPLES / RATE_HZ
 _BINS = _SAMPLES // 2 + 1
 _ROW_S = (0.5 + 2 * np.arange(_ROWS)) * HOP / RATE_HZ
+_RISING = np.linspace(0.03, 1, _BINS, dtype=np.float32)
 _ONSET_SD_S = 0.045
 _BATCH = 8
 _TASK_WEIGHTS = np.array([1, 0.3], np.float32)  # of the onsets, and of what lies inside a cough
@@ -48,20 +49,28 @@ class Scenes:
         features = np.empty((count, 2 * _ROWS, N_FEATURES), np.float16)
         targets = np.empty((count, _ROWS, 3), np.float32)
         for index in range(count):
-            sound, coughs = self._foreground()
-            features[index] = frame_features(self._recorded(sound), RATE_HZ)[: 2 * _ROWS]
+            spectrum, coughs = self._foreground()
+            sound = self._recorded(spectrum)
+            if self._rng.random() < 0.25:
+                self._mute_ends(sound, coughs)
+            features[index] = frame_features(sound, RATE_HZ)[: 2 * _ROWS]
             targets[index] = _targets(coughs)
         return features, targets
 
     def _foreground(self) -> tuple[Spectrum, Spans]:
         rng, kind = self._rng, self._rng.random()
-        if kind < 0.47:
+        if kind < 0.45:
             index = rng.choice(len(self._coughs), p=self._by_coughs)
             around_s = rng.choice(self._coughs[index][:, 0])
             spectrum, coughs = self._excerpt(index, around_s, log_uniform(rng, 0.82, 1.22))
             # Played backwards, a cough has the right spectrum and the wrong course.
             return (spectrum, coughs) if kind > 0.02 else (spectrum.conj(), coughs[:0])
-        return self._other() if kind < 0.83 else self._synthetic()
+        if kind > 0.85:
+            return self._synthetic()
+        spectrum, coughs = self._other()
+        if kind > 0.79 and not len(coughs):
+            return self._synthetic(fft.irfft(spectrum))
+        return spectrum, coughs
 
     def _other(self) -> tuple[Spectrum, Spans]:
         rng = self._rng
@@ -70,8 +79,10 @@ class Scenes:
         around_s = rng.uniform(0, self._recordings[index].duration_s)
         return self._excerpt(index, around_s, log_uniform(rng, 1 / widest, widest))
 
-    def _synthetic(self) -> tuple[Spectrum, Spans]:
-        return fft.rfft(distractor(_SAMPLES, self._rng)), np.empty((0, 2))
+    def _synthetic(self, source: Sound | None = None) -> tuple[Spectrum, Spans]:
+        rng = self._rng
+        shape = colour(_BINS, rng, rng.uniform(3, 9), knots=int(rng.integers(5, 24)))
+        return fft.rfft(distractor(_SAMPLES, rng, source)) * shape, np.empty((0, 2))
 
     def _excerpt(self, index: int, around_s: float, speed: float) -> tuple[Spectrum, Spans]:
         """Give a stretch that holds a moment, played `speed` times faster, and its coughs."""
@@ -98,16 +109,12 @@ class Scenes:
         if rng.random() < 0.4:
             other, coughs = self._other() if rng.random() < 0.65 else self._synthetic()
             if not len(coughs):
-                spectrum += _normalized(other) * 10 ** (-rng.uniform(4, 30) / 20)
+                spectrum += _normalized(other) * 10 ** (-rng.uniform(0, 30) / 20)
         if rng.random() < 0.55:
             hiss = self._hiss[rng.integers(3 * _BINS) :][:_BINS]
             if rng.random() < 0.7:
-                hiss = (
-                    hiss
-                    * colour(_BINS, rng, 5)
-                    / np.linspace(0.03, 1, _BINS, dtype=np.float32) ** rng.random()
-                )
-            spectrum += _normalized(hiss) * 10 ** (-rng.uniform(2, 38) / 20)
+                hiss = hiss * colour(_BINS, rng, 5) / _RISING ** rng.random()
+            spectrum += _normalized(hiss) * 10 ** (-rng.uniform(-2, 36) / 20)
         spectrum *= colour(_BINS, rng, 3)
         if rng.random() < 0.3:
             spectrum[int(rng.choice([3400, 3900, 4000, 5500]) * _SCENE_S) :] *= 0.003
@@ -122,6 +129,12 @@ class Scenes:
         if rng.random() < 0.15:
             sound[rng.integers(_SAMPLES) :] *= log_uniform(rng, 0.08, 12)
         return sound
+
+    def _mute_ends(self, sound: Sound, coughs: Spans) -> None:
+        """Let the recording start and stop within the scene, as close to a cough as may be."""
+        start_s = min([self._rng.uniform(0, 0.4 * _SCENE_S), *coughs[:, 0]])
+        end_s = max([self._rng.uniform(0.7, 1.1) * _SCENE_S, *coughs[:, 1]])
+        sound[: max(int(start_s * RATE_HZ), 0)] = sound[int(end_s * RATE_HZ) :] = 0
 
 
 def batches(

@@ -28,10 +28,10 @@ def resampler(fs: float) -> ops.Resampler:
     return ops.Resampler(fs, RATE_HZ, lobes=6)
 
 
-def frame_features(signal: Array, fs: float) -> Array:
-    """Describe a float32 signal in frames of 32 ms, the k-th centred on hop k.
+def frame_features(signal: Array, fs: float, margin: int = 0) -> Array:
+    """Describe a float32 signal in frames of 32 ms, the k-th centred on hop ``k - margin``.
 
-    Gaps, and all that lies past the ends, count as silence, whose features are zero.
+    Gaps count as silence, and so do the `margin` hops that are added at each end.
 
     Returns
     -------
@@ -39,7 +39,9 @@ def frame_features(signal: Array, fs: float) -> Array:
         The spectrum's shape in `N_BANDS` mel bands, then loudness and voicing.
     """
     xp = ops.namespace(signal)
-    x = ops.pad(resampler(fs)(_differences(signal)), HOP, 2 * HOP, 0)
+    # Further from any sound than this, every feature of silence is zero.
+    felt = min(margin, max(_NEAR))
+    x = ops.pad(resampler(fs)(_differences(signal)), (felt + 1) * HOP, (felt + 2) * HOP, 0)
     hops = xp.reshape(x[: ops.length(x) // HOP * HOP], (-1, HOP))
     power = ops.power_spectrum(xp.concat([hops[:-1, :], hops[1:, :]], axis=1), _TAPER, _N_BINS)
 
@@ -54,7 +56,7 @@ def frame_features(signal: Array, fs: float) -> Array:
     parts = ops.matmul(hops[1:, :] * hops[1:, :], _part_sums())
     whole = xp.sum(parts, axis=1, keepdims=True)
     loudest = ops.running_max(whole, *_NEAR)
-    return xp.concat(
+    features = xp.concat(
         [
             1.5 * (spectrum - mean),
             mean,
@@ -65,6 +67,7 @@ def frame_features(signal: Array, fs: float) -> Array:
         ],
         axis=1,
     )
+    return ops.pad(features, margin - felt, margin - felt, 0)
 
 
 def _differences(signal: Array) -> Array:

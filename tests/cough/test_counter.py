@@ -43,8 +43,15 @@ def test_silence_around_a_tightly_cut_clip_only_shifts_its_coughs(before, after,
     found[["start_s", "end_s"]] -= before / FS
     assert len(found) == len(COUGHS)
     expected = find(clip)
-    np.testing.assert_allclose(found.pop("probability"), expected.pop("probability"), atol=0.1)
+    np.testing.assert_allclose(found.pop("probability"), expected.pop("probability"), atol=0.06)
     assert_same_table(found, expected, atol=0.03)
+
+
+def test_whole_hops_of_silence_change_nothing_at_all():
+    clip = np.pad(SOUND.signal[round(COUGHS["start_s"][0] * FS) :][: FS // 3], 1)
+    found = find(np.pad(clip, 125 * spectra.HOP))
+    assert len(found) == 1
+    assert_same_table(found - [2, 2, 0], find(clip), atol=1e-5)
 
 
 def test_a_threshold_keeps_the_coughs_above_it():
@@ -66,13 +73,13 @@ def test_a_cough_ends_where_its_course_does_or_at_the_next():
 def test_a_few_clips_of_mixed_rates_and_with_gaps_are_enough_to_fit():
     (X, y), (more_X, more_y) = clips(range(3)), clips([3], 22_050)
     X[0].signal[:2000] = np.nan
-    model = CoughCounter(n_networks=1, random_state=0).fit(X + more_X, y + more_y)
+    model = CoughCounter(random_state=0).fit(X + more_X, y + more_y)
     assert model.score(*clips(range(10, 14))) > 0.9
 
 
 def test_the_seed_decides_the_fit():
     first, again, other = (
-        CoughCounter(n_networks=1, n_steps=3, random_state=seed).fit([SOUND], [COUGHS])
+        CoughCounter(n_networks=2, n_steps=3, random_state=seed).fit([SOUND], [COUGHS])
         for seed in (0, 0, 1)
     )
     weights = [model.networks_[0].weights[0] for model in (first, again, other)]
