@@ -30,7 +30,7 @@ _TAPER = np.pad(get_window("hamming", WIDTH), (0, _N_FFT - WIDTH)).astype(np.flo
 _BATCH_FRAMES = 2**14
 
 
-class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):
+class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Describes each frame of sound by 56 cepstral coefficients (Barry et al. 2006).
 
     They are 14 mel cepstra, their first and second derivatives, and 14 cepstra of a linear

@@ -280,6 +280,7 @@ def holds_onset(events: Columns, onsets_s: pd.Series) -> NDArray[np.bool_]:
     """Tell which events start with a cough, or hold one that starts later."""
     # A moment into the cough, since a marked onset may lie just within the sound before it.
     loud_s = onsets_s.to_numpy(float) + 0.1
-    holds = np.searchsorted(loud_s, events["end_s"]) > np.searchsorted(loud_s, events["start_s"])
+    first, last = np.searchsorted(loud_s, np.array([events["start_s"], events["end_s"]]))
+    holds = last > first
     holds[match_events(onsets_s, events["start_s"], COUGH_TOLERANCE_S)[1]] = True
     return holds
