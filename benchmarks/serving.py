@@ -26,23 +26,23 @@ from biomodels.export import mlflow_store
 
 _STARTS = 3
 _CLIENTS = 4
+_CROWD = 16
 _TARGETS = {"ready_s": 1 / 5, "memory_mb": 1 / 3, "30 min, latency_ms": 1 / 5}
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Print the comparison and the load run."""
     parser = common.parser(__doc__)
-    parser.add_argument("--model", default="ecg", help="a shipped ECG model")
     parser.add_argument("--requests", type=int, default=5000, help="length of the load run")
     options = parser.parse_args(argv)
     recording = bm.read(options.data / "ecg" / "mitdb" / "100.hea")
-    model = bm.pretrained(options.model)
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        common.show(f'"{options.model}" on MIT-BIH record 100', _compare(model, recording, folder))
-        other = bm.pretrained("dotsinsky" if options.model == "beats" else "beats")
-        figures = load_run([model, other], recording, folder, options.requests, clients=16)
-        common.show(f"{options.requests} requests from 16 clients", pd.DataFrame([figures]), 1)
+    models = {name: bm.pretrained(name) for name in ("beats", "ecg")}
+    for name, model in models.items():
+        with tempfile.TemporaryDirectory() as folder:
+            common.show(f'"{name}" on MIT-BIH record 100', _compare(model, recording, Path(folder)))
+    with tempfile.TemporaryDirectory() as folder:
+        figures = load_run([*models.values()], recording, Path(folder), options.requests, _CROWD)
+    common.show(f"{options.requests} requests from {_CROWD} clients", pd.DataFrame([figures]), 1)
 
 
 def _compare(model: Any, recording: bm.Recording, folder: Path) -> pd.DataFrame:
@@ -76,7 +76,7 @@ def _compare(model: Any, recording: bm.Recording, folder: Path) -> pd.DataFrame:
                     table = model.predict([bm.Recording(samples, recording.fs)])[0]
                     if not servers.same_table(_ask(server, path, request), table):
                         raise RuntimeError(f"{name} doesn't give Python's table for {form}.")
-                    speed = _speed(server, path, request, 200 if title == "10 s" else 12)
+                    speed = _speed(server, path, request, 100 if title == "10 s" else 12)
                     column = columns.setdefault(f"{name}, {form}", {})
                     column.update({f"{title}, {key}": value for key, value in speed.items()})
             figures["memory_mb, afterwards"] = sum(server.memory_mb())

@@ -15,15 +15,16 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
-from biomodels_serve import __version__, protocol
+from biomodels_serve import __version__, memory, protocol
 from biomodels_serve.errors import RequestError
 from biomodels_serve.folder import ModelFolder, logger
-from biomodels_serve.limits import Gate, Limits, return_memory_after
+from biomodels_serve.limits import Gate, Limits
 from biomodels_serve.metrics import Metrics
 from biomodels_serve.model import Model
 
 _NAME = "biomodels-serve"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
+_LARGE_BYTES = 4 * 10**6
 _BEARER = HTTPBearer(auto_error=False)
 
 # The routes read the body themselves, since it may be binary and may come with no Content-Type.
@@ -113,7 +114,7 @@ class Host:
         try:
             response = await self._infer(name, request)
         except RequestError as error:
-            response = await _refuse(request, error)
+            response = _refuse(request, error)
         except Exception as error:
             # Without the error's message, which could quote samples.
             where = "".join(traceback.format_tb(error.__traceback__))
@@ -138,8 +139,12 @@ class Host:
     def _answer(self, model: Model, body: bytearray, json_length: str | None) -> Response:
         try:
             return protocol.infer(model, body, json_length, self._limits.max_samples)
+        except RequestError as error:
+            # Raised across the future, it would form a cycle that keeps the body in memory.
+            return _refuse(None, error)
         finally:
-            return_memory_after(len(body))
+            if len(body) > _LARGE_BYTES:
+                memory.trim()
 
 
 def create_app(folder: ModelFolder, limits: Limits, token: str | None = None) -> FastAPI:
@@ -192,10 +197,10 @@ def _document_requests(app: FastAPI) -> None:
     app.openapi = openapi  # type: ignore[method-assign]
 
 
-async def _refuse(request: Request, error: RequestError) -> Response:
+def _refuse(request: Request | None, error: RequestError) -> Response:
     return JSONResponse({"error": str(error)}, error.status, _HEADERS.get(error.status))
 
 
-async def _no_route(request: Request, error: HTTPException) -> Response:
+def _no_route(request: Request, error: HTTPException) -> Response:
     message = f"{error.detail}. The routes are listed at /docs."
     return JSONResponse({"error": message}, error.status_code, error.headers)

@@ -1,9 +1,7 @@
 """How much work the host takes on."""
 
 import asyncio
-import ctypes
 import os
-import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -13,15 +11,6 @@ from starlette.requests import ClientDisconnect, Request
 from biomodels_serve.errors import RequestError
 
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-_LARGE_BYTES = 4 * 10**6
-_MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
-
-
-def return_memory_after(body_size: int) -> None:
-    """Hand freed memory back to the system after a large request. glibc would keep it."""
-    if _MALLOC_TRIM and body_size > _LARGE_BYTES:
-        _MALLOC_TRIM(0)
 
 
 @dataclass(frozen=True)

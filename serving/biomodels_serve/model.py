@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -55,10 +56,12 @@ class Model:
     def __init__(self, name: str, content: bytes) -> None:
         self.name = name
         self.version = hashlib.sha256(content).hexdigest()[:12]
-        self._session = _open(content)
-        self._metadata = _read_metadata(self._session)
-        self.inputs = {node.name: Port.of(node) for node in self._session.get_inputs()}
-        self.outputs = {node.name: Port.of(node) for node in self._session.get_outputs()}
+        session = _open(content)
+        # Not a method: a cycle of references would keep a replaced model in memory.
+        self._run_graph = partial(_run, session)
+        self._metadata = _read_metadata(session)
+        self.inputs = {node.name: Port.of(node) for node in session.get_inputs()}
+        self.outputs = {node.name: Port.of(node) for node in session.get_outputs()}
         self._signal_graph = None
         if "fs" in self._metadata and list(self.inputs) == ["signal"]:
             self._signal_graph = SignalGraph(self._run_graph, self._metadata)
@@ -107,10 +110,12 @@ class Model:
             return self._signal_graph(inputs["signal"], inputs["fs"].item(), max_samples)
         return self._run_graph(inputs)
 
-    def _run_graph(self, inputs: Arrays) -> Arrays:
-        # A binary tensor lies wherever the JSON before it ended.
-        aligned = {name: np.require(array, requirements="A") for name, array in inputs.items()}
-        return dict(zip(self.outputs, self._session.run(None, aligned), strict=True))
+
+def _run(session: Any, inputs: Arrays) -> Arrays:
+    # A binary tensor lies wherever the JSON before it ended.
+    aligned = {name: np.require(array, requirements="A") for name, array in inputs.items()}
+    names = [node.name for node in session.get_outputs()]
+    return dict(zip(names, session.run(names, aligned), strict=True))
 
 
 def _open(content: bytes) -> Any:

@@ -1,10 +1,12 @@
 import asyncio
+import gc
 import http.client
 import shutil
 import subprocess
 import sys
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -203,6 +205,19 @@ def test_files_come_break_mend_and_go_without_a_restart(graphs, beats, tmp_path)
 
         (served / "next.onnx").unlink()
         eventually(lambda: get("/v2/models").json() == [])
+
+
+def test_a_replaced_model_is_freed_at_once(graphs, tmp_path):
+    shutil.copy(graphs / "next.onnx", tmp_path)
+    gc.disable()
+    try:
+        folder = ModelFolder(tmp_path)
+        old = weakref.ref(folder.get("next"))
+        shutil.copy(graphs / "peaks.onnx", tmp_path / "next.onnx")
+        folder.refresh()
+        assert old() is None
+    finally:
+        gc.enable()
 
 
 def test_a_model_outlives_its_file_for_a_moment(graphs, tmp_path, monkeypatch):

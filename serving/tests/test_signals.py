@@ -90,7 +90,7 @@ def test_chunks_give_the_events_of_one_pass(graphs, beats, monkeypatch, chunk):
 
 def test_a_model_that_remembers_its_past_runs_in_one_pass_on_less_signal(tmp_path, monkeypatch):
     monkeypatch.setattr(signals, "_CHUNK_SAMPLES", 500)
-    estimator = NextBeat(bm.pretrained("dotsinsky")).fit()
+    estimator = NextBeat(bm.pretrained("dotsinsky")).fit([ECG])
     model = Model("past", bm.to_onnx(estimator, tmp_path / "past.onnx", fs=ECG.fs).read_bytes())
     assert model.describe()["parameters"]["chunks"] == "approximate"
     assert_same_table(pd.DataFrame(model.run(INPUTS, 10**6)), estimator.predict([ECG])[0])
