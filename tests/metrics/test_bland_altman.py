@@ -35,4 +35,4 @@ def test_the_plot_has_each_pair_and_the_three_lines():
     with style.offscreen():
         points, *lines = bm.report.plot_bland_altman(A, C).axes[0].lines
     assert points.get_xydata()[-1].tolist() == [119, -42]
-    assert [line.get_ydata()[0] for line in lines] == pytest.approx([-10.5, -35.7, 14.7], abs=0.1)
+    assert [line.get_ydata()[0] for line in lines] == pytest.approx([-10.5, -35.8, 14.8], abs=0.05)
