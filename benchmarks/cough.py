@@ -92,6 +92,19 @@ def fit_folds(model: Any, clips: Clips, folds: Sequence[Any], cache: Path | None
     return joblib.Parallel()(joblib.delayed(fit)(clone(model), *clips.training(k)) for k in folds)
 
 
+def fit_counters(
+    model: CoughCounter, clips: Clips, folds: Sequence[Any], cache: Path | None
+) -> list[CoughCounter]:
+    """Do `fit_folds`, then train briefly with simulated clips too, on which examples rely."""
+    pairs = [bm.datasets.simulate_coughs(10, 16_000, random_state=1000 + k) for k in range(10)]
+    fit, jobs = joblib.Memory(cache, verbose=0).cache(_fit), []
+    for fold, counter in zip(folds, fit_folds(model, clips, folds, cache), strict=True):
+        X, y = zip(*zip(*clips.training(fold), strict=True), *pairs, strict=True)
+        counter.set_params(warm_start=True, n_steps=(model.n_steps or 12_000) // 15)
+        jobs.append(joblib.delayed(fit)(counter, X, y))
+    return [counter.set_params(**model.get_params()) for counter in joblib.Parallel()(jobs)]
+
+
 def scores(y: Sequence[pd.DataFrame], found: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Score the onsets of each clip, and of all."""
     return bm.metrics.event_scores(y, found, column="start_s", tolerance_s=COUGH_TOLERANCE_S)
@@ -246,7 +259,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Print every figure of the model card."""
     options = add_cache_option(common.parser(__doc__)).parse_args(argv)
     clips, shipped = Clips.load(options.data), bm.pretrained("cough")
-    counters = fit_folds(CoughCounter(random_state=0), clips, range(N_FOLDS), options.cache)
+    counters = fit_counters(CoughCounter(random_state=0), clips, range(N_FOLDS), options.cache)
     tune_threshold(counters, clips)
     versions = conditions(clips)
     for name, models in (

@@ -37,7 +37,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     with tracking.run("cough", "CoughCounter", options):
         validation = tracking.log_data("clips", clips.X, clips.y)
         tracking.log_data("training", *clips.training())
-        final, *counters = benchmark.fit_folds(model, clips, [None, *range(N_FOLDS)], options.cache)
+        final, *counters = benchmark.fit_counters(
+            model, clips, [None, *range(N_FOLDS)], options.cache
+        )
         for threshold, f1 in benchmark.tune_threshold(counters, clips).items():
             tracking.log_candidate(
                 f"threshold {threshold}", {"threshold": threshold}, {"development_f1": f1}

@@ -51,7 +51,8 @@ def test_whole_hops_of_silence_change_nothing_at_all():
     clip = np.pad(SOUND.signal[round(COUGHS["start_s"][0] * FS) :][: FS // 3], 1)
     found = find(np.pad(clip, 125 * spectra.HOP))
     assert len(found) == 1
-    assert_same_table((found - [2, 2, 0]).clip(lower=0), find(clip), atol=1e-5)
+    found[["start_s", "end_s"]] = (found[["start_s", "end_s"]] - 2).clip(0, len(clip) / FS)
+    assert_same_table(found, find(clip), atol=1e-5)
 
 
 def test_a_threshold_keeps_the_coughs_above_it():
