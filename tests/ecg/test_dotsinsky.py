@@ -69,8 +69,8 @@ def test_the_threshold_has_a_floor():
 
 
 def test_the_threshold_starts_lower_after_a_low_sharp_peak():
-    assert len(detect(bump(1, 0.45) + bump(1.25, 0.45 * 0.62), min_sum_mv=0.1)) == 2
-    assert len(detect(bump(1, 0.9) + bump(1.25, 0.9 * 0.62), min_sum_mv=0.1)) == 1
+    assert len(detect(bump(1, 0.45) + bump(1.27, 0.45 * 0.62), min_sum_mv=0.1)) == 2
+    assert len(detect(bump(1, 0.9) + bump(1.27, 0.9 * 0.62), min_sum_mv=0.1)) == 1
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,12 @@ def test_an_absent_wave_is_nan(absent, columns):
     assert found.drop(columns=columns).notna().all(axis=None)
 
 
+def test_the_foot_of_a_t_wave_is_no_p_wave():
+    recording, truth = simulate(ventricular=0.5)
+    found = marks(recording, bm.pretrained("mmd"))
+    assert list(found["p_peak_s"].isna()) == list(truth["label"] == "ventricular")
+
+
 @pytest.mark.parametrize(("q_mv", "s_mv"), [(0, 0), (0.2, 0), (0, 0.3), (0.2, 0.3)])
 def test_q_and_s_are_marked_only_where_they_are(q_mv, s_mv):
     phase_s = np.arange(2500) / 250 % 1 - 0.5

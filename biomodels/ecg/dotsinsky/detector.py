@@ -104,6 +104,7 @@ class DotsinskyDetector(ECGEstimator):
     Departures from the paper:
 
     - The high-pass coefficients and DIST = 0.335 sqrt(mRR), from 0.2 to 0.35 s, are our derivation.
+      Until there is an interval, DIST is 0.25 s instead of 0.2 s, and 0.35 s for biphasic waves.
     - The signal is resampled to six samples per mains period. Only SUM's local peaks are tested.
     - RR intervals run between steep beats, and are reviewed for their first 3 s.
     - A biphasic wave ends when it is back within 0.1 mV of zero. If its second peak is over twice

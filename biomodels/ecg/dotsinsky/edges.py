@@ -25,6 +25,7 @@ NO_BEAT_YET = (-1e12, *[0.0] * 9)
 _PERIOD = 6  # samples in a period of the mains
 _BRIDGED_S = 0.02
 _SHORTEST_DIST_S = 0.2
+_FIRST_DIST_S = 0.25  # enough to join an atrial pacing spike to its complex
 _WIDTH_S = 0.025
 _BACKGROUND_S = 2.0
 
@@ -174,7 +175,8 @@ def standing(accepted: Columns) -> Columns:
 def dist(xp: Any, mean_rr: Any, fs: float) -> Any:
     """Give DIST, the expected QT interval, within which no further beat can follow."""
     bazett = xp.sqrt(mean_rr * (0.335**2 * fs))
-    return xp.minimum(xp.maximum(bazett, _SHORTEST_DIST_S * fs), LONGEST_DIST_S * fs)
+    bounded = xp.minimum(xp.maximum(bazett, _SHORTEST_DIST_S * fs), LONGEST_DIST_S * fs)
+    return xp.where(mean_rr > 0, bounded, _FIRST_DIST_S * fs)
 
 
 def select(columns: Columns, keep: Array) -> Columns:

@@ -139,8 +139,8 @@ def _last_extremum(size: Array, floor: Array, pause: int, scale: int) -> Array:
 def _dip(level: Array, end: Array, floor: Array) -> tuple[Array, Array]:
     """Give the lowest point from each R peak to the complex's `end`, and if it is a wave."""
     xp, steps = ops.namespace(level), _steps(_QRS_RANGE, level)
-    end = xp.minimum(end, _QRS_RANGE)[:, None]
-    depth = xp.where(steps <= _real(end), xp.take_along_axis(level, end, axis=1) - level, 0.0)
+    outside = xp.take_along_axis(level, xp.minimum(end + _MARGIN, _QRS_RANGE)[:, None], axis=1)
+    depth = xp.where(steps <= _real(end)[:, None], outside - level, 0.0)
     return first_max(depth), xp.max(depth, axis=1) > floor
 
 
@@ -169,8 +169,11 @@ def _wave(
     """
     xp, width = ops.namespace(rest), round(1.55 * scale)
     transform = morphology.derivative(ops.running_mean(rest, scale // 4, scale // 4), scale)
-    margin = 2 * length
-    rows = ops.windows(ops.pad(transform, margin, margin, 0), origin + margin, length + 1)
+    size, margin = xp.abs(transform), 2 * length
+    rows, tops = (
+        ops.windows(ops.pad(values, margin, margin, 0), origin + margin, length + 1)
+        for values in (transform, size >= 0.999 * ops.running_max(size, 2, 2))
+    )
     steps = _steps(length, rows)
     inside = (steps >= search.first[:, None]) & (steps <= search.last[:, None])
     rows = rows * _real(inside)
@@ -182,7 +185,7 @@ def _wave(
     inverted = (rows - xp.maximum(low[:-width, :], low[width:, :]).T) * _real(rows > 0)
     if polarity is not None:
         upright, inverted = upright * (1 + 0.1003 * polarity), inverted * (1 - 0.1003 * polarity)
-    allowed = _real((steps >= search.earliest[:, None]) & (steps <= search.latest[:, None]))
+    allowed = _real(tops & (steps >= search.earliest[:, None]) & (steps <= search.latest[:, None]))
     distance = (steps - search.likeliest[:, None]) / search.spread
     peak = first_max(xp.maximum(upright, inverted) * allowed / (1 + distance * distance))[:, None]
     height = xp.take_along_axis(rows * allowed, peak, axis=1)
