@@ -1,8 +1,9 @@
 """The recordings that the beat detector and the beat classifier learn from."""
 
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from biomodels.ecg.augment import band_noise, log_uniform
 _MITDB = [name for name in (*MITDB_SPLITS["DS1"], *MITDB_SPLITS["paced"]) if name != 201]
 
 _FOLDS = 3
+_NO_FOLD = -1
 
 
 class Data(NamedTuple):
@@ -24,16 +26,20 @@ class Data(NamedTuple):
     y: list[pd.DataFrame]
     folds: list[int]
 
-    def __add__(self, other: Any) -> Self:
-        return self._make(mine + theirs for mine, theirs in zip(self, other, strict=True))
+    def __add__(self, other: Any) -> "Data":
+        return Data(self.X + other.X, self.y + other.y, self.folds + other.folds)
 
-    def where(self, keep: Sequence[bool]) -> Self:
-        """Give some of the recordings."""
-        return self._make([v for v, kept in zip(part, keep, strict=True) if kept] for part in self)
+    def _where(self, keep: Sequence[bool]) -> "Data":
+        X, y, folds = compress(self.X, keep), compress(self.y, keep), compress(self.folds, keep)
+        return Data(list(X), list(y), list(folds))
 
-    def held_out(self, wanted: bool) -> Self:
-        """Give the third of the patients that validates, or else all the others."""
-        return self.where([(fold == 0) == wanted for fold in self.folds])
+    def held_out(self, fold: int) -> "Data":
+        """Give the recordings of one fold."""
+        return self._where([own == fold for own in self.folds])
+
+    def without(self, fold: int) -> "Data":
+        """Give the recordings of all other folds."""
+        return self._where([own != fold for own in self.folds])
 
 
 def load(folder: Path) -> tuple[Data, Data]:
@@ -68,12 +74,12 @@ def mixed_leads(first: Data, second: Data, rng: np.random.Generator) -> Data:
             part = signals[:, round(start_s * one.fs) : round((start_s + 300) * one.fs)]
             beats = table.assign(time_s=table["time_s"] - start_s).query("0 <= time_s < 300")
             beats.attrs = {key: tuple(np.subtract(v, start_s)) for key, v in table.attrs.items()}
-            signal = np.float32([np.cos(angle), np.sin(angle)]) @ part
+            signal = np.array([np.cos(angle), np.sin(angle)], np.float32) @ part
             mixed += Data([bm.Recording(signal, one.fs)], [beats], [fold])
     return mixed
 
 
-def simulated(count: int, rng: np.random.Generator, fold: int = 1) -> Data:
+def simulated(count: int, rng: np.random.Generator, fold: int = _NO_FOLD) -> Data:
     """Give simulated minutes of ECG, whose waves are smoother than any recorded ones."""
     pairs = [
         bm.datasets.simulate_ecg(
@@ -106,7 +112,7 @@ def drawn_shapes(count: int, rng: np.random.Generator) -> Data:
             (width_s + rng.uniform(0.01, 0.04), rng.uniform(0.007, 0.02), rng.uniform(-1, 0.5)),
             (pace * rng.uniform(0.22, 0.33), pace * rng.uniform(0.035, 0.07), rng.normal(0.2, 0.5)),
         ]
-        beat = sum(high * np.exp(-0.5 * ((offset_s - at) / sd) ** 2) for at, sd, high in bumps)
+        beat: Any = sum(high * np.exp(-0.5 * ((offset_s - at) / sd) ** 2) for at, sd, high in bumps)
         if rng.random() < 0.4:
             # No rule holds for this QRS complex but that it is short and comes back.
             scribble = band_noise(len(offset_s), fs, rng, 1, log_uniform(rng, 8, 40))
@@ -115,5 +121,5 @@ def drawn_shapes(count: int, rng: np.random.Generator) -> Data:
         at = np.cumsum(rr_s * fs * rng.normal(1, log_uniform(rng, 1e-3, 0.05), 250)).astype(int)
         at = at[at < 60 * fs]
         signal = np.convolve(np.bincount(at, minlength=60 * fs), beat)[100:][: 60 * fs]
-        shapes += Data([bm.Recording(signal, fs)], [pd.DataFrame({"time_s": at / fs})], [1])
+        shapes += Data([bm.Recording(signal, fs)], [pd.DataFrame({"time_s": at / fs})], [_NO_FOLD])
     return shapes

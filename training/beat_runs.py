@@ -1,7 +1,6 @@
 """The course of a training run, which the beat detector and the beat classifier share."""
 
 import argparse
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,19 +13,20 @@ import biomodels as bm
 from training import beat_data, tracking
 from training.beat_data import Data
 
-# The model that validates trains for this share of the epochs.
-_TRIAL_SHARE = 0.3
+# A model that validates trains for this share of the epochs.
+_TRIAL_SHARE = 0.25
 
 
 def tune_and_publish(
     name: str,
     model: Any,
     thresholds: Mapping[str, Sequence[float]],
+    folds: Sequence[int],
     labels: Sequence[str | None],
     extra: Callable[[np.random.Generator], Data],
     options: argparse.Namespace,
 ) -> None:
-    """Choose thresholds on a third of the patients, then fit on all of them and publish.
+    """Choose thresholds on held-out patients, then fit on all of them and publish.
 
     Parameters
     ----------
@@ -35,6 +35,8 @@ def tune_and_publish(
     model : estimator
     thresholds : mapping
         The values to try for each parameter that needs no new fit.
+    folds : sequence of int
+        The thirds of the patients to hold out in turn, from 0 to 2.
     labels : sequence
         The labels to log scores for; None stands for all beats.
     extra : callable
@@ -46,27 +48,35 @@ def tune_and_publish(
     if options.quick:
         model.set_params(epochs=1)
         data = recorded = beat_data.simulated(2, rng) + beat_data.simulated(2, rng, fold=0)
-        noise = None
+        folds, noise = [0], None
     else:
         leads = beat_data.load(options.data)
         recorded, noise = leads[0] + leads[1], beat_data.load_noise(options.data)
         data = recorded + beat_data.mixed_leads(*leads, rng) + extra(rng)
-    training, validation = data.held_out(False), recorded.held_out(True)
+    held_out = [recorded.held_out(fold) for fold in folds]
+    validation = sum(held_out[1:], held_out[0])
 
     with tracking.run(name, "thresholds on held-out patients", options):
         tracking.log_data("training", recorded.X, recorded.y)
         digest = tracking.log_data("validation", validation.X, validation.y)
-        trial = clone(model).set_params(epochs=max(1, round(model.epochs * _TRIAL_SHARE)))
-        trial.fit(training.X, training.y, noise)
+        trials = Parallel()(delayed(_trial)(model, data.without(fold), noise) for fold in folds)
 
-        grid = list(ParameterGrid(dict(thresholds)))
-        scores = Parallel()(delayed(_score)(trial, params, validation) for params in grid)
-        for index, (params, score) in enumerate(zip(grid, scores, strict=True)):
-            tracking.log_candidate(f"candidate {index}", params, {"score": score})
-            print(f"{params}: {score:.5f}", flush=True)
+        grid, scores = list(ParameterGrid(dict(thresholds))), []
+        for index, params in enumerate(grid):
+            by_fold = {
+                f"fold{fold}.score": trial.set_params(**params).score(part.X, part.y)
+                for fold, trial, part in zip(folds, trials, held_out, strict=True)
+            }
+            scores.append(float(np.mean(list(by_fold.values()))))
+            tracking.log_candidate(f"candidate {index}", params, {"score": scores[-1], **by_fold})
+            print(f"{params}: {scores[-1]:.5f}", flush=True)
         best = grid[int(np.argmax(scores))]
 
-        found = trial.set_params(**best).predict(validation.X)
+        found = [
+            table
+            for trial, part in zip(trials, held_out, strict=True)
+            for table in trial.set_params(**best).predict(part.X)
+        ]
         for label in labels:
             table = bm.metrics.event_scores(validation.y, found, label=label)
             table.index = [*(recording.name for recording in validation.X), "all"]
@@ -77,5 +87,6 @@ def tune_and_publish(
         tracking.publish(model, name, options, score=max(scores), validation=digest, fs=360)
 
 
-def _score(model: Any, params: Mapping[str, float], data: Data) -> float:
-    return copy.deepcopy(model).set_params(**params).score(data.X, data.y)
+def _trial(model: Any, data: Data, noise: Any) -> Any:
+    epochs = max(1, round(model.epochs * _TRIAL_SHARE))
+    return clone(model).set_params(epochs=epochs).fit(data.X, data.y, noise)

@@ -18,9 +18,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         "beats",
         bm.ecg.BeatDetector(epochs=EPOCHS, random_state=options.seed),
         THRESHOLDS,
-        [None],
-        lambda rng: beat_data.simulated(100, rng) + beat_data.drawn_shapes(600, rng),
-        options,
+        folds=[0],
+        labels=[None],
+        extra=lambda rng: beat_data.simulated(100, rng) + beat_data.drawn_shapes(600, rng),
+        options=options,
     )
 
 

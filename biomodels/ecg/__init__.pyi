@@ -1,5 +1,5 @@
-from .beat_classifier import BeatClassifier as BeatClassifier
-from .beat_detector import BeatDetector as BeatDetector
+from .beats.classifier import BeatClassifier as BeatClassifier
+from .beats.detector import BeatDetector as BeatDetector
 from .dotsinsky.detector import DotsinskyDetector as DotsinskyDetector
 from .measures import ECGFeatures as ECGFeatures
 from .measures import beat_intervals as beat_intervals

@@ -59,7 +59,7 @@ def noise(n: int, fs: float, rng: np.random.Generator, recorded: Sequence[Sample
     `recorded` holds signals of noise alone, at the rate `fs`.
     """
     if len(recorded) and rng.random() < 0.5:
-        source = recorded[rng.integers(len(recorded))]
+        source = recorded[int(rng.integers(len(recorded)))]
         part = source.take(rng.integers(len(source)) + np.arange(n), mode="wrap")
         part = part - part.mean()
         return part[:: rng.choice([-1, 1])] * float(rng.choice([-1, 1]) / (part.std() or 1))

@@ -15,12 +15,12 @@ from biomodels.core.estimator import check_range
 from biomodels.core.network import Network
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
-from biomodels.ecg import candidates as steep
 from biomodels.ecg.base import ECGEstimator
-from biomodels.ecg.candidates import Candidates
-from biomodels.ecg.excerpts import Excerpt, Excerpts
-from biomodels.ecg.hazards import hazardous_excerpt
-from biomodels.ecg.trace import MARGIN, RATE_HZ, make_trace, trace_grid
+from biomodels.ecg.beats import candidates as steep
+from biomodels.ecg.beats.candidates import Candidates
+from biomodels.ecg.beats.excerpts import Excerpt, Excerpts, gather_examples
+from biomodels.ecg.beats.hazards import hazardous_excerpt
+from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, make_trace, trace_grid
 
 # Candidates with lower log odds from the first network reach the second only if prominent.
 _HOPELESS = -4.5
@@ -101,35 +101,31 @@ class BeatDetector(ECGEstimator):
         random_state = check_random_state(self.random_state)
         excerpts = Excerpts(recordings, references, noise, random_state)
 
-        first = self._train((64, 32), lambda found: (found, found.features), excerpts, random_state)
-        second = self._train((64, 32), lambda found: _review(found, first), excerpts, random_state)
+        first = self._train(lambda found: (found, found.features), excerpts, random_state)
+        second = self._train(lambda found: _review(found, first), excerpts, random_state)
         self.networks_ = [first, second]
         return self
 
     def _train(
         self,
-        layers: tuple[int, ...],
         describe: Callable[[Candidates], tuple[Candidates, Array]],
         excerpts: Excerpts,
         random_state: np.random.RandomState,
     ) -> Network:
-        mlp = MLPClassifier(layers, alpha=1e-3, learning_rate_init=3e-3)
+        mlp = MLPClassifier((64, 32), alpha=1e-3, learning_rate_init=3e-3)
 
         def examples(epoch: int) -> tuple[NDArray[Any], ...]:
             parts = []
             for excerpt in excerpts.epoch(lambda: hazardous_excerpt(excerpts)):
-                found, features = describe(
-                    steep.find_candidates(make_trace(excerpt.signal, RATE_HZ))
-                )
+                trace = make_trace(excerpt.signal, RATE_HZ)
+                found, features = describe(steep.find_candidates(trace))
                 is_beat, chance = _targets(found, excerpt)
                 if epoch:
                     odds = Network(mlp.coefs_, mlp.intercepts_)(features)[:, 0]
                     chance *= np.clip(20 * np.abs(ops.sigmoid(odds) - is_beat), _EASY_SHARE, 1)
                 drawn = excerpts.rng.random(len(chance)) < chance
                 parts.append((features[drawn], is_beat[drawn], 1 / chance[drawn]))
-            columns = tuple(np.concatenate(column) for column in zip(*parts, strict=True))
-            mlp.set_params(batch_size=int(np.clip(len(columns[0]) // 100, 32, 256)))
-            return columns
+            return gather_examples(parts, mlp)
 
         return Network.train(mlp, examples, int(self.epochs), random_state)
 

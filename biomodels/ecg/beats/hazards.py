@@ -5,20 +5,20 @@ import numpy as np
 from biomodels.core import ops
 from biomodels.ecg import augment
 from biomodels.ecg.augment import Samples, log_uniform
-from biomodels.ecg.excerpts import Excerpt, Excerpts
-from biomodels.ecg.trace import RATE_HZ
+from biomodels.ecg.beats.excerpts import Excerpt, Excerpts
+from biomodels.ecg.beats.trace import RATE_HZ
 
 
 def hazardous_excerpt(excerpts: Excerpts) -> Excerpt:
     """Draw an excerpt, with each hazard by chance."""
     rng = excerpts.rng
     duration_s = rng.uniform(3, 12) if rng.random() < 0.3 else rng.uniform(20, 60)
-    if rng.random() < 0.15:
+    if rng.random() < 0.17:
         signal = _no_ecg(round(duration_s * RATE_HZ), excerpts)
         return Excerpt(signal, np.ones(len(signal), bool), np.empty(0), np.empty(0, np.int64))
 
     excerpt = excerpts.recorded(duration_s, most_stretch=1.5)
-    if rng.random() < 0.25:
+    if rng.random() < 0.3:
         excerpt = excerpts.rearranged(excerpt, log_uniform(rng, 0.25, 2.2), tallest=5)
     signal, scored, time_s, label = excerpt
     if rng.random() < 0.15:
@@ -36,36 +36,45 @@ def hazardous_excerpt(excerpts: Excerpts) -> Excerpt:
         gain = np.ones(len(signal), np.float32)
         gain[rng.integers(len(signal)) :] = log_uniform(rng, 0.08, 12)
         signal = (signal - np.median(signal)) * gain
-    if rng.random() < 0.2:
-        start = rng.integers(len(signal))
-        stop = min(start + round(log_uniform(rng, 0.1, 12) * RATE_HZ), len(signal))
-        signal, scored = signal.copy(), scored.copy()
-        fillers = (np.nan, signal[start], rng.normal(0, 2), _no_ecg(stop - start, excerpts))
-        signal[start:stop] = fillers[rng.integers(len(fillers))]
-        # A beat that is cut in two may be found or not.
-        for edge in (start, stop):
-            if np.any(np.abs(time_s * RATE_HZ - edge) < 5):
-                scored[max(edge - 12, 0) : edge + 12] = False
-        kept = (time_s * RATE_HZ < start) | (time_s * RATE_HZ >= stop)
-        time_s, label = time_s[kept], label[kept]
-    return Excerpt(signal, scored, time_s, label)
+    excerpt = Excerpt(signal, scored, time_s, label)
+    return _interrupted(excerpt, excerpts) if rng.random() < 0.2 else excerpt
+
+
+def _interrupted(excerpt: Excerpt, excerpts: Excerpts) -> Excerpt:
+    """Replace a stretch with a gap, a flat line or noise."""
+    rng, (signal, scored, time_s, label) = excerpts.rng, excerpt
+    start = int(rng.integers(len(signal)))
+    stop = min(start + round(log_uniform(rng, 0.1, 12) * RATE_HZ), len(signal))
+    signal, scored = signal.copy(), scored.copy()
+    fillers = (np.nan, signal[start], rng.normal(0, 2), _no_ecg(stop - start, excerpts))
+    signal[start:stop] = fillers[rng.integers(len(fillers))]
+    # A beat that is cut in two may be found or not.
+    for edge in (start, stop):
+        if np.any(np.abs(time_s * RATE_HZ - edge) < 5):
+            scored[max(edge - 12, 0) : edge + 12] = False
+    kept = (time_s * RATE_HZ < start) | (time_s * RATE_HZ >= stop)
+    return Excerpt(signal, scored, time_s[kept], label[kept])
 
 
 def _no_ecg(n: int, excerpts: Excerpts) -> Samples:
-    """Give noise, hum, a slow wave, or the flicker of a converter's last bit."""
+    """Give noise, hum, a sine or square wave, or the flicker of a converter's last bit."""
     rng = excerpts.rng
     signal = augment.noise(n, RATE_HZ, rng, excerpts.noise)
-    kind = rng.integers(12)
+    kind = rng.integers(13)
     if kind == 0:
         signal = augment.hum(n, RATE_HZ, rng) + log_uniform(rng, 1e-5, 0.3) * signal
     elif kind == 1:
         phase = log_uniform(rng, 0.1, 30) * np.arange(n) / RATE_HZ + rng.random()
-        signal = np.sin(2 * np.pi * phase) + log_uniform(rng, 1e-5, 0.1) * signal
-    elif kind == 2:
-        signal = np.round(signal * rng.uniform(0.15, 0.6))
-    elif kind == 3:
+        wave = np.clip(np.sin(2 * np.pi * phase) * rng.choice([1, 50]), -1, 1)
+        signal = wave + log_uniform(rng, 1e-5, 0.1) * signal
+    elif kind in (2, 3, 4):
+        finer = int(rng.integers(1, 6))
+        level = augment.noise(n * finer, RATE_HZ * finer, rng) * rng.uniform(0.14, 0.45)
+        steps = np.round(level + rng.uniform(0, 0.3))
+        signal = ops.Resampler(RATE_HZ * finer, RATE_HZ)(steps) * finer
+    elif kind == 5:
         signal = signal * (augment.bursts(n, RATE_HZ, rng) + 0.1) + _pops(n, rng)
-    elif kind in (4, 5):
+    elif kind in (6, 7):
         low_hz = log_uniform(rng, 0.5, 15)
         signal = augment.band_noise(
             n, RATE_HZ, rng, low_hz, low_hz * rng.uniform(1, 3), rng.random()
@@ -74,7 +83,7 @@ def _no_ecg(n: int, excerpts: Excerpts) -> Samples:
 
 
 def _tall_waves(n: int, time_s: np.ndarray, rng: np.random.Generator) -> Samples:
-    """Give a tall T wave after each beat, or else a tall P wave before it."""
+    """Give a tall T wave after each beat, or else P waves, before the beats or out of step."""
     pace = min(float(np.median(np.diff(time_s))), 1.2) ** 0.5
     offset_s = np.arange(-48, 72) / RATE_HZ
     if rng.random() < 0.6:
@@ -85,6 +94,9 @@ def _tall_waves(n: int, time_s: np.ndarray, rng: np.random.Generator) -> Samples
     else:
         phase = (offset_s + pace * rng.uniform(0.13, 0.28)) / rng.uniform(0.013, 0.03)
         wave = rng.uniform(0.1, 0.45) * (1 - rng.random() * phase) * np.exp(-0.5 * phase**2)
+        if rng.random() < 0.3:
+            time_s = np.arange(rng.random(), n / RATE_HZ, rng.uniform(0.5, 1.1))
+            wave *= 0.6
     beats = np.bincount(ops.to_index(time_s, RATE_HZ), minlength=n)
     return (rng.choice([-1, 1]) * np.convolve(beats, wave)[48:][:n]).astype(np.float32)
 
@@ -96,7 +108,7 @@ def _paced(signal: Samples, time_s: np.ndarray, rng: np.random.Generator) -> Sam
     ventricle_s, atrium_s = paced_s - rng.uniform(0.03, 0.1), paced_s - rng.uniform(0.12, 0.3)
     trains = ([ventricle_s], [atrium_s], [ventricle_s, atrium_s], [free_s])
     for spike_s in trains[rng.choice(4, p=[0.3, 0.3, 0.3, 0.1])]:
-        height = rng.choice([-1, 1]) * log_uniform(rng, 0.2, 8)
+        height = rng.choice([-1, 1]) * log_uniform(rng, 0.2, 10)
         signal = augment.add_spikes(signal, RATE_HZ, spike_s, height)
     return signal
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from biomodels.core import ops
 from biomodels.core.ops import Array
-from biomodels.ecg.trace import (
+from biomodels.ecg.beats.trace import (
     MARGIN,
     TINY,
     TRACE_REACH_S,
@@ -19,20 +19,27 @@ from biomodels.ecg.trace import (
 
 # The beats that one is compared with, and how far off they may be. The far ones outlast a run.
 _OFFSETS = np.r_[-45, -37, -29, -23, -18, -14, -11, -8:0, 1:9, 11, 14, 19]
-BEFORE_S, AFTER_S = 40.0, 20.0
+_BEFORE_S, _AFTER_S = 40.0, 20.0
 _N_OTHERS = len(_OFFSETS)
 _PREVIOUS = int(np.sum(_OFFSETS < 0)) - 1
 
 # Beats on the two sides of a longer silence have nothing to do with each other.
-LONGEST_RR_S = 6.0
-
-# How far past the outermost neighbour its own description looks.
-MARGIN_S = 3 * LONGEST_RR_S + TRACE_REACH_S + 1
+_LONGEST_RR_S = 6.0
 
 # In samples from the middle of a QRS complex.
 _FIRST, _LAST, _HALF_QRS = -40, 54, 13
 
 _N_QRS, _N_P, _N_T = 16, 10, 6
+_N_WAVES = _N_QRS + _N_P + _N_T
+_QRS_PART, _P_PART = slice(0, _N_QRS), slice(_N_QRS, _N_QRS + _N_P)
+_BY_WAVE = np.repeat(np.eye(3, dtype=np.float32), [_N_QRS, _N_P, _N_T], axis=0)
+
+
+def context_reach_s(looks: int) -> tuple[float, float]:
+    """Give how far back and ahead a beat's features depend on the signal, after some looks."""
+    # The outermost neighbour's own description takes in a few more beats.
+    before_s = looks * (_BEFORE_S + _LONGEST_RR_S) + 2 * _LONGEST_RR_S
+    return before_s + TRACE_REACH_S + 2, looks * _AFTER_S + _LONGEST_RR_S + TRACE_REACH_S + 2
 
 
 def _view(first: float, last: float, count: int, degree: int) -> NDArray[np.float32]:
@@ -97,11 +104,11 @@ class BeatContext:
         # Whole samples, so that a chunk's offset can't round a beat in or out of reach.
         rate = trace.resample.fs
         steps = at - _shifted(at, -1, -(2**40))
-        linked = steps <= round(LONGEST_RR_S * rate)
+        linked = steps <= round(_LONGEST_RR_S * rate)
         rows = xp.arange(ops.length(at), dtype=xp.int64)[:, None]
         self._rows = rows + ops.constant(_OFFSETS - _OFFSETS[0], at)
         stretch = xp.cumulative_sum(xp.astype(~linked, xp.int64))
-        reach = np.round(np.where(_OFFSETS < 0, BEFORE_S, AFTER_S) * rate).astype(np.int64)
+        reach = np.round(np.where(_OFFSETS < 0, _BEFORE_S, _AFTER_S) * rate).astype(np.int64)
         clock = at + stretch * 2**20
         self._seen = as_float(
             xp.abs(self._others(clock, -(2**40)) - clock[:, None]) <= ops.constant(reach, at)
@@ -118,15 +125,15 @@ class BeatContext:
 
         p_power, t_power = row_sum(self._p * self._p, _N_P), row_sum(self._t * self._t, _N_T)
         self._traits = xp.concat([xp.log(size), spread, self._early, p_power, t_power], axis=1)
-        self._other_qrs, self._other_p = self._others(self._qrs), self._others(self._p)
-        self._other_rest = self._others(xp.concat([self._t, self._traits], axis=1))
+        self._waves = xp.concat([self._qrs, self._p, self._t], axis=1)
+        self._other_beats = self._others(xp.concat([self._waves, self._traits], axis=1))
         self._fixed = xp.concat([*self._rhythm(), *self._families()], axis=1)
 
     def _others(self, x: Array, fill: float = 0) -> Array:
         return ops.take(ops.pad(x, -int(_OFFSETS[0]), int(_OFFSETS[-1]), fill), self._rows)
 
     def _near(self, x: Array) -> Array:
-        """Give a column's values for the beat before, the beat itself and the two after."""
+        """Give the values for the beat before, the beat itself and the two after."""
         present = [self._seen[:, _PREVIOUS + k : _PREVIOUS + k + 1] for k in range(3)]
         parts = [_shifted(x, by) * seen for by, seen in zip((-1, 1, 2), present, strict=True)]
         return self._xp.concat([parts[0], x, *parts[1:]], axis=1)
@@ -135,13 +142,13 @@ class BeatContext:
         return weights / (row_sum(weights, _N_OTHERS) + 1e-4)
 
     def _mean(self, shares: Array, others: Array) -> Array:
-        if others.ndim == 2:
-            return row_sum(shares * others, _N_OTHERS)
-        return (shares[:, None, :] @ others)[:, 0, :]
+        return row_sum(shares * others, _N_OTHERS)
 
     def _quantiles(self, others: Array, valid: Array, levels: list[float]) -> Array:
         xp, count = self._xp, row_sum(valid, _N_OTHERS)
-        rank = xp.maximum(count - 1, 0.0) * ops.constant(np.float32(levels), count) + 0.499
+        rank = (
+            xp.maximum(count - 1, 0.0) * ops.constant(np.array(levels, np.float32), count) + 0.499
+        )
         ordered = ops.sort(others * valid + 100 * (1 - valid))
         return xp.take_along_axis(ordered, xp.astype(rank, xp.int64), axis=1) * as_float(count > 0)
 
@@ -173,14 +180,16 @@ class BeatContext:
 
     def _families(self) -> list[Array]:
         """Compare the beats that look like this one with those that don't."""
-        xp = self._xp
-        likeness = row_products(self._qrs, self._other_qrs)
-        taller = xp.abs(self._other_rest[:, :, _N_T] - self._traits[:, :1])
+        xp, others = self._xp, self._other_beats
+        likeness = row_products(self._qrs, others[:, :, _QRS_PART])
+        taller = xp.abs(self._others(self._traits[:, 0]) - self._traits[:, :1])
         kinship = ops.sigmoid(25 * (likeness - 0.25 * taller - 0.85))
-        self._kin = self._shares(kinship * self._seen)
-        p_distance = self._other_rest[:, :, -2] + self._traits[:, 3:4]
-        p_distance = 1 - 2 * row_products(self._p, self._other_p) / (p_distance + 0.02)
-        self._p_kin = self._shares(kinship * self._seen * xp.exp(-6 * p_distance))
+        p_power = self._others(self._traits[:, 3]) + self._traits[:, 3:4] + 0.02
+        p_distance = 1 - 2 * row_products(self._p, others[:, :, _P_PART]) / p_power
+        kin = kinship * self._seen
+        # Beats with this QRS complex, those with this P wave too, and the rest.
+        groups = [kin, kin * xp.exp(-6 * p_distance), 1.001 * self._seen - kin]
+        self._groups = xp.stack([self._shares(group) for group in groups], axis=1)
 
         near = slice(_PREVIOUS - 1, _PREVIOUS + 3)
         features = [
@@ -188,16 +197,14 @@ class BeatContext:
             xp.log(self._traits[:, 3:] + 0.02) / 2,
             _unlikeness(likeness[:, near]) * self._seen[:, near],
             p_distance[:, near] * self._seen[:, near],
-            self._mean(self._shares(self._seen), kinship),
-            self._mean(self._kin, p_distance),
+            row_sum(kin, _N_OTHERS) / (row_sum(self._seen, _N_OTHERS) + 1e-4),
+            self._mean(self._groups[:, 0, :], p_distance),
         ]
-        strangers = self._shares((1 - kinship) * self._seen + 1e-3 * self._seen)
-        for shares in (self._kin, self._p_kin, strangers):
-            traits = self._mean(shares, self._other_rest)[:, _N_T : _N_T + 3]
-            traits = traits - self._traits[:, :3] * row_sum(shares, _N_OTHERS)
-            rr = self._mean(self._shares(shares * self._timed), self._other_rr)
-            features += [xp.tanh(2 * traits), xp.tanh(3 * (self._rr - rr)) * self._known]
-        return features
+        # Relative sizes only: a group without members must not pass on the gain.
+        own = xp.concat([self._traits[:, :3], self._rr, xp.ones_like(self._rr)], axis=1)
+        means = self._groups @ self._others(own)
+        apart = means[:, :, :4] - own[:, None, :4] * means[:, :, 4:]
+        return [*features, xp.reshape(xp.tanh(2.5 * apart), (-1, 12))]
 
     def features(self, beliefs: Array | None) -> Array:
         """Give a row per beat, given the chances of each label from an earlier look, if any.
@@ -207,13 +214,15 @@ class BeatContext:
         xp, features = self._xp, [self._fixed]
         normal, steady = self._seen, self._timed
         if beliefs is not None:
-            others = self._others(beliefs)
-            after_normal = self._others(_shifted(beliefs, -1)[:, 0])
-            normal = self._seen * (others[:, :, 0] * others[:, :, 0] + 1e-3)
-            steady = self._timed * normal * (after_normal + 1e-2)
-            features += [self._near(beliefs[:, 1:2]), self._near(beliefs[:, 2:])]
-            for shares in (self._kin, self._p_kin, self._shares(self._seen)):
-                features.append(self._mean(shares, others)[:, 1:])
+            weight = beliefs[:, 0] * beliefs[:, 0] + 1e-3
+            normal = normal * self._others(weight)
+            steady = steady * self._others(weight * (_shifted(beliefs[:, 0], -1) + 1e-2))
+            ectopic = self._others(beliefs[:, 1:])
+            shares = self._shares(self._seen)[:, None, :]
+            features += [
+                self._near(beliefs[:, 1:]),
+                xp.reshape(xp.concat([self._groups, shares], axis=1) @ ectopic, (-1, 8)),
+            ]
 
         steady = self._shares(steady)
         rr = self._mean(steady, self._other_rr)
@@ -222,19 +231,21 @@ class BeatContext:
         features.append(xp.tanh((self._rr_near - rr) / (6 * scatter)) * self._known_near)
 
         normal = self._shares(normal)
-        qrs, p = self._mean(normal, self._other_qrs), self._mean(normal, self._other_p)
-        rest = self._mean(normal, self._other_rest)
-        traits = rest[:, _N_T:]
+        usual = (normal[:, None, :] @ self._other_beats)[:, 0, :]
+        waves, traits = usual[:, :_N_WAVES], usual[:, _N_WAVES:]
         features.append(xp.tanh(2 * (self._traits * row_sum(normal, _N_OTHERS) - traits)[:, :3]))
-        for own, usual, power, width in (
-            (self._qrs, qrs, 1.0, _N_QRS),
-            (self._p, p, traits[:, 3:4], _N_P),
-            (self._t, rest[:, :_N_T], traits[:, 4:], _N_T),
-        ):
-            shared = row_sum(usual * usual, width)
-            cosine = row_sum(unit_rows(own, width) * unit_rows(usual, width), width)
-            apart = row_sum((own - usual) * (own - usual), width)
-            sizes = xp.concat([shared, xp.abs(power - shared), apart], axis=1)
-            features += [_unlikeness(cosine), xp.log(sizes + 0.005) / 2 + 1]
-        own = xp.concat([2 * self._qrs, self._t, 2 * qrs], axis=1)
-        return xp.concat([*features, own * self._sign], axis=1)
+        # A column for each of the QRS complex, the P wave and the T wave.
+        own_power, power = (
+            xp.concat([xp.ones_like(rr), values[:, 3:]], axis=1)
+            for values in (self._traits, traits)
+        )
+        shared, product = (ops.matmul(waves * x, _BY_WAVE) for x in (waves, self._waves))
+        sizes = xp.concat([shared, power - shared, own_power + shared - 2 * product], axis=1)
+        features += [
+            _unlikeness(product / xp.sqrt(own_power * shared + 1e-6)),
+            xp.log(xp.abs(sizes) + 0.005) / 2 + 1,
+        ]
+        if beliefs is not None:
+            shapes = [2 * self._qrs, self._t, 2 * waves[:, _QRS_PART]]
+            features.append(xp.concat(shapes, axis=1) * self._sign)
+        return xp.concat(features, axis=1)

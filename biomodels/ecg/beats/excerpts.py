@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from biomodels.core import ops, tables
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording, as_recordings
-from biomodels.ecg import augment, rhythms
+from biomodels.ecg import augment
 from biomodels.ecg.augment import Samples, log_uniform
-from biomodels.ecg.rhythms import NORMAL, OTHER, SUPRAVENTRICULAR, VENTRICULAR, Beats
-from biomodels.ecg.trace import RATE_HZ
+from biomodels.ecg.beats import rhythms
+from biomodels.ecg.beats.rhythms import NORMAL, OTHER, SUPRAVENTRICULAR, VENTRICULAR, Beats
+from biomodels.ecg.beats.trace import RATE_HZ
 
 # An epoch is as long as the training set, within these bounds.
 _SHORTEST_EPOCH_S, _LONGEST_EPOCH_S = 1800.0, 36_000.0
@@ -127,6 +128,13 @@ class Excerpts:
         return Excerpt(signal, np.ones(len(signal), bool), time_s, label)
 
 
+def gather_examples(parts: Sequence[tuple[NDArray[Any], ...]], mlp: Any) -> tuple[Any, ...]:
+    """Join an epoch's examples, and size the MLP's batches so that few still make many steps."""
+    columns = tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+    mlp.set_params(batch_size=int(np.clip(len(columns[0]) // 100, 32, 256)))
+    return columns
+
+
 def _codes(reference: pd.DataFrame) -> NDArray[np.int64]:
     if "label" not in reference:
         return np.full(len(reference), NORMAL)
@@ -136,7 +144,8 @@ def _codes(reference: pd.DataFrame) -> NDArray[np.int64]:
 
 def _join(draw: Callable[[], Excerpt], duration_s: float) -> Excerpt:
     gap = round(_GAP_S * RATE_HZ)
-    parts, length = [], 0
+    parts: list[tuple[NDArray[Any], ...]] = []
+    length = 0
     while length - gap * len(parts) < duration_s * RATE_HZ:
         signal, scored, time_s, label = draw()
         signal, scored = ops.pad(signal, 0, gap, np.nan), ops.pad(scored, 0, gap, False)

@@ -15,13 +15,13 @@ from biomodels.core.estimator import check_range
 from biomodels.core.network import Network
 from biomodels.core.ops import Array
 from biomodels.core.tables import BEAT_LABELS, Columns
-from biomodels.ecg import augment, beat_context
+from biomodels.ecg import augment
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.ecg.beat_context import BeatContext
-from biomodels.ecg.beat_detector import BeatDetector
-from biomodels.ecg.excerpts import Excerpt, Excerpts
-from biomodels.ecg.rhythms import NORMAL, OTHER
-from biomodels.ecg.trace import RATE_HZ, make_trace, trace_grid
+from biomodels.ecg.beats.context import BeatContext, context_reach_s
+from biomodels.ecg.beats.detector import BeatDetector
+from biomodels.ecg.beats.excerpts import Excerpt, Excerpts, gather_examples
+from biomodels.ecg.beats.rhythms import NORMAL, OTHER
+from biomodels.ecg.beats.trace import RATE_HZ, make_trace, trace_grid
 from biomodels.metrics.events import BEAT_TOLERANCE_S, event_scores, match_events
 
 _LOOKS = 2
@@ -132,23 +132,19 @@ class BeatClassifier(BeatAnnotator):
     def _train(
         self, earlier: list[Network], excerpts: Excerpts, random_state: np.random.RandomState
     ) -> Network:
-        mlp = MLPClassifier((64, 32), alpha=1e-2, learning_rate_init=3e-3)
+        mlp = MLPClassifier((64, 32), alpha=0.1, learning_rate_init=3e-3)
 
         def examples(_: int) -> tuple[NDArray[Any], ...]:
             parts = []
             for excerpt in excerpts.epoch(lambda: _varied_excerpt(excerpts)):
                 time_s = self._detector._find(excerpt.signal, RATE_HZ)["time_s"]
                 context = BeatContext(make_trace(excerpt.signal, RATE_HZ), time_s)
-                features, label = (
-                    context.features(_beliefs(context, earlier)),
-                    _targets(time_s, excerpt),
-                )
+                features = context.features(_beliefs(context, earlier))
+                label = _targets(time_s, excerpt)
                 parts.append((features[label != OTHER], label[label != OTHER]))
             # A blank example of each label keeps three outputs, whichever the data lacks.
             parts.append((np.zeros((3, features.shape[1]), np.float32), np.arange(3)))
-            features, label = (np.concatenate(column) for column in zip(*parts, strict=True))
-            mlp.set_params(batch_size=int(np.clip(len(label) // 100, 32, 256)))
-            return features, label
+            return gather_examples(parts, mlp)
 
         return Network.train(mlp, examples, int(self.epochs), random_state)
 
@@ -171,15 +167,13 @@ class BeatClassifier(BeatAnnotator):
         check_range("epochs", self.epochs, 1, math.inf)
 
     def _annotation_reach(self, fs: float) -> Reach:
-        before_s, after_s = beat_context.BEFORE_S, beat_context.AFTER_S
-        margin_s = beat_context.MARGIN_S
-        return Reach(_LOOKS * before_s + margin_s, _LOOKS * after_s + margin_s, trace_grid(fs))
+        return Reach(*context_reach_s(_LOOKS), trace_grid(fs))
 
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
         xp = ops.namespace(signal)
         beliefs = _beliefs(BeatContext(make_trace(signal, fs), beats["time_s"]), self.networks_)
-        thresholds = np.float32([self.ventricular_threshold, self.supraventricular_threshold])
-        weights = np.isin(BEAT_LABELS[1:], self.classes_) / thresholds
+        thresholds = [self.ventricular_threshold, self.supraventricular_threshold]
+        weights = (np.isin(BEAT_LABELS[1:], self.classes_) / thresholds).astype(np.float32)
         votes = beliefs[:, 1:] * ops.constant(weights, signal)
         return {"label": ops.row_argmax(xp.concat([xp.ones_like(votes[:, :1]), votes], axis=1))}
 
@@ -198,9 +192,9 @@ def _varied_excerpt(excerpts: Excerpts) -> Excerpt:
     excerpt = excerpts.recorded(duration_s, most_stretch=1.25)
     if rng.random() < 0.4:
         excerpt = excerpts.rearranged(excerpt, augment.log_uniform(rng, 0.42, 1.9))
-    signal = (
-        augment.add_echo(excerpt.signal, RATE_HZ, rng) if rng.random() < 0.15 else excerpt.signal
-    )
+    signal = excerpt.signal
+    if rng.random() < 0.15:
+        signal = augment.add_echo(signal, RATE_HZ, rng)
     signal = augment.add_noise(signal, RATE_HZ, 1.0, rng, excerpts.noise, strongest=0.1)
     return excerpt._replace(signal=signal)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from biomodels.core import ops
 from biomodels.core.ops import Array
-from biomodels.ecg.trace import (
+from biomodels.ecg.beats.trace import (
     MARGIN,
     POOL,
     RATE_HZ,
@@ -145,7 +145,7 @@ class _Others:
         self._rank = xp.cumulative_sum(own[:, 0])[:, None] + columns - own * earlier
 
         distance = as_float(xp.abs(self.of(at, -(2**40)) - at[:, None]))
-        limit = ops.constant(np.repeat(np.float32([_HISTORY, _FUTURE]), [before, after]), at)
+        limit = ops.constant(np.array([_HISTORY] * before + [_FUTURE] * after, np.float32), at)
         self.seen = as_float(distance <= limit)
         self.distance = xp.minimum(distance, limit)
 

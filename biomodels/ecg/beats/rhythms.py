@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from biomodels.ecg.augment import Samples, band_noise, log_uniform
-from biomodels.ecg.trace import RATE_HZ
+from biomodels.ecg.beats.trace import RATE_HZ
 
 # Positions in BEAT_LABELS, then a beat of another kind, and a P wave that no beat follows.
 NORMAL, VENTRICULAR, SUPRAVENTRICULAR, OTHER, _BLOCKED = range(5)
@@ -118,7 +118,8 @@ def compose(
 ) -> tuple[Samples, NDArray[np.float64], NDArray[np.int64]]:
     """Make `n` samples from `normal` beats of height 1, and from each kind of `ectopic` ones.
 
-    Some of the results are atrial fibrillation, whose beats count as normal.
+    Some of the results are atrial fibrillation, whose beats count as normal. In some, the
+    ventricles stand still for seconds while the atria go on.
 
     Returns
     -------
@@ -130,6 +131,9 @@ def compose(
     time_s, label = _rhythm(n / RATE_HZ, rr_s, kinds, fibrillation, rng)
     if not len(time_s):
         return np.zeros(n, np.float32), time_s, label
+    if rng.random() < 0.35:
+        standstill = np.abs(time_s - rng.choice(time_s) - 2) < rng.uniform(1, 5)
+        label[standstill & (time_s > 2)] = _BLOCKED
     at = np.round(time_s * RATE_HZ).astype(np.int64)
 
     atrial, rest = np.zeros((2, len(at), len(OFFSETS_S)))
@@ -153,6 +157,6 @@ def compose(
     signal = np.bincount(where.ravel(), (atrial + rest).ravel(), n + _BEFORE)[_BEFORE:][:n]
     signal = signal + log_uniform(rng, 0.001, 0.02) * band_noise(n, RATE_HZ, rng, 0.3, 60, 0.5)
     if fibrillation:
-        signal += _atrial_waves(n, rng)
+        signal = signal + _atrial_waves(n, rng)
     beat = label != _BLOCKED
     return signal.astype(np.float32), at[beat] / RATE_HZ, label[beat]

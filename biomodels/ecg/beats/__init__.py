@@ -1,0 +1,1 @@
+"""The learned beat detector and beat classifier."""
