@@ -1,6 +1,7 @@
 """A bounded run of good and bad requests against the host, with its model swapped on the way."""
 
 import shutil
+import time
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -81,6 +82,8 @@ def load_run(
         for quarter in range(4):
             batch = range(requests * quarter // 4, requests * (quarter + 1) // 4)
             outcomes.update(pool.map(send, batch))
+            # The host hands freed memory back once a second.
+            time.sleep(1.5)
             memory[f"MB after {batch.stop}"] = sum(server.memory_mb())
     return {**outcomes, **memory}
 

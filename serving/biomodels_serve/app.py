@@ -24,7 +24,6 @@ from biomodels_serve.model import Model
 
 _NAME = "biomodels-serve"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
-_LARGE_BYTES = 4 * 10**6
 _BEARER = HTTPBearer(auto_error=False)
 
 # The routes read the body themselves, since it may be binary and may come with no Content-Type.
@@ -57,9 +56,11 @@ class Host:
 
     @asynccontextmanager
     async def lifespan(self, app: FastAPI) -> AsyncIterator[None]:
-        """Watch the folder while the host runs."""
+        """Watch the folder and the memory while the host runs."""
+        trimming = asyncio.create_task(memory.keep_trimming())
         with self._folder.watched(), self._workers:
             yield
+        trimming.cancel()
 
     async def authorize(
         self, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
@@ -142,9 +143,6 @@ class Host:
         except RequestError as error:
             # Raised across the future, it would form a cycle that keeps the body in memory.
             return _refuse(None, error)
-        finally:
-            if len(body) > _LARGE_BYTES:
-                memory.trim()
 
 
 def create_app(folder: ModelFolder, limits: Limits, token: str | None = None) -> FastAPI:

@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from biomodels_serve import memory
 from biomodels_serve.errors import RequestError
 from biomodels_serve.model import Model
 
@@ -72,7 +71,6 @@ class ModelFolder:
         for name, stamp in stamps.items():
             if name not in self.entries or self.entries[name].stamp != stamp:
                 self.entries = {**self.entries, name: self._load(name, stamp)}
-                memory.trim()
         for name in [name for name, at in self._seen_at.items() if now - at > _GRACE_S]:
             del self._seen_at[name]
             self.entries = {key: entry for key, entry in self.entries.items() if key != name}

@@ -36,10 +36,10 @@ def resample(signal: NDArray[np.float32], fs: float, target_hz: float) -> NDArra
     # A filter leaves a ripple on a flat line, which a model that is blind to gain would amplify.
     unfiltered = missing | _is_flat(signal)
     for start in range(0, len(result) if unfiltered.any() else 0, _BLOCK):
-        part = result[start : start + _BLOCK]
-        position = np.arange(start, start + len(part)) * (fs / target_hz)
+        target = result[start : start + _BLOCK]
+        position = np.arange(start, start + len(target)) * (fs / target_hz)
         nearest = np.minimum((position + 0.5).astype(np.int64), len(signal) - 1)
-        np.copyto(part, signal[nearest], where=unfiltered[nearest])
+        np.copyto(target, signal[nearest], where=unfiltered[nearest])
     return result
 
 
