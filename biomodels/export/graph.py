@@ -1,6 +1,8 @@
 """A traced model with the example that it must reproduce."""
 
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,14 +32,24 @@ class Graph:
     tolerance: float
     metadata: dict[str, str]
 
+    def simplify(self) -> None:
+        """Fold constants and merge repeated nodes, so that no host has to each time it loads."""
+        onnx, runtime = require("onnx", "onnx"), require("onnxruntime", "onnx")
+        options = runtime.SessionOptions()
+        # This level keeps to standard operators.
+        options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+        with tempfile.TemporaryDirectory() as folder:
+            options.optimized_model_filepath = path = str(Path(folder, "model.onnx"))
+            self._load(options)
+            simple = onnx.load(path)
+        # onnxruntime declares its own domains too, which another runtime would refuse.
+        del simple.opset_import[:]
+        simple.opset_import.extend(self.proto.opset_import)
+        self.proto = simple
+
     def check(self) -> None:
         """Run the example on onnxruntime, and fail unless every output is as expected."""
-        runtime = require("onnxruntime", "onnx")
-        options = runtime.SessionOptions()
-        options.intra_op_num_threads = 1
-        session = runtime.InferenceSession(
-            self.proto.SerializeToString(), options, providers=["CPUExecutionProvider"]
-        )
+        session = self._load(require("onnxruntime", "onnx").SessionOptions())
         outputs = session.run(list(self.expected), self.inputs)
         for (name, expected), output in zip(self.expected.items(), outputs, strict=True):
             if output.shape != expected.shape:
@@ -50,6 +62,12 @@ class Graph:
                 f"The graph's output {name} {fault}, so no file was written. "
                 "Store this model with save() instead, and report the fault."
             )
+
+    def _load(self, options: Any) -> Any:
+        options.intra_op_num_threads = 1
+        return require("onnxruntime", "onnx").InferenceSession(
+            self.proto.SerializeToString(), options, providers=["CPUExecutionProvider"]
+        )
 
     def _same(self, output: NDArray[Any], expected: NDArray[Any]) -> NDArray[np.bool_]:
         if expected.dtype.kind != "f":

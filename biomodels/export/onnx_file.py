@@ -48,6 +48,7 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
         raise InputError(f"Expected a fitted estimator, got {model!r}. Try pretrained(name).")
     check_is_fitted(model)
     graph = _trace(model, fs)
+    graph.simplify()
     graph.proto.producer_name, graph.proto.producer_version = "biomodels", __version__
     onnx.helper.set_model_props(
         graph.proto,
