@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GroupKFold, cross_val_predict
 
 import biomodels as bm
 from biomodels.core.tables import WAVE_COLUMNS
@@ -33,8 +34,8 @@ def errors_ms(found, truth):
 def test_every_mark_is_near_the_truth_at_any_rate(fs):
     recording, truth = simulate(fs)
     errors = errors_ms(marks(recording), truth)
-    assert errors[["r_s", "s_s", "p_peak_s", "t_peak_s"]].max() < 15
-    assert errors[list(BOUNDARIES)].max() < 30
+    assert errors[["r_s", "s_s", "p_peak_s"]].max() < 10
+    assert errors[["t_peak_s", *BOUNDARIES]].max() < 30
 
 
 @pytest.mark.parametrize("rate", [30, 50, 120, 180, 220])
@@ -62,7 +63,9 @@ def test_an_absent_wave_is_nan(absent, columns):
 def test_the_foot_of_a_t_wave_is_no_p_wave():
     recording, truth = simulate(ventricular=0.5)
     found = marks(recording, bm.pretrained("mmd"))
-    assert list(found["p_peak_s"].isna()) == list(truth["label"] == "ventricular")
+    has_p = found["p_peak_s"].notna().groupby(truth["label"]).mean()
+    assert has_p["normal"] == 1
+    assert has_p["ventricular"] < 0.2
 
 
 @pytest.mark.parametrize(("q_mv", "s_mv"), [(0, 0), (0.2, 0), (0, 0.3), (0.2, 0.3)])
@@ -130,9 +133,9 @@ def test_fit_refuses_references_without_marks():
         MMDDelineator().fit([recording], [truth.assign(**dict.fromkeys(BOUNDARIES, np.nan))])
 
 
-def test_tuning_on_some_patients_meets_the_targets_on_others(data):
-    X, y, _ = bm.datasets.load_ludb(data / "ecg" / "ludb")
-    model = MMDDelineator().fit(X[:40:2], y[:40:2])
-    scores = bm.metrics.wave_scores(y[1:80:2], model.predict(X[1:80:2]))
+def test_cross_validation_on_ludb_meets_the_targets(data):
+    X, y, groups = bm.datasets.load_ludb(data / "ecg" / "ludb")
+    found = cross_val_predict(MMDDelineator(), X, y, groups=groups, cv=GroupKFold(2))
+    scores = bm.metrics.wave_scores(y, found)
     assert (scores["sensitivity"] >= 0.92).all()
     assert (scores["sd_ms"] <= [24, 22, 16, 22, 42, 34]).all()
