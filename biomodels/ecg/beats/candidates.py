@@ -53,8 +53,8 @@ class Candidates(NamedTuple):
         Index in the fine trace of the largest deflection, in rising order.
     sign, height : arrays of shape (n_candidates,)
         That deflection's direction, and the logarithm of the steepness around it.
-    prominent : bool array of shape (n_candidates,)
-        Whether nothing within 0.3 s is steeper.
+    prominent, cut_off : bool arrays of shape (n_candidates,)
+        Whether nothing within 0.3 s is steeper, and whether the signal stops within 0.15 s.
     features : array of shape (n_candidates, n_features)
         The same for any gain and polarity.
     """
@@ -63,6 +63,7 @@ class Candidates(NamedTuple):
     sign: Array
     height: Array
     prominent: Array
+    cut_off: Array
     features: Array
 
 
@@ -115,7 +116,8 @@ def find_candidates(trace: Trace) -> Candidates:
         (levels - height[:, None]) * 0.5,
     ]
     prominent = height >= ops.take(nearby, place)
-    return Candidates(at, sign, height, prominent, xp.tanh(xp.concat(features, axis=1)))
+    cut_off = xp.minimum(ops.take(steepness, place - 6), ops.take(steepness, place + 6)) == 0
+    return Candidates(at, sign, height, prominent, cut_off, xp.tanh(xp.concat(features, axis=1)))
 
 
 def select(candidates: Candidates, rows: Array) -> Candidates:

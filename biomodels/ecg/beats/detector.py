@@ -20,10 +20,13 @@ from biomodels.ecg.beats import candidates as steep
 from biomodels.ecg.beats.candidates import Candidates
 from biomodels.ecg.beats.excerpts import Excerpt, Excerpts, gather_examples
 from biomodels.ecg.beats.hazards import hazardous_excerpt
-from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, make_trace, trace_grid
+from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, as_float, make_trace, trace_grid
 
 # Candidates with lower log odds from the first network reach the second only if prominent.
 _HOPELESS = -4.5
+
+# Taken off the log odds beside an edge or a gap, which may hide the QRS complex of a P or T wave.
+_EDGE_DOUBT = 1.0
 
 # Share of the candidates that are trained on although the network is already sure and right.
 _EASY_SHARE = 0.1
@@ -140,7 +143,7 @@ class BeatDetector(ECGEstimator):
         xp, trace = ops.namespace(signal), make_trace(signal, fs)
         first, second = self.networks_
         found, features = _review(steep.find_candidates(trace), first)
-        odds = second(features)[:, 0]
+        odds = second(features)[:, 0] - _EDGE_DOUBT * as_float(found.cut_off)
         floor = math.log(self.threshold / (1 - self.threshold))
         beats = ops.nonzero(steep.winners(found.at, odds, floor))
         return {
