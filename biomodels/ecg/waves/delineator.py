@@ -17,7 +17,7 @@ from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
 from biomodels.ecg import marks
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.ecg.beat_detector import BeatDetector
+from biomodels.ecg.beats.detector import BeatDetector
 from biomodels.ecg.waves import rows as layout
 from biomodels.ecg.waves.examples import Examples
 from biomodels.ecg.waves.rows import Rows, cut_rows, sample_rows
@@ -88,7 +88,7 @@ class WaveDelineator(BeatAnnotator):
         self,
         detector: Any = None,
         *,
-        p_threshold: float = 0.7,
+        p_threshold: float = 0.5,
         t_threshold: float = 0.5,
         epochs: int = 60,
         fs: float | None = None,

@@ -59,7 +59,7 @@ class Variations:
         marks_s, present = stored.marks_s[at], stored.present[at]
         source = Rows(*(part[at] for part in stored.rows))
         knots_s = _knots(marks_s, source.rhythm)
-        stretches = self._stretches(source.rhythm)
+        stretches = self._stretches(source.rhythm, knots_s)
         # Fast rhythms often have no P wave, and the marked recordings hold next to none of them.
         fast = source.rhythm[:, 0] * stretches[:, _ST_T] ** 1.4 < 0.55
         gains = self._gains(count, np.where(fast, 0.35, 0.1)), self._gains(count, 0.015)
@@ -68,8 +68,8 @@ class Variations:
         rows, new_knots_s = _reshape(source, knots_s, change)
 
         # The odd beat differs from its neighbours, as in Wenckebach block or an ectopic rhythm.
-        odd = np.flatnonzero(self._chance(0.15, count))
-        change.stretches[odd] *= rng.lognormal(0, (0, 0.5, 0, 0.06, 0.5), (len(odd), _PARTS))
+        odd = np.flatnonzero(self._chance(0.18, count))
+        change.stretches[odd] *= rng.lognormal(0, (0, 0.65, 0, 0.06, 0.5), (len(odd), _PARTS))
         new_p = odd[self._chance(0.4, len(odd)) & ~no_p[odd]]
         change.p_gain[new_p] = self._gains(len(new_p), 0.3, 0.5)
         others, new_knots_s[odd] = _reshape(
@@ -82,6 +82,7 @@ class Variations:
         marks_s[np.repeat(present == 0, 3, axis=1)] = np.nan
         self._add_waves(rows, marks_s)
         self._add_noise(rows, no_p)
+        self._clip(rows)
         self._cut_short(rows)
         sign = np.where(self._chance(0.15, count), np.float32(-1), np.float32(1))[:, None]
         return Examples(Rows(rows.own * sign, rows.typical * sign, rows.rhythm), marks_s, present)
@@ -96,16 +97,23 @@ class Variations:
         drawn = np.exp(self._rng.uniform(np.log(low), np.log(high), count))
         return np.where(self._chance(chance, count), drawn, otherwise).astype(np.float32)
 
-    def _stretches(self, rhythm: Floats) -> Floats:
+    def _stretches(self, rhythm: Floats, knots_s: Floats) -> Floats:
         """Draw how many times as long each part gets. A new rate changes the pause most."""
         count = len(rhythm)
         slowing = self._sometimes(0.2, 0.35, 1.9, count, 1)
         slowing = np.maximum(slowing, 0.27 / rhythm[:, :2].min(axis=1))[:, None]
         powers = np.where(slowing < 1, (0.5, 0.8, 0.15, 0.7, 2.5), (0, 0, 0, 0.4, 2))
         stretches = self._rng.lognormal(0, (0.08, 0.2, 0.08, 0.08, 0.25), (count, _PARTS))
-        stretches[:, _PQ] *= self._sometimes(0.06, 1.5, 4, count, 1)
-        stretches[:, _QRS] *= self._sometimes(0.05, 1.1, 1.5, count, 1)
-        return stretches * slowing**powers
+        stretches *= slowing**powers
+
+        # Long PR, QRS and QT intervals are rare in the data, and are those that matter.
+        lengths_s = np.diff(knots_s)[:, 2 * _PARTS : 3 * _PARTS]
+        for part, most, longest_s in ((_PQ, 6, 0.33), (_QRS, 1.8, 0.22), (_ST_T, 2, 0.72)):
+            room = np.maximum(1, longest_s / (lengths_s[:, part] * stretches[:, part]))
+            growth = np.minimum(room, self._sometimes(0.1, 1.15, most, count, 1))
+            stretches[:, part] *= growth
+            stretches[:, _TP] /= np.where(self._chance(0.5, count), growth, 1)
+        return stretches
 
     def _gains(self, count: int, absent: float | Floats, inverted: float = 0.15) -> Floats:
         signs = np.where(self._chance(inverted, count), -1, 1)
@@ -157,6 +165,15 @@ class Variations:
             )
             own[hit] += mine
             typical[hit] += share[hit] * mine + np.sqrt(share[hit] * (1 - share[hit])) * others
+
+    def _clip(self, rows: Rows) -> None:
+        """Take the top off some QRS complexes, as an amplifier at its limit does."""
+        hit = np.flatnonzero(self._chance(0.03, len(rows.own)))
+        top = rows.typical[hit].max(axis=1, keepdims=True)
+        middle = np.median(rows.typical[hit], axis=1, keepdims=True)
+        share = self._rng.uniform(0.6, 0.95, (len(hit), 1))
+        for values in (rows.own, rows.typical):
+            values[hit] = np.minimum(values[hit], middle + share * (top - middle)) / share
 
     def _cut_short(self, rows: Rows) -> None:
         """End some rows early, as an edge or a gap does. The marks stay, beyond that end."""
