@@ -154,8 +154,8 @@ def compose(
     )
 
     where = at[:, None] + np.arange(len(OFFSETS_S))
-    signal = np.bincount(where.ravel(), (atrial + rest).ravel(), n + _BEFORE)[_BEFORE:][:n]
-    signal = signal + log_uniform(rng, 0.001, 0.02) * band_noise(n, RATE_HZ, rng, 0.3, 60, 0.5)
+    summed = np.bincount(where.ravel(), (atrial + rest).ravel(), n + _BEFORE)[_BEFORE:][:n]
+    signal = summed + log_uniform(rng, 0.001, 0.02) * band_noise(n, RATE_HZ, rng, 0.3, 60, 0.5)
     if fibrillation:
         signal = signal + _atrial_waves(n, rng)
     beat = label != _BLOCKED
