@@ -116,6 +116,20 @@ def test_like_beats_are_averaged_and_unlike_ones_are_not():
     assert np.median(rows.rhythm[~normal, 3]) < 3
 
 
+def test_an_inverted_lead_gives_the_same_rows_also_on_a_steep_baseline():
+    signal, truth = simulate(3)
+    signal = (signal + 40 * np.arange(len(signal)) / FS).astype(np.float32)
+    upright, inverted = (cut_rows(x, FS, truth["time_s"].to_numpy())[0] for x in (signal, -signal))
+    assert_allclose(upright.own, inverted.own)
+
+
+def test_a_very_long_qt_interval_is_not_cut_short():
+    signal, truth = simulate(20, heart_rate_bpm=45, t_mv=0)
+    time_s = np.arange(len(signal)) / FS
+    signal = signal + 0.3 * sum(bump(time_s, at + 0.52, 0.32) for at in truth["time_s"])
+    assert_allclose((find(signal)["t_off_s"] - truth["time_s"])[:-1], 0.68, atol=0.03)
+
+
 def test_variations_move_the_marks_with_the_waves():
     signal, truth = simulate(noise_mv=0, p_mv=0.3)
     examples = Examples.cut(signal.astype(np.float32), FS, truth["time_s"].to_numpy(), truth)

@@ -128,7 +128,10 @@ def _polarity(qrs: Array) -> Array:
     """Give 1 where a complex reaches further up than down from its two ends, or else -1."""
     xp = ops.namespace(qrs)
     extremes = xp.max(qrs, axis=1, keepdims=True) + xp.min(qrs, axis=1, keepdims=True)
-    return 1 - 2 * xp.astype(extremes < qrs[:, :1] + qrs[:, -1:], xp.float32)
+    first, last = qrs[:, :1], qrs[:, -1:]
+    # On a steep baseline the ends are the extremes, and the baseline's direction must decide.
+    upward = extremes - (first + last) + 1e-5 * (last - first)
+    return 1 - 2 * xp.astype(upward < 0, xp.float32)
 
 
 def _average(own: Array, centre: int, lag_s: Array) -> tuple[Array, Array]:
