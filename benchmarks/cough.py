@@ -4,6 +4,7 @@ It fits a counter for each of five folds, which `--cache` keeps for the next run
 """
 
 import argparse
+import importlib
 import itertools
 import warnings
 from collections.abc import Sequence
@@ -271,9 +272,17 @@ def main(argv: Sequence[str] | None = None) -> None:
         table.loc["clean", "false_per_h_target"] = 20
         common.show(f"{name}, out of fold, threshold {models[0].threshold}", table, 3)
         common.show(f"{name}, found less marked", errors(clips, found["clean"]))
+    found_at = {
+        f"threshold {threshold}": out_of_fold(
+            [counter.set_params(threshold=threshold) for counter in counters], clips, clips.X
+        )
+        for threshold in (0.5, 0.75)
+    }
+    common.show("CoughCounter at other thresholds", accuracy(clips, found_at), 3)
     common.show("Shipped counter on ESC-50", false_on_everyday(shipped, clips), 1)
     common.show("Shipped counter, CPU time", speed(shipped, clips))
 
 
 if __name__ == "__main__":
-    main()
+    # Under the module's own name, by which the cache knows the fits of the training script.
+    importlib.import_module("benchmarks.cough").main()

@@ -42,7 +42,8 @@ class CoughCounter(CoughEstimator):
     Parameters
     ----------
     threshold : float
-        The least `probability` of a cough. It can be changed after `fit`.
+        The least `probability` of a cough, which is a score that seldom passes 0.9. It can be
+        changed after `fit`.
     n_networks : int
         Number of networks whose verdicts are averaged.
     n_steps : int, optional
@@ -74,7 +75,7 @@ class CoughCounter(CoughEstimator):
     def __init__(
         self,
         *,
-        threshold: float = 0.45,
+        threshold: float = 0.5,
         n_networks: int = 1,
         n_steps: int | None = None,
         warm_start: bool = False,
@@ -165,7 +166,7 @@ def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array
     xp = ops.namespace(onset)
     # An onset counts for less if no cough follows it.
     followed = ops.running_mean(ops.pad(inside, 0, 2, 0), 0, 12)[2:]
-    strength = ops.running_mean(onset, 2, 2) * xp.sqrt(followed)
+    strength = ops.running_mean(onset, 2, 2) * xp.sqrt(ops.relu(followed))
     at = ops.peaks(strength, _APART, _APART, threshold)
 
     # The centre of mass lies between the rows, so it hardly depends on where they fall.

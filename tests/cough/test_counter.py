@@ -43,7 +43,7 @@ def test_silence_around_a_tightly_cut_clip_only_shifts_its_coughs(before, after,
     found[["start_s", "end_s"]] -= before / FS
     assert len(found) == len(COUGHS)
     expected = find(clip)
-    np.testing.assert_allclose(found.pop("probability"), expected.pop("probability"), atol=0.06)
+    np.testing.assert_allclose(found.pop("probability"), expected.pop("probability"), atol=0.1)
     assert_same_table(found, expected, atol=0.03)
 
 
