@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -40,28 +40,28 @@ class Input:
             return [self.path]  # Reading it will say what is wrong.
 
 
-def find_inputs(arguments: Sequence[str], kind: Kind) -> list[Input]:
-    """Expand folders and patterns. A recording that is named twice is listed once."""
+def find_inputs(arguments: Sequence[str], kind: Kind, skip: Callable[[Path], bool]) -> list[Input]:
+    """Expand folders and patterns, less the files to `skip`. Each recording is listed once."""
     if kind == "imu" and any(
         _SEGMENT_FILE.fullmatch(a) and not Path(a).exists() for a in arguments
     ):
         return [_trial(arguments)]
     inputs: dict[Path, Input] = {}
     for argument in arguments:
-        for path in _expand(argument, kind):
+        for path in _expand(argument, kind, skip):
             found = Input(str(path), path.absolute())
             inputs.setdefault(found.files()[0], found)
     return _joined(list(inputs.values())) if kind == "imu" else list(inputs.values())
 
 
-def _expand(argument: str, kind: Kind) -> list[Path]:
+def _expand(argument: str, kind: Kind, skip: Callable[[Path], bool]) -> list[Path]:
     """Give an argument's files. If it has none it is given itself, and fails in its own row."""
     path = Path(argument)
     matches = [path]
     if not path.exists():
         matches = sorted(map(Path, glob.glob(argument, recursive=True)))  # noqa: PTH207
     files = [f for m in matches for f in (find_recordings(m, kind) if m.is_dir() else [m])]
-    return files or [path]
+    return [file for file in files if not skip(file)] or [path]
 
 
 def _joined(inputs: list[Input]) -> list[Input]:

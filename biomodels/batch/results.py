@@ -22,6 +22,8 @@ from biomodels.io.writing import write_csv
 _RECEIPT = ".result.json"
 _SUMMARY = "summary.csv"
 _INDEX = "index.html"
+# What tells these two from a user's own files of the same names.
+_MARKS = {_SUMMARY: b"warning,error\n", _INDEX: b"Made by biomodels"}
 
 # Leaves room for a suffix and an ending within a file system's 255 bytes.
 _LONGEST_NAME = 200
@@ -65,18 +67,22 @@ class Slot:
             partial.write_text(to_json(receipt | {"summary": summary}) + "\n", encoding="utf-8")
 
 
+def is_result(task: Task, path: Path) -> bool:
+    """Tell whether an earlier run wrote a file, which is then no recording."""
+    if path.name in _MARKS:
+        return path.is_file() and _MARKS[path.name] in path.read_bytes()
+    endings = [ending for ending in (*task.endings, _RECEIPT) if path.name.endswith(ending)]
+    return any(_receipt(Path(str(path).removesuffix(ending))) for ending in endings)
+
+
 def assign_slots(folder: Path, task: Task, inputs: Sequence[Input]) -> list[Slot]:
     """Name each recording's results after its file, with a suffix where that name is taken."""
     folder = folder.resolve()
     files = [source.files() + task.other_inputs() for source in inputs]
     protected = {path.resolve() for paths in files for path in paths}
-    if clash := protected & {folder / _SUMMARY, folder / _INDEX}:
-        raise InputError(
-            f"The results would overwrite the input {clash.pop()}. Choose another --out."
-        )
-    for name, mark in ((_SUMMARY, b"warning,error\n"), (_INDEX, b"Made by biomodels")):
-        if (folder / name).exists() and mark not in (folder / name).read_bytes():
-            raise InputError(f"The results would overwrite {folder / name}. Choose another --out.")
+    for path in (folder / name for name in _MARKS):
+        if path in protected or (path.exists() and not is_result(task, path)):
+            raise InputError(f"The results would overwrite {path}. Choose another --out.")
     folder.mkdir(parents=True, exist_ok=True)
 
     task_digest, slots, taken = joblib.hash([task, __version__]), [], set()

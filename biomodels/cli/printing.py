@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import typer
@@ -9,7 +10,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from biomodels.batch.inputs import find_inputs
-from biomodels.batch.results import headline_names, to_json, write_summary
+from biomodels.batch.results import headline_names, is_result, to_json, write_summary
 from biomodels.batch.running import run_batch
 from biomodels.batch.tasks import Summary, Task
 from biomodels.core.errors import InputError
@@ -27,7 +28,7 @@ def run_and_print(
     """Print each result as it comes, and exit with 1 if any recording failed."""
     if jobs == 0:
         raise InputError("--jobs can't be 0. Give a number of processes, or -1 for one per core.")
-    inputs, rows = find_inputs(arguments, task.kind), []
+    inputs, rows = find_inputs(arguments, task.kind, partial(is_result, task)), []
     progress = Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),

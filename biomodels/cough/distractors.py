@@ -1,6 +1,7 @@
 """Synthetic sounds that aren't coughs, so that a counter meets more kinds than its clips hold."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +54,7 @@ def _impact(rng: np.random.Generator) -> tuple[list[Sound], float]:
         ring += np.sin(2 * math.pi * log_uniform(rng, lowest_hz, 3 * lowest_hz) * time_s)
     ring *= log_uniform(rng, 0.1, 3) * np.exp(-time_s / ring_s)
     envelope = np.exp(-time_s / decay_s) + rng.uniform(0, 4) * np.exp(-time_s / 0.004)
-    variants = [ring + envelope * _noise(len(time_s), rng) for _ in range(2)]
+    variants: list[NDArray[Any]] = [ring + envelope * _noise(len(time_s), rng) for _ in range(2)]
     return variants, log_uniform(rng, 0.08, 1.2)
 
 

@@ -97,7 +97,7 @@ def _measure(
 
     # An extreme that most samples hold is a baseline or a flat line, not a rail.
     rails = [filled == extreme for extreme in (filled.min(), filled.max())]
-    clipped = runs(sum(rail & ~missing & (rail.mean() < 0.3) for rail in rails) > 0)
+    clipped = runs(np.any([rail & ~missing & (rail.mean() < 0.3) for rail in rails], axis=0))
     clipped = clipped[clipped[:, 1] - clipped[:, 0] >= _CLIPPED_S * fs]
 
     resample = ops.Resampler(fs, _RATE_HZ)

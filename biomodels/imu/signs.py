@@ -68,4 +68,4 @@ def _outside(angle: Angles, lowest: float, highest: float) -> Angles:
 def _mean(rows: Angles) -> Angles:
     """Give each row's mean. The rows have NaN at the same places."""
     known = ~np.isnan(rows[0])
-    return rows.sum(axis=1, where=known) / max(np.count_nonzero(known), 1)
+    return rows.sum(axis=1, where=known) / max(int(known.sum()), 1)

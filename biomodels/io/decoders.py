@@ -120,10 +120,12 @@ class _FFmpegSound(Sound):
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, Any]]:
         av = require("av", "av")
+        # Before version 19, a tag in another encoding than UTF-8 is an error by default.
+        options = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
         # An open file of a named format: FFmpeg can't take it for a playlist of addresses.
         with (
             self.path.open("rb") as raw,
-            av.open(raw, format=self.kind, metadata_errors="ignore") as container,
+            av.open(raw, format=self.kind, **options) as container,
         ):
             if not container.streams.audio:
                 raise InputError(f"{self.path} has no sound track, or is cut off before it.")

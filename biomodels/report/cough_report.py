@@ -61,7 +61,7 @@ def write_cough_report(
 def _review_rows(recording: Recording, coughs: pd.DataFrame, embed_audio: bool) -> list[list[Any]]:
     """Give start, end, probability, waveform and sound of each cough, the least certain first."""
     ranked = coughs.sort_values("probability", kind="stable")[["start_s", "end_s", "probability"]]
-    rows = [[*row, "", ""] for row in ranked.round(4).to_numpy(float).tolist()]
+    rows: list[list[Any]] = [[*row, "", ""] for row in ranked.round(4).to_numpy(float).tolist()]
     # In the order of time, which a compressed file reads much faster.
     for row in sorted(rows[:_MOST_WAVEFORMS]):
         row[3] = _waveform(_clip(recording, *row[:2]))

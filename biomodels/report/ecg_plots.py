@@ -161,8 +161,10 @@ def plot_heart_rate(
     width = max(9, len(rate) // 400)
     typical = rate.rolling(width, center=True, min_periods=1).median().where(rate.notna())
     figure, ax = style.new_axes(height_in=2.6)
-    dots = {"markersize": 2, "color": style.BLUE, "alpha": 0.35, "rasterized": len(rate) > 500}
-    ax.plot(time_s / seconds, rate, ".", label="each beat", **dots)
+    (dots,) = ax.plot(
+        time_s / seconds, rate, ".", ms=2, c=style.BLUE, alpha=0.35, label="each beat"
+    )
+    dots.set_rasterized(len(rate) > 500)
     ax.plot(time_s / seconds, typical, color=style.INK, linewidth=1, label="running median")
     style.shade_unusable(ax, unusable, seconds)
     ax.set(xlim=(0, duration_s / seconds), xlabel=f"Time ({name})", ylabel="Beats per minute")
