@@ -107,7 +107,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         # The graph's memory first: onnxruntime keeps what it once took.
         graph_mb = peak_mb(graph)
         peer_s = common.cpu_seconds(peers[peer], repeats=9 if peer == "sleepecg" else 2)
-        python_s, graph_s = common.cpu_seconds(python, 9), common.cpu_seconds(graph)
+        python_s, graph_s = common.cpu_seconds(python, 9), common.cpu_seconds(graph, 9)
         peer_mb, python_mb = peak_mb(peers[peer]), peak_mb(python)
         times[name] = {
             **{"peer": peer, "peer ms": 1e3 * peer_s, "Python ms": 1e3 * python_s},

@@ -1,10 +1,13 @@
 """Beats and wave marks as a WFDB annotation file."""
 
 import tempfile
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike, atomic
@@ -20,6 +23,7 @@ _MARKS = {
     **{"t_on_s": ("(", 2), "t_peak_s": ("t", 0), "t_off_s": (")", 2)},
 }
 _END_OF_FILE = b"\0\0"
+_PIECE = 10_000
 
 
 def write_annotations(table: pd.DataFrame, path: PathLike, fs: float) -> None:
@@ -45,8 +49,6 @@ def write_annotations(table: pd.DataFrame, path: PathLike, fs: float) -> None:
     >>> written.sample.tolist(), written.symbol
     ([180, 360], ['N', 'V'])
     """
-    import wfdb
-
     fs = check_rate(fs)
     check_times(table, ["time_s"])
     if Path(path).suffix in ("", ".hea", ".dat"):
@@ -60,18 +62,29 @@ def write_annotations(table: pd.DataFrame, path: PathLike, fs: float) -> None:
     order = np.argsort(samples, kind="stable")
     order = order[np.isfinite(samples[order]) & (samples[order] >= 0)]
 
-    # wfdb writes neither an empty file nor one of any name.
-    with atomic(path) as partial, tempfile.TemporaryDirectory() as folder:
-        if len(order):
+    with atomic(path) as partial, partial.open("wb") as file:
+        at = samples[order].astype(np.int64)
+        file.writelines(_encoded(at, symbols.reshape(-1)[order], waves[order], fs))
+        file.write(_END_OF_FILE)
+
+
+def _encoded(
+    samples: NDArray[np.int64], symbols: NDArray[np.str_], waves: NDArray[np.int64], fs: float
+) -> Iterator[bytes]:
+    """Give the file's content in pieces, since wfdb takes 400 bytes of memory for each mark."""
+    import wfdb
+
+    # The format stores changes of time and of `num`, so a piece starts where `num` is back at 0.
+    cuts = (np.flatnonzero(waves[:-1] == 0) + 1)[_PIECE::_PIECE].tolist()
+    with tempfile.TemporaryDirectory() as folder:
+        for start, stop in pairwise([0, *cuts, len(samples)] if len(samples) else []):
             wfdb.wrann(
                 "record",
                 "beats",
-                samples[order].astype(np.int64),
-                symbol=symbols.reshape(-1)[order].tolist(),
-                num=waves[order],
-                fs=fs,
+                samples[start:stop] - (samples[start - 1] if start else 0),
+                symbol=symbols[start:stop].tolist(),
+                num=waves[start:stop],
+                fs=None if start else fs,
                 write_dir=folder,
             )
-        partial.write_bytes(
-            Path(folder, "record.beats").read_bytes() if len(order) else _END_OF_FILE
-        )
+            yield Path(folder, "record.beats").read_bytes().removesuffix(_END_OF_FILE)

@@ -76,3 +76,13 @@ def test_a_motion_file_has_opensims_names_and_signs(tmp_path, skeleton, knee):
         "left_knee_deg": 60,
         "right_ankle_deg": 5,
     }
+
+
+@pytest.mark.parametrize("piece", [1, 2, 7])
+def test_annotations_written_in_pieces_are_the_same_file(tmp_path, monkeypatch, piece):
+    _, beats = bm.datasets.simulate_ecg(30, 500, ventricular=0.2, random_state=0)
+    beats = beats[~beats["time_s"].between(10, 15)]
+    bm.io.write_annotations(beats, tmp_path / "a.whole", 500)
+    monkeypatch.setattr("biomodels.io.annotations._PIECE", piece)
+    bm.io.write_annotations(beats, tmp_path / "a.pieces", 500)
+    assert (tmp_path / "a.pieces").read_bytes() == (tmp_path / "a.whole").read_bytes()
