@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import joblib
-import librosa
 import numpy as np
 import pandas as pd
 from scipy import signal
@@ -239,23 +238,6 @@ def false_on_everyday(model: Any, clips: Clips) -> pd.DataFrame:
     return table.assign(false_per_h=pd.Series({"all": counts.sum() / hours}))
 
 
-def speed(model: CoughCounter, clips: Clips) -> pd.DataFrame:
-    """Give the CPU time for five minutes of the clips, beside that of librosa's default MFCC."""
-    sound, rows = np.concatenate([clip.signal for clip in clips.X])[: 300 * 16_000], {}
-    for fs in (16_000, 44_100):
-        samples = signal.resample_poly(sound, fs, 16_000).astype(np.float32)
-        rows[f"{fs} Hz"] = _times(model, bm.Recording(samples, fs))
-    table = pd.DataFrame(rows, ["counter_s", "mfcc_s"]).T
-    return table.assign(ratio=table["counter_s"] / table["mfcc_s"], target=2)
-
-
-def _times(model: CoughCounter, recording: bm.Recording) -> tuple[float, float]:
-    return (
-        common.cpu_seconds(lambda: model.predict([recording])),
-        common.cpu_seconds(lambda: librosa.feature.mfcc(y=recording.signal, sr=recording.fs)),
-    )
-
-
 def main(argv: Sequence[str] | None = None) -> None:
     """Print every figure of the model card."""
     options = add_cache_option(common.parser(__doc__)).parse_args(argv)
@@ -280,7 +262,6 @@ def main(argv: Sequence[str] | None = None) -> None:
     }
     common.show("CoughCounter at other thresholds", accuracy(clips, found_at), 3)
     common.show("Shipped counter on ESC-50", false_on_everyday(shipped, clips), 1)
-    common.show("Shipped counter, CPU time", speed(shipped, clips))
 
 
 if __name__ == "__main__":

@@ -7,13 +7,10 @@ import copy
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import joblib
-import librosa
 import numpy as np
 import pandas as pd
-from scipy import signal
 from sklearn.metrics import recall_score
 from sklearn.model_selection import PredefinedSplit, RandomizedSearchCV
 
@@ -21,7 +18,6 @@ import biomodels as bm
 from benchmarks import common, cough
 from benchmarks.cough import N_FOLDS, Clips
 from biomodels.cough import HullCoughCounter
-from biomodels.cough.framing import HOP, RATE_HZ, WIDTH
 from biomodels.cough.hull import holds_onset
 
 SETTINGS = {
@@ -96,25 +92,6 @@ def _hash(clip: bm.Recording) -> int:
     return zlib.crc32(str(clip.name).removesuffix(".flac").replace("/", ":").encode())
 
 
-def _librosa_features(sound: Any, fs: int) -> None:
-    sound = librosa.resample(sound, orig_sr=fs, target_sr=RATE_HZ)
-    mfcc = librosa.feature.mfcc(
-        y=sound, sr=RATE_HZ, n_mfcc=14, n_fft=WIDTH, hop_length=HOP, n_mels=26
-    )
-    for order in (1, 2):
-        librosa.feature.delta(mfcc, order=order)
-    librosa.lpc(librosa.util.frame(sound, frame_length=WIDTH, hop_length=HOP, axis=0), order=14)
-
-
-def speed(model: HullCoughCounter, clips: Clips, fs: int) -> dict[str, float]:
-    """Give the CPU time for five minutes of the clips, and librosa's for the same features."""
-    sound = np.concatenate([clip.signal for clip in clips.X])[: 300 * 16_000]
-    recording = bm.Recording(signal.resample_poly(sound, fs, 16_000).astype(np.float32), fs)
-    ours = common.cpu_seconds(lambda: model.predict([recording]))
-    theirs = common.cpu_seconds(lambda: _librosa_features(recording.signal, fs), repeats=2)
-    return {"counter_s": ours, "librosa_s": theirs, "ratio": ours / theirs, "target": 0.3}
-
-
 def main(argv: Sequence[str] | None = None) -> None:
     """Print every figure of the model card."""
     options = cough.add_cache_option(common.parser(__doc__)).parse_args(argv)
@@ -134,8 +111,6 @@ def main(argv: Sequence[str] | None = None) -> None:
     common.show("Tuned, out of fold, by condition", table, 3)
     common.show("Tuned, found less marked", cough.errors(clips, found["clean"]))
     common.show("Shipped counter on ESC-50", cough.false_on_everyday(shipped, clips), 1)
-    times = {f"{fs} Hz": speed(shipped, clips, fs) for fs in (16_000, 44_100)}
-    common.show("Shipped counter, CPU time", pd.DataFrame(times).T)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import librosa
 import numpy as np
 import pandas as pd
 import sleepecg
+from scipy.signal import resample_poly
 from wfdb.processing import xqrs_detect
 
 import biomodels as bm
@@ -85,12 +86,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Print the tables."""
     parser = common.parser(__doc__)
     parser.add_argument("--models", nargs="+", choices=TARGETS, default=list(TARGETS))
+    parser.add_argument("--audio-fs", type=int, default=16_000, help="rate of the sound in Hz")
     options = parser.parse_args(argv)
 
     (ecg,), _, _ = bm.datasets.load_mitdb(options.data / "ecg/mitdb", [100])
     clips, _, _ = bm.datasets.load_coughs(options.data / "cough", "coughvid_sharan/*")
     samples = np.concatenate([clip.signal for clip in clips if clip.fs == 16_000])
-    sound = bm.Recording(samples[: 600 * 16_000], 16_000)
+    samples = resample_poly(samples[: 600 * 16_000], options.audio_fs, 16_000)
+    sound = bm.Recording(samples.astype(np.float32), options.audio_fs)
     peers: dict[str, Callable[[], object]] = {
         "sleepecg": partial(sleepecg.detect_heartbeats, ecg.signal, ecg.fs),
         "XQRS": partial(xqrs_detect, ecg.signal, ecg.fs, verbose=False),
@@ -122,7 +125,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             **{"Python / peer": python_mb / peer_mb, "ONNX / peer": graph_mb / peer_mb},
         }
     for title, rows in (("CPU time", times), ("Peak memory beyond the input", memory)):
-        title += ": 30 min of ECG at 360 Hz, 10 min of clips at 16 kHz"
+        title += f": 30 min of ECG at 360 Hz, 10 min of clips at {sound.fs:g} Hz"
         common.show(title, pd.DataFrame.from_dict(rows, orient="index"), 3 if rows is times else 1)
     ratio = start_up_s("-m", "biomodels", "--help") / start_up_s("-c", "import sklearn")
     print(f"\nbiomodels --help / import sklearn: {ratio:.2f} (must 0.5)")

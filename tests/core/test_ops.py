@@ -36,6 +36,7 @@ MAY_BE_EMPTY = {
 NEED_A_SAMPLE = {
     "max": lambda x: ops.running_max(x, 5, 9),
     "min": lambda x: ops.running_min(x, 0, 3),
+    "all": lambda x: ops.running_all(x > -1, 2, 3),
     "mean": lambda x: ops.running_mean(x, 10, 10),
     "peaks": lambda x: ops.peaks(x, 4, 6),
     "fir": lambda x: ops.fir(x, noise(70) / 8, 20),

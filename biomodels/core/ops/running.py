@@ -28,6 +28,11 @@ def running_min(x: Array, before: int, after: int) -> Array:
     return _by_doubling(x, before, after, namespace(x).minimum)
 
 
+def running_all(mask: Array, before: int, after: int) -> Array:
+    """Tell which windows are true throughout."""
+    return _by_doubling(mask, before, after, namespace(mask).logical_and)
+
+
 def running_sum(x: Array, before: int, after: int) -> Array:
     """Give the sum of each window. Unlike a cumulative sum, it carries no error along."""
     width = before + after + 1

@@ -85,10 +85,25 @@ def _traced_scan(step: Step, state: Sequence[Any], inputs: Sequence[Array]) -> l
         {f"step_in{k}": value for k, value in enumerate(before)},
         {f"step_out{k}": real(value) for k, value in enumerate((*new_state, *outputs))},
     )
+    _drop_copies(body.graph)
     # Scan fails on zero steps, so it gets one more, whose outputs are dropped.
     arguments = [*map(real, state), *(pad(real(column), 0, 1, 0) for column in inputs)]
     results = _scan_of(body, len(state))(*(argument.unwrap_spox() for argument in arguments))
     return [xp.asarray(result)[:-1] for result in list(results.values())[len(state) :]]
+
+
+def _drop_copies(graph: Any) -> None:
+    """Let each node write its output of the step itself, since a copy costs as much as any node."""
+    kept = {tensor.name for tensor in (*graph.input, *graph.output)}
+    computed = {name for node in graph.node if node.op_type != "Constant" for name in node.output}
+    names: dict[str, str] = {}
+    for node in [node for node in graph.node if node.op_type == "Identity"]:
+        if node.input[0] in computed - kept - set(names) and node.output[0] in kept:
+            names[node.input[0]] = node.output[0]
+            graph.node.remove(node)
+    for node in graph.node:
+        node.input[:] = [names.get(name, name) for name in node.input]
+        node.output[:] = [names.get(name, name) for name in node.output]
 
 
 def _scan_of(body: Any, n_state: int) -> Any:

@@ -70,13 +70,13 @@ def filtered(model: "DotsinskyDetector", signal: Array, fs: float) -> Filtered:
     half = max(1, round(_BRIDGED_S / 2 * fs))
     x, missing = ops.bridge(signal, 2 * half)
     # What is left of the gaps holds the middle of each that is too long to be bridged.
-    missing = ops.running_min(xp.astype(missing, xp.uint8), half, half - 1)
-    steps = xp.where(missing > 0, 0.0, x - ops.pad(x, 1, 0)[:-1])
+    missing = ops.running_all(missing, half, half - 1)
+    steps = xp.where(missing, 0.0, x - ops.pad(x, 1, 0)[:-1])
     tangent = math.tan(math.pi * model.highpass_hz / fs)
     x = resample(ops.one_pole(steps, (1 - tangent) / (1 + tangent)))
     # A mean over one period, centred by giving its two ends half the weight.
     x = ops.running_sum(ops.running_sum(x, _PERIOD // 2, _PERIOD // 2 - 1), 0, 1)
-    x, missing = x / (2 * _PERIOD * (1 + tangent)), resample.nearest(missing) > 0
+    x, missing = x / (2 * _PERIOD * (1 + tangent)), resample.nearest(missing)
 
     lag = round(model.lag_periods * _PERIOD)
     padded = ops.pad(x, lag, lag)
