@@ -115,7 +115,7 @@ def find_timing(sheet: Sheet, fs: float | None) -> Timing:
         fit = Timing(slots, rate, "counter", (counts[0] - slots[0]) / rate, modulus / rate)
     elif fit is None:
         fit = Timing(np.arange(len(sheet.body)), rate)
-    check_size(sheet.path, fit.slots.max() + 1, rate)
+    check_size(sheet.path, int(fit.slots.max()) + 1, rate)
     return fit._replace(fs=rate)
 
 
