@@ -1,7 +1,6 @@
 """DotsinskyDetector on MIT-BIH, beside its target and its paper, and the delay of its stream."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,37 +8,13 @@ import pandas as pd
 
 import biomodels as bm
 from benchmarks import common
-from biomodels.datasets.physionet import Dataset, Records
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_tables
+from training.dotsinsky import MAINS_HZ, ectopic_scores, load_channels
 
-MAINS_HZ = 60.0
 TARGET_F1 = 99.3
 PAPER = {"tp": 210_080, "fn": 1570, "fp": 648, "shifted": 1245}
 
-# The paper leaves out the second channel of these records, where beats are hardly visible.
-_FAINT = ("101", "200")
 _STREAMED = (100, 119, 208, 221)
-
-
-def load_channels(data: Path, records: Records = None) -> Dataset:
-    """Load both channels of MIT-BIH records, as the paper does."""
-    rows = [
-        row
-        for channel in (0, 1)
-        for row in zip(
-            *bm.datasets.load_mitdb(data / "ecg" / "mitdb", records, channel=channel), strict=True
-        )
-        if not (channel and row[0].name in _FAINT)
-    ]
-    X, y, groups = zip(*rows, strict=True)
-    return list(X), list(y), np.array(groups)
-
-
-def ectopic_scores(y: Any, found: Any) -> pd.DataFrame:
-    """Score the label "ectopic" against ventricular and supraventricular beats together."""
-    merged = dict.fromkeys(["ventricular", "supraventricular"], "ectopic")
-    references = [table.assign(label=table["label"].replace(merged)) for table in y]
-    return bm.metrics.event_scores(references, found, label="ectopic")
 
 
 def paper_counts(reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, int]:

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from sklearn.model_selection import GroupKFold, cross_val_predict
 
 import biomodels as bm
 from benchmarks import common
-from biomodels.datasets.physionet import MITDB_SPLITS, Dataset
+from biomodels.datasets.physionet import MITDB_SPLITS
 from biomodels.metrics.events import BEAT_TOLERANCE_S
 from biomodels.metrics.waves import BOUNDARIES
+from training.mmd import load_marked, tuned_marks
 
 # Figures that weren't measured here. The paper doesn't say which kind of SD its table gives.
 _STATED: dict[str, dict[tuple[str, str], Any]] = {
@@ -42,20 +41,6 @@ _INTERVALS = {
     "QRS": ("qrs_on_s", "qrs_off_s"),
     "QT": ("qrs_on_s", "t_off_s"),
 }
-
-
-def load_marked(data: Path) -> tuple[Dataset, NDArray[np.str_]]:
-    """Give QTDB's first lead and LUDB's lead ii, and the database of each recording."""
-    qtdb = bm.datasets.load_qtdb(data / "ecg" / "qtdb")
-    ludb = bm.datasets.load_ludb(data / "ecg" / "ludb")
-    database = np.repeat(["QTDB", "LUDB"], [len(qtdb[0]), len(ludb[0])])
-    return (qtdb[0] + ludb[0], qtdb[1] + ludb[1], np.concatenate([qtdb[2], ludb[2]])), database
-
-
-def out_of_fold(X: Any, y: Any, groups: Any, seed: int = 0) -> NDArray[np.object_]:
-    """Mark each recording with a delineator that was tuned on other patients."""
-    folds = GroupKFold(5, shuffle=True, random_state=seed)
-    return cross_val_predict(bm.ecg.MMDDelineator(), X, y, groups=groups, cv=folds)
 
 
 def boundary_table(database: str, y: Any, found: dict[str, Any]) -> pd.DataFrame:
@@ -96,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Print the tables."""
     data = common.parser(__doc__).parse_args(argv).data
     (X, y, groups), databases = load_marked(data)
-    found = {"tuned": out_of_fold(X, y, groups), "untuned": bm.ecg.MMDDelineator().predict(X)}
+    found = {"tuned": tuned_marks(X, y, groups), "untuned": bm.ecg.MMDDelineator().predict(X)}
     agreement: dict[str, Any] = {"QTDB, the paper": _PAPER_CORRELATIONS}
     for database in _MEASURES:
         rows = np.flatnonzero(databases == database)

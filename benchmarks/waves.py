@@ -111,14 +111,16 @@ def _marked_by_both(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return first.iloc[mine].where(second[first.columns].iloc[theirs].notna().to_numpy())
 
 
-def fold_models(data: pd.DataFrame, folder: Path | None) -> list[Any]:
+def fold_models(data: pd.DataFrame, folder: Path | None) -> dict[int, Any]:
     """Give a model per fold on the shipped detector: those in `folder`, or else new ones."""
     detector = bm.pretrained("beats")
     if folder is None:
         model = load_weights("waves").set_params(detector=detector)
-        return wave_data.fit_folds(model, data, wave_data.simulated(wave_data.N_SIMULATED, 0))
-    names = (f"fold{fold}" for fold in range(wave_data.N_FOLDS))
-    return [load_weights(name, folder).set_params(detector=detector) for name in names]
+        return wave_data.fold_models(model, data, wave_data.simulated(wave_data.N_SIMULATED, 0))
+    return {
+        fold: load_weights(f"fold{fold}", folder).set_params(detector=detector)
+        for fold in range(wave_data.N_FOLDS)
+    }
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -128,7 +130,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--no-peers", action="store_true", help="leave NeuroKit2 out")
     options = parser.parse_args(argv)
     data = wave_data.load(options.data)
-    scored = wave_data.out_of_fold(fold_models(data, options.folds), data)
+    scored = wave_data.with_found(fold_models(data, options.folds), data)
 
     for source in (QTDB, LUDB):
         compare(source, scored[scored["source"] == source], not options.no_peers)

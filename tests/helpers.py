@@ -64,3 +64,13 @@ def write_examples(folder):
     walk = walk.drop(columns="time_s", errors="ignore").assign(time=np.arange(len(walk)) / 100)
     walk.to_csv(folder / "walk.csv", index=False)
     angles.to_csv(folder / "reference.csv", index=False)
+
+
+class Witness:
+    """Stands in for a fitted model, and answers with what it was fitted on."""
+
+    def __init__(self, seen):
+        self.seen = list(seen)
+
+    def predict(self, X):
+        return [self.seen for _ in X]

@@ -68,3 +68,15 @@ for line in ("export ecg a.onnx --fs 360", "export models:/a/1 a.onnx", "ecg 100
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     fixes = [line.rpartition("run: ")[2] for line in run.stderr.splitlines()]
     assert fixes == [f'pip install ".[{extra}]"' for extra in ("onnx", "mlflow", "dask")]
+
+
+def test_only_fit_imports_the_training_code(files):
+    script = """
+import sys
+import biomodels as bm
+for name in ("ecg", "mmd", "dotsinsky", "cough", "hull"):
+    model = bm.pretrained(name)
+    model.predict([bm.read("100.hea" if model._kind == "ecg" else "cough.wav")])
+print([name for name in sys.modules if name.startswith("biomodels") and ".training" in name])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

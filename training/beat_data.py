@@ -1,7 +1,6 @@
 """The recordings that the beat detector and the beat classifier learn from."""
 
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 import biomodels as bm
+from biomodels.core.draws import log_uniform
 from biomodels.datasets.physionet import MITDB_SPLITS
-from biomodels.ecg.augment import band_noise, log_uniform
+from biomodels.ecg.training.augmentation import band_noise
+from biomodels.experiments.folds import NO_FOLD, deal_folds
 
 # Record 201 is of the same person as the test half's 202.
 _MITDB = [name for name in (*MITDB_SPLITS["DS1"], *MITDB_SPLITS["paced"]) if name != 201]
 
 _FOLDS = 3
-_NO_FOLD = -1
 
 
 class Data(NamedTuple):
@@ -29,31 +29,30 @@ class Data(NamedTuple):
     def __add__(self, other: Any) -> "Data":
         return Data(self.X + other.X, self.y + other.y, self.folds + other.folds)
 
-    def _where(self, keep: Sequence[bool]) -> "Data":
-        X, y, folds = compress(self.X, keep), compress(self.y, keep), compress(self.folds, keep)
-        return Data(list(X), list(y), list(folds))
+    def take(self, rows: Iterable[int]) -> "Data":
+        """Give some of the recordings."""
+        return sum(
+            (Data([self.X[k]], [self.y[k]], [self.folds[k]]) for k in rows), Data([], [], [])
+        )
 
     def held_out(self, fold: int) -> "Data":
         """Give the recordings of one fold."""
-        return self._where([own == fold for own in self.folds])
-
-    def without(self, fold: int) -> "Data":
-        """Give the recordings of all other folds."""
-        return self._where([own != fold for own in self.folds])
+        return self.take(np.flatnonzero(np.equal(self.folds, fold)))
 
 
 def load(folder: Path) -> tuple[Data, Data]:
     """Give the first and the second lead of every training record."""
     leads = []
     for channel in (0, 1):
-        X, y, _ = bm.datasets.load_mitdb(folder / "ecg" / "mitdb", _MITDB, channel=channel)
-        more_X, more_y, _ = bm.datasets.load_svdb(folder / "ecg" / "svdb", channel=channel)
+        X, y, people = bm.datasets.load_mitdb(folder / "ecg" / "mitdb", _MITDB, channel=channel)
+        more_X, more_y, more_people = bm.datasets.load_svdb(
+            folder / "ecg" / "svdb", channel=channel
+        )
         X = [
             bm.Recording(one.signal.astype(np.float32), one.fs, name=f"{one.name}:{channel}")
             for one in X + more_X
         ]
-        # Each record is of another patient.
-        leads.append(Data(X, y + more_y, [index % _FOLDS for index in range(len(X))]))
+        leads.append(Data(X, y + more_y, deal_folds([*people, *more_people], _FOLDS).tolist()))
     return leads[0], leads[1]
 
 
@@ -79,7 +78,7 @@ def mixed_leads(first: Data, second: Data, rng: np.random.Generator) -> Data:
     return mixed
 
 
-def simulated(count: int, rng: np.random.Generator, fold: int = _NO_FOLD) -> Data:
+def simulated(count: int, rng: np.random.Generator, fold: int = NO_FOLD) -> Data:
     """Give simulated minutes of ECG, whose waves are smoother than any recorded ones."""
     pairs = [
         bm.datasets.simulate_ecg(
@@ -121,5 +120,5 @@ def drawn_shapes(count: int, rng: np.random.Generator) -> Data:
         at = np.cumsum(rr_s * fs * rng.normal(1, log_uniform(rng, 1e-3, 0.05), 250)).astype(int)
         at = at[at < 60 * fs]
         signal = np.convolve(np.bincount(at, minlength=60 * fs), beat)[100:][: 60 * fs]
-        shapes += Data([bm.Recording(signal, fs)], [pd.DataFrame({"time_s": at / fs})], [_NO_FOLD])
+        shapes += Data([bm.Recording(signal, fs)], [pd.DataFrame({"time_s": at / fs})], [NO_FOLD])
     return shapes

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
-from sklearn.utils.parallel import Parallel, delayed
 
 import biomodels as bm
+from biomodels.experiments.folds import fit_folds, out_of_fold
 from training import beat_data, tracking
 from training.beat_data import Data
 
@@ -59,24 +59,22 @@ def tune_and_publish(
     with tracking.run(name, "thresholds on held-out patients", options):
         tracking.log_data("training", recorded.X, recorded.y)
         digest = tracking.log_data("validation", validation.X, validation.y)
-        trials = Parallel()(delayed(_trial)(model, data.without(fold), noise) for fold in folds)
+        trials = fit_folds(lambda rows: _trial(model, data.take(rows), noise), data.folds, folds)
 
         grid, scores = list(ParameterGrid(dict(thresholds))), []
         for index, params in enumerate(grid):
             by_fold = {
-                f"fold{fold}.score": trial.set_params(**params).score(part.X, part.y)
-                for fold, trial, part in zip(folds, trials, held_out, strict=True)
+                f"fold{fold}.score": trials[fold].set_params(**params).score(part.X, part.y)
+                for fold, part in zip(folds, held_out, strict=True)
             }
             scores.append(float(np.mean(list(by_fold.values()))))
             tracking.log_candidate(f"candidate {index}", params, {"score": scores[-1], **by_fold})
             print(f"{params}: {scores[-1]:.5f}", flush=True)
         best = grid[int(np.argmax(scores))]
 
-        found = [
-            table
-            for trial, part in zip(trials, held_out, strict=True)
-            for table in trial.set_params(**best).predict(part.X)
-        ]
+        for trial in trials.values():
+            trial.set_params(**best)
+        found = out_of_fold(trials, validation.folds, validation.X)
         for label in labels:
             table = bm.metrics.event_scores(validation.y, found, label=label)
             table.index = [*(recording.name for recording in validation.X), "all"]

@@ -3,11 +3,19 @@
 from collections.abc import Sequence
 
 import biomodels as bm
-from benchmarks import cough as benchmark
-from benchmarks.cough import N_FOLDS, Clips
-from benchmarks.cough_pnn import PNNCounter
 from biomodels.cough import CoughCounter
+from biomodels.experiments.folds import out_of_fold
 from training import tracking
+from training.cough_data import Clips, conditions
+from training.cough_fitting import (
+    add_cache_option,
+    fit_counter,
+    fold_models,
+    tune_threshold,
+    tuned_pnn,
+)
+from training.cough_pnn import PNNCounter
+from training.cough_scores import accuracy, scores
 
 _FS = 16_000
 
@@ -26,7 +34,7 @@ def _simulated_clips(seed: int) -> Clips:
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Choose the threshold on the development folds, score all folds, and publish the counter."""
-    options = benchmark.add_cache_option(tracking.parser(__doc__)).parse_args(argv)
+    options = add_cache_option(tracking.parser(__doc__)).parse_args(argv)
     model, n_scenes = CoughCounter(random_state=options.seed), PNNCounter().n_scenes
     if options.quick:
         clips, n_scenes = _simulated_clips(options.seed), 16
@@ -37,27 +45,26 @@ def main(argv: Sequence[str] | None = None) -> None:
     with tracking.run("cough", "CoughCounter", options):
         validation = tracking.log_data("clips", clips.X, clips.y)
         tracking.log_data("training", *clips.training())
-        final, *counters = benchmark.fit_counters(
-            model, clips, [None, *range(N_FOLDS)], options.cache
-        )
-        for threshold, f1 in benchmark.tune_threshold(counters, clips).items():
+        counters = fold_models(fit_counter, model, clips, options.cache)
+        for threshold, f1 in tune_threshold(counters, clips).items():
             tracking.log_candidate(
                 f"threshold {threshold}", {"threshold": threshold}, {"development_f1": f1}
             )
 
         found = {
-            condition: benchmark.out_of_fold(counters, clips, X)
-            for condition, X in benchmark.conditions(clips).items()
+            condition: out_of_fold(counters, clips.fold, X)
+            for condition, X in conditions(clips).items()
         }
-        figures = benchmark.accuracy(clips, found)
-        tracking.log_scores("clips", benchmark.scores(clips.y, found["clean"]))
+        figures = accuracy(clips, found)
+        tracking.log_scores("clips", scores(clips.y, found["clean"]))
         for condition, row in figures.iterrows():
             tracking.log_candidate(f"in {condition}", {"condition": condition}, row.to_dict())
 
-        rivals = benchmark.tuned_pnn(clips, n_scenes, options.seed, options.cache)
-        rival = benchmark.accuracy(clips, {"clean": benchmark.out_of_fold(rivals, clips, clips.X)})
+        rivals = tuned_pnn(clips, n_scenes, options.seed, options.cache)
+        rival = accuracy(clips, {"clean": out_of_fold(rivals, clips.fold, clips.X)})
         tracking.log_candidate("PCA + PNN", rivals[0].get_params(), rival.loc["clean"].to_dict())
 
+        final = fit_counter(model, clips, options.cache)
         final.set_params(threshold=counters[0].threshold)
         score = figures.loc["clean", "f1"]
         tracking.publish(final, "cough", options, score=score, validation=validation, fs=_FS)

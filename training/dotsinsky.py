@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ import pandas as pd
 from sklearn.model_selection import GridSearchCV, GroupKFold, RandomizedSearchCV
 
 import biomodels as bm
-from benchmarks.dotsinsky import MAINS_HZ, ectopic_scores, load_channels
-from biomodels.datasets.physionet import MITDB_SPLITS, Dataset
+from biomodels.datasets.physionet import MITDB_SPLITS, Dataset, Records
 from training import tracking
+
+MAINS_HZ = 60.0
+
+# The paper leaves out the second channel of these records, where beats are hardly visible.
+_FAINT = ("101", "200")
 
 # Record 201 is of the same person as DS2's 202.
 RECORDS = [record for record in MITDB_SPLITS["DS1"] if record != 201]
@@ -37,6 +42,27 @@ LABELLING = {
 }
 
 
+def load_channels(data: Path, records: Records = None) -> Dataset:
+    """Load both channels of MIT-BIH records, as the paper does."""
+    rows = [
+        row
+        for channel in (0, 1)
+        for row in zip(
+            *bm.datasets.load_mitdb(data / "ecg" / "mitdb", records, channel=channel), strict=True
+        )
+        if not (channel and row[0].name in _FAINT)
+    ]
+    X, y, groups = zip(*rows, strict=True)
+    return list(X), list(y), np.array(groups)
+
+
+def ectopic_scores(y: Any, found: Any) -> pd.DataFrame:
+    """Score the label "ectopic" against ventricular and supraventricular beats together."""
+    merged = dict.fromkeys(["ventricular", "supraventricular"], "ectopic")
+    references = [table.assign(label=table["label"].replace(merged)) for table in y]
+    return bm.metrics.event_scores(references, found, label="ectopic")
+
+
 def load(options: argparse.Namespace) -> Dataset:
     """Give both channels of the tuning records, or a few simulated ones."""
     if not options.quick:
@@ -50,7 +76,7 @@ def ectopic_f1(model: Any, X: Any, y: Any) -> float:
     return float(ectopic_scores(y, model.predict(X)).loc["all", "f1"])
 
 
-def out_of_fold(search: Any) -> float:
+def nested_score(search: Any) -> float:
     """Give the mean score, on each fold, of the candidate that the other folds would choose."""
     scores = pd.DataFrame(search.cv_results_).filter(regex=r"^split\d+_test_score").to_numpy()
     chosen = (scores.sum(axis=1, keepdims=True) - scores).argmax(axis=0)
@@ -78,7 +104,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         names = [*(f"{x.name} {x.channels[0]}" for x in X), "all"]
         tracking.log_scores("beats", bm.metrics.event_scores(y, found).set_axis(names))
         tracking.log_scores("ectopic", ectopic_scores(y, found).set_axis(names))
-        score = out_of_fold(detection)
+        score = nested_score(detection)
         tracking.publish(model, "dotsinsky", options, score=score, validation=digest, fs=360)
 
 

@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 from sklearn.model_selection import LeaveOneGroupOut
 
 import biomodels as bm
-from benchmarks import common
 from biomodels.metrics.angles import OFFSETS
-from training import tracking
+from training import console, tracking
 
 Tables = list[pd.DataFrame]
 
@@ -91,7 +90,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                 params = {"method": method, "gain_and_offset": learned}
                 tracking.log_candidate(name, params, metrics)
                 tracking.log_scores(name, people.set_axis(people.index.map(" ".join)))
-    common.show("Means over people, each left out in turn", pd.concat(means), 3)
+    console.show("Means over people, each left out in turn", pd.concat(means), 3)
 
 
 if __name__ == "__main__":

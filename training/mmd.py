@@ -2,15 +2,37 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from sklearn.model_selection import GroupKFold
 
 import biomodels as bm
-from benchmarks.mmd import load_marked, out_of_fold
 from biomodels.datasets.physionet import Dataset
+from biomodels.experiments.folds import fit_folds, out_of_fold, split_folds
 from biomodels.metrics.waves import wave_error_ms
 from training import tracking
+
+
+def load_marked(data: Path) -> tuple[Dataset, NDArray[np.str_]]:
+    """Give QTDB's first lead and LUDB's lead ii, and the database of each recording."""
+    qtdb = bm.datasets.load_qtdb(data / "ecg" / "qtdb")
+    ludb = bm.datasets.load_ludb(data / "ecg" / "ludb")
+    database = np.repeat(["QTDB", "LUDB"], [len(qtdb[0]), len(ludb[0])])
+    return (qtdb[0] + ludb[0], qtdb[1] + ludb[1], np.concatenate([qtdb[2], ludb[2]])), database
+
+
+def tuned_marks(X: Any, y: Any, groups: Any, seed: int = 0) -> NDArray[np.object_]:
+    """Mark each recording with a delineator that was tuned on other patients."""
+
+    def fit(rows: NDArray[np.intp]) -> Any:
+        return bm.ecg.MMDDelineator().fit([X[k] for k in rows], [y[k] for k in rows])
+
+    folds = split_folds(GroupKFold(5, shuffle=True, random_state=seed), groups)
+    return out_of_fold(fit_folds(fit, folds), folds, X)
 
 
 def load(options: argparse.Namespace) -> tuple[Dataset, np.ndarray]:
@@ -29,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     with tracking.run("mmd", "tuning", options):
         digest = tracking.log_data("marks", X, y)
         model = bm.ecg.MMDDelineator()
-        found = {"untuned": model.predict(X), "tuned": out_of_fold(X, y, groups, options.seed)}
+        found = {"untuned": model.predict(X), "tuned": tuned_marks(X, y, groups, options.seed)}
         scores = {name: -wave_error_ms(y, tables) for name, tables in found.items()}
         for name, score in scores.items():
             tracking.log_candidate(name, model.get_params(), {"score": score})

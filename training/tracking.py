@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 import biomodels as bm
-from benchmarks import common
 from biomodels.core.errors import require
 from biomodels.core.parallel import backend
 from biomodels.core.weights import FOLDER, save_weights
 from biomodels.export import mlflow_store
 from biomodels.report import style
+from training import console
 
 mlflow: Any = require("mlflow", "mlflow")
 
@@ -31,7 +31,7 @@ _PLOTTED = re.compile("f1|sensitivity|ppv|mae|rmse|sd_ms")
 
 def parser(description: str | None) -> argparse.ArgumentParser:
     """Give a parser with the options of every training script."""
-    options = common.parser(description)
+    options = console.parser(description)
     options.add_argument("--seed", type=int, default=0, help="seed of everything that is drawn")
     options.add_argument("--out", type=Path, default=FOLDER, help="folder for the weights")
     options.add_argument("--jobs", type=int, default=1, help="processes for a search")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
 
 import biomodels as bm
+from biomodels.core.draws import log_uniform
 from biomodels.core.tables import object_array
 from biomodels.datasets.physionet import LUDB_LEADS, Dataset
-from biomodels.ecg.augment import log_uniform
+from biomodels.experiments.folds import NO_FOLD, deal_folds, fit_folds, out_of_fold
 
 N_FOLDS = 5
 N_SIMULATED = 150
@@ -63,25 +63,22 @@ def fit(model: Any, data: pd.DataFrame) -> Any:
     return clone(model).fit(list(data["X"]), y, sample_weight=weights)
 
 
-def fit_folds(model: Any, data: pd.DataFrame, extra: pd.DataFrame) -> list[Any]:
+def fold_models(model: Any, data: pd.DataFrame, extra: pd.DataFrame) -> dict[int, Any]:
     """Give a model per fold, fitted on the other folds and on all of `extra`."""
-    parts = (pd.concat([data[data["fold"] != k], extra]) for k in range(data["fold"].max() + 1))
-    return Parallel()(delayed(fit)(model, part) for part in parts)
+    both = pd.concat([data, extra.assign(fold=NO_FOLD)])
+    return fit_folds(lambda rows: fit(model, both.iloc[rows]), both["fold"])
 
 
-def out_of_fold(models: list[Any], data: pd.DataFrame) -> pd.DataFrame:
+def with_found(models: dict[int, Any], data: pd.DataFrame) -> pd.DataFrame:
     """Add the column ``found``: each recording's table, from the model that never saw it."""
-    found = [models[k].predict([x])[0] for x, k in zip(data["X"], data["fold"], strict=True)]
-    return data.assign(found=object_array(found))
+    return data.assign(found=out_of_fold(models, data["fold"], data["X"]))
 
 
 def _table(source: str, dataset: Dataset) -> pd.DataFrame:
     X, y, groups = dataset
-    # The same seed always, so that all leads and all runs deal the patients alike.
-    patients = np.random.default_rng(0).permutation(np.unique(groups))
-    folds = {patient: k % N_FOLDS for k, patient in enumerate(patients)}
     table = pd.DataFrame({"X": object_array(X), "y": object_array(y), "patient": groups})
-    return table.assign(source=source, fold=table["patient"].map(folds))
+    # The same seed always, so that all leads and all runs deal the patients alike.
+    return table.assign(source=source, fold=deal_folds(groups, N_FOLDS, random_state=0))
 
 
 def _for_learning(source: str, reference: pd.DataFrame) -> pd.DataFrame:

@@ -40,14 +40,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     with tracking.run("waves", "grouped cross-validation", options) as parent:
         tracking.log_data("training", list(data["X"]), list(data["y"]))
         digest = tracking.log_data("validation", list(judged["X"]), list(judged["y"]))
-        models = wave_data.fit_folds(model, data, extra)
+        models = wave_data.fold_models(model, data, extra)
         with tempfile.TemporaryDirectory() as folder:
-            for fold, fitted in enumerate(models):
+            for fold, fitted in models.items():
                 save_weights(fitted, f"fold{fold}", Path(folder))
             tracking.mlflow.log_artifacts(folder, "folds")
         print(f"The folds' models, for benchmarks.waves --folds: {parent.info.artifact_uri}/folds")
 
-        scored = wave_data.out_of_fold(models, judged)
+        scored = wave_data.with_found(models, judged)
         for fold, part in scored.groupby("fold"):
             error_ms = wave_error_ms(part["y"], part["found"])
             tracking.log_candidate(f"fold {fold}", {"fold": fold}, {"score": -error_ms})

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from biomodels.core.errors import InputError
-from biomodels.io.finding import Kind, find_recordings, recording_files
+from biomodels.io.discovery import find_recordings, recording_files
 from biomodels.io.imu_columns import segment_of
+from biomodels.io.reader import Kind
 
 _SEGMENT_FILE = re.compile(r"((?:left_|right_)?(?:thigh|shank|foot))=(.+)")
 

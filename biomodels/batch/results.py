@@ -17,7 +17,7 @@ from biomodels.batch.tasks import Summary, Task
 from biomodels.core.errors import InputError
 from biomodels.core.files import atomic, remove_partial_files
 from biomodels.core.version import FORMAT_VERSION, __version__
-from biomodels.io.writing import write_csv
+from biomodels.io.tables.writing import write_csv
 
 _RECEIPT = ".result.json"
 _SUMMARY = "summary.csv"

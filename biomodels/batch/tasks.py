@@ -15,7 +15,7 @@ from biomodels.batch.inputs import Input
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
 from biomodels.imu.columns import ANGLES, angle_sides
-from biomodels.io.finding import Kind
+from biomodels.io.reader import Kind
 
 Summary = dict[str, Any]
 

@@ -7,22 +7,21 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from biomodels.core import ops, tables
+from biomodels.core import ops, tables, temporal
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
-from biomodels.cough import convolution, spectra
+from biomodels.core.temporal import TemporalNetwork
+from biomodels.cough import spectra
 from biomodels.cough.base import CoughEstimator
-from biomodels.cough.convolution import TemporalNetwork
-from biomodels.cough.scenes import Scenes, batches
 from biomodels.cough.spectra import HOP, N_FEATURES, SURROUNDINGS
 
 # In hops of 16 ms: the distance within which two onsets are one, and how short and long a cough is.
 _APART, _SHORTEST, _LONGEST = 14, 7, 68
 # Hops to each side that decide an onset.
-_MARGIN = 2 * convolution.REACH + _APART + 14
+_MARGIN = 2 * temporal.REACH + _APART + 14
 
 _N_INPUTS, _WIDTH = 2 * N_FEATURES, 64
 _STEPS_PER_S, _STEPS = 6, (300, 12_000)
@@ -105,6 +104,8 @@ class CoughCounter(CoughEstimator):
         -------
         self
         """
+        from biomodels.cough.training.scenes import Scenes, batches
+
         recordings = self._recordings(X)
         references = tables.check_references(y, recordings, ["start_s", "end_s"])
         _check_coughs(references)
@@ -181,7 +182,7 @@ def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array
     going = xp.minimum(ops.relu(4 * course - 1.3), 1.0)
     paused = ops.matmul(1 - going, np.triu(np.ones((width, width), np.float32)))
     length = _SHORTEST - 0.5 + xp.sum(xp.minimum(going, ops.relu(6 - paused)), axis=1)
-    following = ops.pad(start, 0, 1, np.inf)[1:]
+    following = ops.following(start, np.inf)
     end = xp.minimum(row + xp.astype(length, xp.float64), following)
     return start, end, xp.astype(ops.take(strength, at), xp.float64)
 

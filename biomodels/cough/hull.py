@@ -243,7 +243,7 @@ class HullCoughCounter(CoughEstimator):
             return detector._events(levels)
         xp, steep = ops.namespace(levels.sd), 10 ** (float(self.rise_db) / 20)
         top = ops.running_max(levels.sd, 0, _ATTACK - 1)
-        rise = top / (ops.pad(levels.sd, 1, 0, 0)[:-1] + 1e-4 * top + 1e-30)
+        rise = top / (ops.previous(levels.sd) + 1e-4 * top + 1e-30)
         dips = ops.peaks(rise, _SPACING, _SPACING, steep)
         at_dip = ops.put(xp.zeros_like(rise), dips, ops.take(rise, dips)) > 0
         lasted = ops.running_min(xp.astype(levels.sounding, xp.float32), _SPACING, 0) > 0

@@ -150,11 +150,11 @@ class SoundEventDetector(CoughEstimator):
     def _events(self, levels: Levels, cuts: Array | None = None) -> tuple[Array, Array]:
         """Give each event's first frame and the one after its last. A cut starts a new event."""
         xp, sounding = ops.namespace(levels.sd), levels.sounding
-        goes_on = sounding & ops.pad(sounding, 1, 0, False)[:-1]
+        goes_on = sounding & ops.previous(sounding, False)
         if cuts is not None:
             goes_on = goes_on & ~cuts
         starts = ops.nonzero(sounding & ~goes_on)
-        stops = ops.nonzero(sounding & ~ops.pad(goes_on, 0, 1, False)[1:]) + 1
+        stops = ops.nonzero(sounding & ~ops.following(goes_on, False)) + 1
         stops = xp.minimum(stops, starts + count_frames(self.max_event_s))
         loud = levels.sd > float(self.peak_threshold) * levels.background
         peaked = sum_between(xp.astype(loud, xp.int64), starts, stops) > 0

@@ -89,7 +89,7 @@ def _voicing(log_power: Array) -> list[Array]:
     xp = ops.namespace(log_power)
     keep_ripple, to_cepstrum, halves = _ripple_matrices()
     ripple = ops.matmul(log_power, keep_ripple)
-    earlier = ops.pad(ripple, 2, 0, 0)[:-2, :]
+    earlier = ops.previous(ripple, by=2)
     return [
         xp.max(ops.matmul(ripple, to_cepstrum), axis=1, keepdims=True),
         ops.matmul(ripple * ripple, halves),

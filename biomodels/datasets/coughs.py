@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
-from biomodels.io.finding import find_recordings
-from biomodels.io.labels import read_labels, read_manifest
+from biomodels.io.discovery import find_recordings
 from biomodels.io.reading import read
+from biomodels.io.tables.labels import read_labels, read_manifest
 
 # How label files are named, after the audio file's stem or its whole name.
 _LABEL_ENDINGS = (".txt", ".labels.txt", ".csv")

@@ -32,15 +32,15 @@ def in_order(marks: Columns, time_s: Array) -> Columns:
     A row depends only on its own marks and those of the beats before and after it.
     """
     xp = ops.namespace(time_s)
-    earliest = (_previous(time_s) + time_s) / 2 + _CLEARANCE_S
-    qrs = _fit(marks, QRS_COMPLEX, earliest, (time_s + _next(time_s, math.inf)) / 2)
+    earliest = (ops.previous(time_s, -math.inf) + time_s) / 2 + _CLEARANCE_S
+    qrs = _fit(marks, QRS_COMPLEX, earliest, (time_s + ops.following(time_s, math.inf)) / 2)
     start, end = time_s, time_s
     for first, last in zip(QRS_COMPLEX[::-1], QRS_COMPLEX, strict=True):
         start, end = _known(qrs[first], start), _known(qrs[last], end)
-    p = _with_room(_fit(marks, P_WAVE, _previous(end) + _CLEARANCE_S, start))
-    t = _with_room(_fit(marks, T_WAVE, end, _next(start, math.inf) - _CLEARANCE_S))
+    p = _with_room(_fit(marks, P_WAVE, ops.previous(end, -math.inf) + _CLEARANCE_S, start))
+    t = _with_room(_fit(marks, T_WAVE, end, ops.following(start, math.inf) - _CLEARANCE_S))
 
-    t_on, t_peak, t_off = (_previous(t[name], math.nan) for name in T_WAVE)
+    t_on, t_peak, t_off = (ops.previous(t[name], math.nan) for name in T_WAVE)
     t_middle = _known(t_peak, _known(t_on, t_off))
     p_middle = _known(p["p_peak_s"], _known(p["p_off_s"], p["p_on_s"]))
     t_end, p_start = _known(t_off, t_middle), _known(p["p_on_s"], _known(p["p_peak_s"], p_middle))
@@ -49,7 +49,7 @@ def in_order(marks: Columns, time_s: Array) -> Columns:
     hidden = overlap & (meeting > p_middle - _SHORTEST_WAVE_S / 2)
     p, meeting = _drop(p, hidden), xp.where(overlap & ~hidden, meeting, math.nan)
     p = _fit(p, P_WAVE, meeting + _CLEARANCE_S, start)
-    t = _fit(t, T_WAVE, end, _next(meeting, math.nan))
+    t = _fit(t, T_WAVE, end, ops.following(meeting, math.nan))
     return p | qrs | t
 
 
@@ -83,14 +83,6 @@ def without_cut_waves(marks: Columns, signal: Array, fs: float, margin_s: float 
         cut = (first < 0) | (stop > n_samples) | (through - before > int(BRIDGED_S * fs))
         whole |= _drop({name: marks[name] for name in names}, cut)
     return whole
-
-
-def _previous(x: Array, fill: float = -math.inf) -> Array:
-    return ops.pad(x, 1, 0, fill)[:-1]
-
-
-def _next(x: Array, fill: float) -> Array:
-    return ops.pad(x, 0, 1, fill)[1:]
 
 
 def _known(x: Array, otherwise: Array | float) -> Array:

@@ -6,13 +6,22 @@ from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording, check_rate
 from biomodels.io import units
-from biomodels.io.audio import read_audio, sound_format
-from biomodels.io.edf import is_edf, read_edf
+from biomodels.io.audio import files as sound_files
+from biomodels.io.ecg import edf, npy, signal_tables, wfdb_records
 from biomodels.io.limits import local_file
-from biomodels.io.signal_tables import read_npy, read_table
-from biomodels.io.text import is_text
-from biomodels.io.timing import agreed_rate
-from biomodels.io.wfdb_records import header_of, read_wfdb
+from biomodels.io.reader import HEAD_BYTES, Reader
+from biomodels.io.tables.text import is_text
+from biomodels.io.tables.timing import agreed_rate
+
+# The first that recognises a file reads it.
+READERS = (
+    edf.READER,
+    wfdb_records.READER,
+    npy.READER,
+    *sound_files.READERS,
+    signal_tables.READER,
+)
+_LIKE_WFDB_SIGNALS = (signal_tables.READER, sound_files.FLAC)
 
 
 def read(
@@ -62,18 +71,8 @@ def read(
     Recording(0.012 s, fs=250, unit='mV', channels=('ECG',), name='rest')
     """
     fs = None if fs is None else check_rate(fs)
-    file, kind = identify(path)
-    if kind == "wfdb":
-        found = read_wfdb(file, channel)
-    elif kind == "edf":
-        found = read_edf(file, channel)
-    elif kind == "npy":
-        found = read_npy(file, channel, fs)
-    elif kind == "table":
-        found = read_table(file, channel, fs)
-    else:
-        found = read_audio(file, kind, channel)
-
+    file, reader = identify(path)
+    found = reader.read(file, channel, fs)
     found.fs = agreed_rate(file, found.fs, fs)
     unit = units.tidy(unit)
     if unit and units.is_voltage(found.unit) and unit != found.unit:
@@ -84,16 +83,16 @@ def read(
     return Recording(found.signal, found.fs, found.unit, found.channels, found.name)
 
 
-def identify(path: PathLike) -> tuple[Path, str]:
-    """Give the file to open, and "wfdb", "edf", "npy", "table" or a kind of sound."""
-    header = header_of(Path(path))
+def identify(path: PathLike) -> tuple[Path, Reader]:
+    """Give the file to open and its reader. For a WFDB record, that file is its header."""
+    header = wfdb_records.header_of(Path(path))
     file = Path(path) if header and Path(path).is_file() else header or local_file(path)
     with file.open("rb") as opened:
-        head = opened.read(256)
-    if is_edf(head):
-        return file, "edf"
-    if header:
-        return header, "wfdb"
-    if file.suffix == ".dat" and not is_text(head) and sound_format(head) in (None, "flac"):
+        head = opened.read(HEAD_BYTES)
+    reader = next(reader for reader in READERS if reader.recognises(file, head))
+    if header and reader is wfdb_records.READER:
+        return header, reader
+    # WFDB's signal files hold bare samples or FLAC.
+    if file.suffix == ".dat" and not is_text(head) and reader in _LIKE_WFDB_SIGNALS:
         raise InputError(f"{file} needs its WFDB header {file.stem}.hea. Put that beside it.")
-    return file, "npy" if head.startswith(b"\x93NUMPY") else sound_format(head) or "table"
+    return file, reader

@@ -1,3 +1,5 @@
+from collections import namedtuple
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -17,15 +19,18 @@ def with_gaps(x):
     return xp.where(x > 0.3, float("nan"), x)
 
 
+Peak = namedtuple("Peak", "level")
+
+
 def leaky_peak(s, state, row):
-    level = s.where(row[0] > state[0], row[0], s.maximum(0.9 * state[0], 0.1))
-    return (level,), (s.sqrt(abs(level)), s.where(s.logical_not(level > 1) & (row[0] > 0), 1, 0))
+    level = s.where(row[0] > state.level, row[0], s.maximum(0.9 * state.level, 0.1))
+    return Peak(level), (s.sqrt(abs(level)), s.where(s.logical_not(level > 1) & (row[0] > 0), 1, 0))
 
 
 MAY_BE_EMPTY = {
     "neighbours": lambda x: ops.neighbours(x, 2, 3, 7.0),
     "median": lambda x: ops.row_median(w := ops.neighbours(x, 2, 3, 9.0), w < 0.5),
-    "scan": lambda x: sum(ops.scan(leaky_peak, [0.5], [x], 2)[1]),
+    "scan": lambda x: sum(ops.scan(leaky_peak, Peak(0.5), [x], 2)[1]),
     "frames": lambda x: ops.frames(x, 8, 3),
     "rows": lambda x: ops.neighbours(ops.frames(x, 4, 2), 1, 1, 0.0),
     "matmul": lambda x: ops.softmax(ops.relu(ops.matmul(ops.frames(x, 4, 1), noise(4, 3)))),

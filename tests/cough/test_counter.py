@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import biomodels as bm
+from biomodels.core.temporal import REACH, TemporalNetwork
 from biomodels.cough import CoughCounter, scenes, spectra
-from biomodels.cough.convolution import REACH, TemporalNetwork
 from biomodels.cough.counter import _coughs
 from tests.helpers import assert_same_table
 
@@ -163,3 +163,8 @@ def test_a_row_reaches_as_far_as_stated():
     rows[50] += 100
     changed = np.flatnonzero(network(rows) != before)
     assert (changed[0], changed[-1]) == (50 - REACH, 50 + REACH)
+
+
+def test_the_shipped_counter_finds_real_coughs(data):
+    X, y, _ = bm.datasets.load_coughs(data / "cough", "coughvid_sharan/*")
+    assert bm.pretrained("cough").score(X, y) > 0.95

@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import numpy as np
@@ -123,3 +124,31 @@ def test_training_without_coughs_is_refused():
 def test_bad_settings_are_refused(params, cause):
     with pytest.raises(bm.InputError, match=cause):
         HullCoughCounter().set_params(**params).fit(X, Y)
+
+
+@pytest.mark.parametrize(("late_s", "f1"), [(0.24, 1), (0.26, 0)])
+def test_a_cough_is_found_if_its_onset_is_within_a_quarter_of_a_second(model, late_s, f1):
+    recording = bm.Recording(NEW.signal[: round((TRUTH["start_s"][0] + 0.3) * FS)], FS)
+    found = model.predict([recording])[0]
+    assert len(found) == 1
+    assert model.score([recording], [found - late_s]) == f1
+
+
+@pytest.mark.parametrize(("dip_db", "count"), [(14, 1), (26, 2)])
+def test_a_sound_is_split_where_it_rises_by_20_db(model, dip_db, count):
+    gain = np.full(6 * FS, 1e-3)
+    gain[3 * FS : round(3.8 * FS)] = 1
+    gain[round(3.35 * FS) : round(3.45 * FS)] = 10 ** (-dip_db / 20)
+    sound = bm.Recording(gain * np.random.default_rng(0).standard_normal(len(gain)), FS)
+    lister = copy.deepcopy(model).set_params(threshold=0)
+    assert len(lister.predict([sound])[0]) == count
+
+
+def test_both_classes_weigh_the_same_however_many_frames_each_has(model):
+    assert abs(model._training_set(X, Y)[1].mean() - 0.5) > 0.05
+    assert model.classifier_.class_prior_.tolist() == [0.5, 0.5]
+
+
+def test_the_shipped_counter_finds_real_coughs(data):
+    X, y, _ = bm.datasets.load_coughs(data / "cough", "coughvid_sharan/*")
+    assert bm.pretrained("hull").score(X, y) > 0.83

@@ -43,7 +43,7 @@ def test_the_filters_are_the_papers_recursion_and_a_comb():
     k1, k2 = (1 - tangent) / (1 + tangent), 1 / (1 + tangent)
     passed = scipy_signal.lfilter([k2, -k2], [1, -k1], x - x[0])
     expected = np.convolve(passed, np.array([1, 2, 2, 2, 2, 2, 1]) / 12, "same")
-    found = edges.filtered(DotsinskyDetector(), x, FS).mv
+    found = edges.filtered(DotsinskyDetector()._settings, x, FS).mv
     np.testing.assert_allclose(found[3:-3], expected[3:-3], atol=1e-5)
 
 
@@ -163,6 +163,26 @@ def test_an_early_beat_before_a_pause_is_ectopic(pause_s, label):
     signal = beats([*SINUS, early_s, early_s + pause_s])
     assert label_at(detect(signal), early_s) == label
     assert label_at(detect(signal, pause_s=99), early_s) == "normal"
+
+
+@pytest.mark.parametrize(("before_s", "label"), [(0.7, "ectopic"), (0.8, "normal")])
+def test_the_interval_before_such_a_beat_is_under_three_tenths_of_both(before_s, label):
+    early_s = 7 + before_s
+    signal = beats([1, 2.2, 3.4, 4.6, 5.8, 7, early_s, early_s + 1.7])
+    assert label_at(detect(signal), early_s) == label
+
+
+@pytest.mark.parametrize(("gain", "label"), [(0.2, None), (0.5, "ectopic")])
+def test_after_a_low_beat_a_biphasic_wave_must_span_600_microvolts(gain, label):
+    signal = beats([1, 2, 3, 4, 5, 6], height_mv=0.4) + gain * slow_wave(4.45, 1.3, 0.85)
+    assert label_at(detect(signal, threshold_ratio=1, threshold_decay=1), 4.45) == label
+
+
+@pytest.mark.parametrize(("width_s", "label"), [(0.24, "ectopic"), (0.44, None)])
+def test_a_biphasic_wave_of_ordinary_height_lasts_at_most_400_ms(width_s, label):
+    wave = bump(4.6, 1.4, width_s) + bump(4.6 + 0.6 * width_s, -0.9, width_s)
+    found = detect(beats([1, 2.2, 3, 4, 5.2], height_mv=3) + wave, wave_ratio=0.3, peak_mismatch=1)
+    assert label_at(found, 4.59) == label
 
 
 def test_a_gap_is_no_pause():

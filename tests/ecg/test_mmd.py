@@ -91,6 +91,14 @@ def test_the_threshold_lies_in_the_valley_of_the_histogram():
     assert valley(0.36) < 0.36 / 1.3
 
 
+@pytest.mark.parametrize(("apart_s", "per_pair"), [(0.2, 1), (0.26, 2)])
+def test_two_beats_are_at_least_220_ms_apart(apart_s, per_pair):
+    phase_s = np.arange(2500) / 250 % 1 - 0.4
+    heights = {0: 1, apart_s: 0.8}
+    signal = sum(mv * np.exp(-(((phase_s - at) / 0.012) ** 2)) for at, mv in heights.items())
+    assert len(marks(bm.Recording(signal, 250))) == 10 * per_pair
+
+
 def test_gain_polarity_and_offset_change_no_mark():
     counts = np.round(200 * simulate(ventricular=0.2)[0].signal)
     expected = marks(bm.Recording(counts, 250))

@@ -12,9 +12,9 @@ from biomodels.core.tables import WAVE_COLUMNS
 from biomodels.core.weights import load_weights
 from biomodels.datasets import simulate_ecg
 from biomodels.ecg import WaveDelineator
-from biomodels.ecg.waves.examples import Examples
-from biomodels.ecg.waves.rows import BEFORE_S, RATE_HZ, cut_rows
-from biomodels.ecg.waves.variations import Variations
+from biomodels.ecg.training.wave_augmentation import WaveAugmenter
+from biomodels.ecg.training.wave_examples import Examples
+from biomodels.ecg.waves.segments import BEFORE_S, RATE_HZ, cut_segments
 from biomodels.metrics.waves import BOUNDARIES
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -110,17 +110,19 @@ def test_it_matters_little_where_in_the_complex_a_beat_is_put(seed, offset_s):
 
 def test_like_beats_are_averaged_and_unlike_ones_are_not():
     signal, truth = simulate(30, ventricular=0.1)
-    rows, _ = cut_rows(signal.astype(np.float32), FS, truth["time_s"].to_numpy())
+    segments, _ = cut_segments(signal.astype(np.float32), FS, truth["time_s"].to_numpy())
     normal = (truth["label"] == "normal").to_numpy()
-    assert np.median(rows.rhythm[normal, 3]) > 6
-    assert np.median(rows.rhythm[~normal, 3]) < 3
+    assert np.median(segments.n_averaged[normal]) > 6
+    assert np.median(segments.n_averaged[~normal]) < 3
 
 
-def test_an_inverted_lead_gives_the_same_rows_also_on_a_steep_baseline():
+def test_an_inverted_lead_gives_the_same_segments_also_on_a_steep_baseline():
     signal, truth = simulate(3)
     signal = (signal + 40 * np.arange(len(signal)) / FS).astype(np.float32)
-    upright, inverted = (cut_rows(x, FS, truth["time_s"].to_numpy())[0] for x in (signal, -signal))
-    assert_allclose(upright.own, inverted.own)
+    upright, inverted = (
+        cut_segments(x, FS, truth["time_s"].to_numpy())[0] for x in (signal, -signal)
+    )
+    assert_allclose(upright.beat, inverted.beat)
 
 
 def test_a_very_long_qt_interval_is_not_cut_short():
@@ -130,17 +132,17 @@ def test_a_very_long_qt_interval_is_not_cut_short():
     assert_allclose((find(signal)["t_off_s"] - truth["time_s"])[:-1], 0.68, atol=0.03)
 
 
-def test_variations_move_the_marks_with_the_waves():
+def test_augmentation_moves_the_marks_with_the_waves():
     signal, truth = simulate(noise_mv=0, p_mv=0.3)
     examples = Examples.cut(signal.astype(np.float32), FS, truth["time_s"].to_numpy(), truth)
-    rows, marks_s, present = Variations(
+    segments, marks_s, present = WaveAugmenter(
         examples, np.ones(len(truth)), np.random.default_rng(0)
     ).draw(300)
     assert 0.05 < np.mean(present[:, 0] == 0) < 0.3
     assert np.isnan(marks_s[present[:, 0] == 0, :3]).all()
     assert np.nanstd(marks_s[:, 1]) > 0.02
     misses = []
-    for row, columns in zip(rows.own, (marks_s[:, :3] + BEFORE_S) * RATE_HZ, strict=True):
+    for row, columns in zip(segments.beat, (marks_s[:, :3] + BEFORE_S) * RATE_HZ, strict=True):
         if columns[0] >= 0:
             wave = row[round(columns[0]) : round(columns[2]) + 1]
             height = np.abs(wave - np.linspace(wave[0], wave[-1], len(wave)))
@@ -202,3 +204,10 @@ def test_a_threshold_changes_without_fitting():
     assert model.predict([simulate(p_mv=0)[0]])[0]["p_peak_s"].notna().mean() > 0.9
     with pytest.raises(bm.InputError, match="t_threshold"):
         model.set_params(t_threshold=50).predict([simulate()[0]])
+
+
+def test_the_shipped_delineator_marks_real_waves(data):
+    X, y, _ = bm.datasets.load_ludb(data / "ecg" / "ludb")
+    scores = bm.metrics.wave_scores(y, shipped().predict(X))
+    assert (scores["sensitivity"] > 0.99).all()
+    assert (scores["sd_ms"] < [10.5, 9.5, 7.5, 9.5, 18.5, 18]).all()

@@ -6,8 +6,8 @@ import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 
 import biomodels as bm
-from biomodels.io import edf, wfdb_records
-from biomodels.io.finding import find_recordings, recording_files
+from biomodels.io.discovery import find_recordings, recording_files
+from biomodels.io.ecg import edf, wfdb_records
 from tests.io.files import DIGITAL, chirp, write_edf, write_sound, write_wfdb
 
 

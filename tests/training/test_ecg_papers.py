@@ -25,7 +25,7 @@ def test_quick_runs_log_their_candidates_and_write_working_models(tmp_path, monk
 
 def test_a_fold_has_no_say_in_the_candidate_that_it_scores():
     results = {"split0_test_score": [0.9, 0.5], "split1_test_score": [0.6, 0.7]}
-    assert dotsinsky.out_of_fold(SimpleNamespace(cv_results_=results)) == pytest.approx(0.55)
+    assert dotsinsky.nested_score(SimpleNamespace(cv_results_=results)) == pytest.approx(0.55)
 
 
 def test_only_a_lone_miss_beside_a_lone_false_beat_is_a_shift():

@@ -2,6 +2,7 @@ import numpy as np
 
 import biomodels as bm
 from biomodels.core.weights import load_weights
+from tests.helpers import Witness
 from training import tracking, wave_data, waves
 
 
@@ -19,10 +20,8 @@ def test_a_quick_run_logs_a_model_per_fold_and_writes_a_working_delineator(tmp_p
     assert float(client.get_model_version("waves-quick", "1").tags["score"]) < 0
 
 
-def test_no_fold_is_fitted_on_its_own_patients(monkeypatch):
-    monkeypatch.setattr(wave_data, "fit", lambda model, data: set(data["patient"]))
-    data = wave_data.simulated(12, 0)
-    seen = wave_data.fit_folds(None, data, data[:0])
-    assert len(seen) == wave_data.N_FOLDS
-    for fold, patients in enumerate(seen):
-        assert patients == set(data["patient"]) - set(data["patient"][data["fold"] == fold])
+def test_a_record_is_scored_by_a_model_of_the_other_folds_patients(monkeypatch):
+    monkeypatch.setattr(wave_data, "fit", lambda model, data: Witness(data["patient"]))
+    data, extra = wave_data.simulated(12, 0), wave_data.simulated(1, 1).assign(patient="extra")
+    for row in wave_data.with_found(wave_data.fold_models(None, data, extra), data).itertuples():
+        assert set(row.found) == {"extra", *data["patient"][data["fold"] != row.fold]}

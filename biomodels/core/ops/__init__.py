@@ -5,9 +5,12 @@ Inference is written over ``xp = ops.namespace(x)`` and these functions. Only `b
 """
 
 from biomodels.core.ops.backend import (
+    FAR,
     Array,
+    as_float,
     atan2,
     constant,
+    following,
     is_traced,
     length,
     matmul,
@@ -15,6 +18,7 @@ from biomodels.core.ops.backend import (
     nonzero,
     pad,
     power_spectrum,
+    previous,
     put,
     relu,
     sigmoid,
@@ -43,13 +47,16 @@ from biomodels.core.ops.running import (
 from biomodels.core.ops.scanning import Scalars, scan
 
 __all__ = [
+    "FAR",
     "Array",
     "Resampler",
     "Scalars",
+    "as_float",
     "atan2",
     "bridge",
     "constant",
     "fir",
+    "following",
     "frames",
     "is_traced",
     "length",
@@ -61,6 +68,7 @@ __all__ = [
     "pad",
     "peaks",
     "power_spectrum",
+    "previous",
     "put",
     "relu",
     "row_argmax",

@@ -11,6 +11,9 @@ from scipy import fft, special
 # A NumPy array, or an ndonnx array that is being traced.
 Array = Any
 
+# A sample index beyond all others, which stands in for a neighbour that isn't there.
+FAR = 2**52
+
 
 def is_traced(x: Array) -> bool:
     """Tell whether an array belongs to an ONNX graph."""
@@ -35,6 +38,12 @@ def _onnx(operator: str, *inputs: Array, **attributes: Any) -> Array:
 def constant(values: ArrayLike, like: Array) -> Array:
     """Bring fixed values into the namespace of `like`, keeping their NumPy type."""
     return namespace(like).asarray(np.asarray(values))
+
+
+def as_float(x: Array) -> Array:
+    """Convert to float32, the type of all signals and features."""
+    xp = namespace(x)
+    return xp.astype(x, xp.float32)
 
 
 def length(x: Array) -> Array:
@@ -83,6 +92,16 @@ def pad(x: Array, before: int, after: int, fill: float | None = None) -> Array:
         for edge, count in zip(edges, (before, after), strict=True)
     )
     return xp.concat([head, x, tail], axis=0)
+
+
+def previous(x: Array, fill: float | None = 0, by: int = 1) -> Array:
+    """Give each row the value `by` rows earlier. The first get `fill`, or with None the edge."""
+    return pad(x, by, 0, fill)[:-by, ...]
+
+
+def following(x: Array, fill: float | None = 0, by: int = 1) -> Array:
+    """Give each row the value `by` rows later. The last get `fill`, or with None the edge."""
+    return pad(x, 0, by, fill)[by:, ...]
 
 
 def windows(x: Array, starts: Array, width: int, step: int = 1) -> Array:

@@ -8,7 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from biomodels.core.ops.backend import Array, length, matmul, namespace, nonzero, pad, put, take
+from biomodels.core.ops.backend import (
+    Array,
+    following,
+    length,
+    matmul,
+    namespace,
+    nonzero,
+    pad,
+    previous,
+    put,
+    take,
+)
 
 
 def bridge(signal: Array, longest: int) -> tuple[Array, Array]:
@@ -25,8 +36,8 @@ def bridge(signal: Array, longest: int) -> tuple[Array, Array]:
     xp = namespace(signal)
     missing = ~xp.isfinite(signal)
     at = nonzero(missing)
-    opens = at - pad(at, 1, 0, -2)[:-1] > 1
-    closes = pad(at, 0, 1, -2)[1:] - at != 1
+    opens = at - previous(at, -2) > 1
+    closes = following(at, -2) - at != 1
     gap = xp.cumulative_sum(xp.astype(opens, xp.int64)) - 1
     before = take(take(at, nonzero(opens)), gap) - 1
     after = take(take(at, nonzero(closes)), gap) + 1
@@ -73,7 +84,7 @@ def one_pole(x: Array, pole: float) -> Array:
     """Give ``y[i] = pole * y[i - 1] + x[i]``, from rest, to float32 precision."""
     shift = 1
     while abs(pole) > 1e-7:
-        x = x + pole * pad(x, shift, 0, 0)[:-shift, ...]
+        x = x + pole * previous(x, by=shift)
         pole, shift = pole * pole, shift * 2
     return x
 

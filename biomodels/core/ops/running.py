@@ -6,7 +6,16 @@ ends, the edge value repeats.
 
 from collections.abc import Callable
 
-from biomodels.core.ops.backend import Array, length, namespace, nonzero, pad, sort, windows
+from biomodels.core.ops.backend import (
+    Array,
+    length,
+    namespace,
+    nonzero,
+    pad,
+    previous,
+    sort,
+    windows,
+)
 
 
 def _by_doubling(x: Array, before: int, after: int, pick: Callable[[Array, Array], Array]) -> Array:
@@ -55,7 +64,7 @@ def running_mean(x: Array, before: int, after: int) -> Array:
 
 def peaks(x: Array, before: int, after: int, floor: float | Array = 0.0) -> Array:
     """Give the indices of values above `floor` that top their window; of equals, the first."""
-    earlier = pad(running_max(x, before - 1, 0), 1, 0, -float("inf"))[:-1]
+    earlier = previous(running_max(x, before - 1, 0), -float("inf"))
     return nonzero((x > floor) & (x > earlier) & (x >= running_max(x, 0, after)))
 
 

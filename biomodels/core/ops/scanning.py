@@ -4,7 +4,7 @@ import importlib
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,15 +21,16 @@ class Scalars(NamedTuple):
     logical_not: Callable[[Any], Any]
 
 
-Step = Callable[[Scalars, Sequence[Any], Sequence[Any]], tuple[Sequence[Any], Sequence[Any]]]
+State = TypeVar("State", bound=NamedTuple)
+Step = Callable[[Scalars, State, Sequence[Any]], tuple[State, Sequence[Any]]]
 
 # A step over plain floats is many times faster than one over NumPy scalars.
 _PLAIN = Scalars(lambda test, yes, no: yes if test else no, min, max, math.sqrt, operator.not_)
 
 
 def scan(
-    step: Step, state: Sequence[Any], inputs: Sequence[Array], n_outputs: int
-) -> tuple[list[Any], list[Array]]:
+    step: Step[State], state: State, inputs: Sequence[Array], n_outputs: int
+) -> tuple[State, list[Array]]:
     """Run ``state, outputs = step(scalars, state, row)`` over the rows of `inputs`.
 
     A step is slow in both worlds, so scan over candidate events, never over samples. It must take
@@ -39,8 +40,8 @@ def scan(
     ----------
     step : callable
         It sees and gives float64 scalars.
-    state : sequence of float
-        The first state.
+    state : NamedTuple of float
+        The first state. A step gets one of this type, and gives one.
     inputs : sequence of arrays of shape (n_steps,)
         There may be no steps.
     n_outputs : int
@@ -48,21 +49,20 @@ def scan(
 
     Returns
     -------
-    state : list of float
-        The last state. In a graph it is an empty list, since nothing follows.
+    state : NamedTuple of float
+        The last state. In a graph it is the first, since nothing follows.
     outputs : list of float64 arrays of shape (n_steps,)
     """
     if is_traced(inputs[0]):
-        return [], _traced_scan(step, state, inputs)
-    state = [float(value) for value in state]
+        return state, _traced_scan(step, state, inputs)
     rows = []
     for row in zip(*(column.astype(np.float64).tolist() for column in inputs), strict=True):
         state, outputs = step(_PLAIN, state, row)
         rows.append(outputs)
-    return list(state), list(np.array(rows, dtype=np.float64).reshape(len(rows), n_outputs).T)
+    return state, list(np.array(rows, dtype=np.float64).reshape(len(rows), n_outputs).T)
 
 
-def _traced_scan(step: Step, state: Sequence[Any], inputs: Sequence[Array]) -> list[Array]:
+def _traced_scan(step: Step[State], state: State, inputs: Sequence[Array]) -> list[Array]:
     xp = namespace(inputs[0])
 
     def real(value: Any) -> Array:
@@ -80,7 +80,7 @@ def _traced_scan(step: Step, state: Sequence[Any], inputs: Sequence[Array]) -> l
     )
 
     before = [xp.argument(shape=(), dtype=xp.float64) for _ in range(len(state) + len(inputs))]
-    new_state, outputs = step(scalars, before[: len(state)], before[len(state) :])
+    new_state, outputs = step(scalars, state._make(before[: len(state)]), before[len(state) :])
     body = xp.build(
         {f"step_in{k}": value for k, value in enumerate(before)},
         {f"step_out{k}": real(value) for k, value in enumerate((*new_state, *outputs))},

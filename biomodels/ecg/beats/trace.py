@@ -9,7 +9,7 @@ from biomodels.core.ops import Array
 
 RATE_HZ = 120.0
 
-# The coarse view has one value for this many samples.
+# The coarse trace has one value for this many samples.
 POOL = 3
 
 # Zeros on each side of a trace, in samples, so that a window around any beat lies inside it.
@@ -96,9 +96,3 @@ def unit_rows(x: Array, width: int) -> Array:
 def row_products(rows: Array, others: Array) -> Array:
     """Multiply each of (n, d) `rows` with its own (n, k, d) `others`, giving (n, k)."""
     return (others @ rows[:, :, None])[:, :, 0]
-
-
-def as_float(x: Array) -> Array:
-    """Convert to float32, the type of all features."""
-    xp = ops.namespace(x)
-    return xp.astype(x, xp.float32)

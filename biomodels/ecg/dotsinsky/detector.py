@@ -1,7 +1,6 @@
 """The detector as an estimator, and its state from chunk to chunk."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,8 +15,10 @@ from biomodels.core.recording import Recording, millivolts_per
 from biomodels.core.tables import Columns
 from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.dotsinsky import ectopic, edges
-from biomodels.ecg.dotsinsky.edges import LONGEST_DIST_S, LONGEST_RR_S, PEAK_SEARCH_S
+from biomodels.ecg.dotsinsky.edges import LONGEST_DIST_S, LONGEST_RR_S, PEAK_SEARCH_S, Threshold
 from biomodels.ecg.dotsinsky.millivolts import Tally, check_millivolts
+from biomodels.ecg.dotsinsky.settings import Settings
+from biomodels.ecg.dotsinsky.template import Template, label_beats
 
 # By then every beat that could end the longest reviewed interval is certain.
 _LONGEST_WAIT_S = LONGEST_RR_S + LONGEST_DIST_S + PEAK_SEARCH_S
@@ -46,8 +47,8 @@ _RANGES = {
 class _Memory(NamedTuple):
     """What one chunk leaves to the next. Positions count samples from the recording's start."""
 
-    threshold: Sequence[float] = edges.NO_BEAT_YET
-    template: Sequence[float] = ectopic.NO_TEMPLATE_YET
+    threshold: Threshold = Threshold()
+    template: Template = Template()
     accepted: tuple[Columns, ...] = ()
     given_until: float = 0
     tally: Tally = Tally()
@@ -184,20 +185,25 @@ class DotsinskyDetector(ECGEstimator):
         for name, (lowest, highest) in _RANGES.items():
             check_range(name, getattr(self, name), lowest, highest)
 
+    @property
+    def _settings(self) -> Settings:
+        return Settings(*(getattr(self, name) for name in Settings._fields))
+
     def _gain(self, recording: Recording) -> float:
         return millivolts_per(recording.unit) or 1.0
 
     def _reach(self, fs: float) -> Reach:
-        before_s, after_s = edges.context_s(self, fs)
-        grid = edges.working_rate(self, fs).grid()
+        before_s, after_s = edges.context_s(self._settings, fs)
+        grid = edges.working_rate(self._settings, fs).grid()
         return Reach(before_s + _LONGEST_WAIT_S, after_s, grid, _LONGEST_WAIT_S)
 
     def _find(self, signal: Array, fs: float) -> Columns:
-        filtered = edges.filtered(self, signal, fs)
-        found = edges.candidates(self, filtered)
-        accepted, _ = edges.accept(self, found, filtered.fs, edges.NO_BEAT_YET)
-        beats = ectopic.review(self, filtered, edges.standing(accepted))
-        label, _ = ectopic.compare(self, beats, ectopic.NO_TEMPLATE_YET)
+        settings = self._settings
+        filtered = edges.filtered(settings, signal, fs)
+        found = edges.candidates(settings, filtered)
+        accepted, _ = edges.accept(settings, found, filtered.fs, Threshold())
+        beats = ectopic.review(settings, filtered, edges.standing(accepted))
+        label, _ = label_beats(settings, beats, Template())
         return {"time_s": ops.to_seconds(beats["peak"], filtered.fs), "label": label}
 
     def _advance(
@@ -206,20 +212,21 @@ class DotsinskyDetector(ECGEstimator):
         """Take the steps of `_find` from where the last chunk left off, for the certain beats."""
         memory = state or _Memory()
         tally = check_millivolts(signal, fs, span, memory.tally)
-        filtered = edges.filtered(self, signal, fs)
+        settings = self._settings
+        filtered = edges.filtered(settings, signal, fs)
         rate = filtered.fs
         offset, now = round(span.offset_s * rate), span.stop_s * rate
 
-        found = _moved(edges.candidates(self, filtered), offset)
+        found = _moved(edges.candidates(settings, filtered), offset)
         found = tables.between(found, span.start_s * rate, now)
-        accepted, threshold = edges.accept(self, found, rate, memory.threshold)
+        accepted, threshold = edges.accept(settings, found, rate, memory.threshold)
         accepted = tables.join([*memory.accepted, accepted])
         qrs = edges.standing(accepted)
         until = max(memory.given_until, _certain_until(qrs, now, rate))
 
-        beats = _moved(ectopic.review(self, filtered, _moved(qrs, -offset)), offset)
+        beats = _moved(ectopic.review(settings, filtered, _moved(qrs, -offset)), offset)
         beats = tables.between(beats, memory.given_until, until)
-        label, template = ectopic.compare(self, beats, memory.template)
+        label, template = label_beats(settings, beats, memory.template)
         # The last certain beat, the one before it and one that may yet be replaced.
         kept = {name: values[-3:] for name, values in qrs.items()}
         kept["replaces"] = np.zeros_like(kept["replaces"])

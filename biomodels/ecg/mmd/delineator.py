@@ -12,10 +12,14 @@ from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg import marks
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.ecg.mmd import morphology, peaks, tuning, waves
+from biomodels.ecg.mmd import morphology, peaks, waves
 from biomodels.ecg.mmd.waves import Settings
 from biomodels.metrics.waves import BOUNDARIES, wave_error_ms
 
+# Our choice: a wave that seems to end this near an edge or a gap may go on behind it.
+_EDGE_MARGIN_S = 0.01
+
+# Our choices: what the parameters may be, and those of their defaults that aren't the papers'.
 _RANGES = {
     "baseline_s": (0.1, 2),
     "noise_s": (0, 0.05),
@@ -124,6 +128,8 @@ class MMDDelineator(BeatAnnotator):
             ``time_s`` and the onsets and ends of the waves, NaN where unmarked. The minute from
             each table's first beat is used. Without `y`, the parameters stay as they were given.
         """
+        from biomodels.ecg.training import mmd_tuning
+
         recordings = self._recordings(X)
         for name in ("detector_", "settings_", "offsets_s_"):
             self.__dict__.pop(name, None)
@@ -131,13 +137,13 @@ class MMDDelineator(BeatAnnotator):
             return self
         references = tables.check_references(y, recordings, ["time_s", *BOUNDARIES])
         pairs = zip(recordings, references, strict=True)
-        excerpts = [tuning.excerpt(*pair) for pair in pairs if len(pair[1])]
-        if not excerpts:
+        strips = [mmd_tuning.marked_minute(*pair) for pair in pairs if len(pair[1])]
+        if not strips:
             raise InputError("Every table in y is empty. Give at least one marked beat.")
         if self.detector is not None:
             self._fit_detector(recordings, references)
-        beats = [self._detector._predict_one(part) for part, _ in excerpts]
-        settings, self.offsets_s_ = tuning.tune(excerpts, beats, self._settings, self.min_wave)
+        beats = [self._detector._predict_one(part) for part, _ in strips]
+        settings, self.offsets_s_ = mmd_tuning.tune(strips, beats, self._settings, self.min_wave)
         self.settings_ = settings._asdict()
         return self
 
@@ -168,7 +174,7 @@ class MMDDelineator(BeatAnnotator):
         found = waves.delineate(x, time_s, settings, self.min_wave)
         for name, offset_s in getattr(self, "offsets_s_", {}).items():
             found[name] = found[name] + offset_s
-        return marks.without_cut_waves(marks.in_order(found, time_s), signal, fs, margin_s=0.01)
+        return marks.without_cut_waves(marks.in_order(found, time_s), signal, fs, _EDGE_MARGIN_S)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -11,23 +11,38 @@ from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.mmd import morphology
+from biomodels.ecg.mmd.ties import untied
 
+# From the papers: the rate of the QT Database, and the closing's length over the opening's.
 WORKING_HZ = 250.0
+_CLOSING_RATIO = 1.5
 
-_BRIDGED_S = 0.3
+# All that follow are our choices. The paper doesn't say how its histograms are made.
+_BRIDGED_S = 0.3  # a gap up to this long gets a straight line
 
-# A histogram holds the extrema of 60 cells of 0.1 s, and one starts every 5 cells. A position takes
-# those that lie 4 such hops before and after it.
-_CELL, _CELLS, _HOP, _SIDE = 25, 60, 5, 4
+# A histogram holds the extrema of `_CELLS` cells, and one starts every `_HOP` cells. A position
+# takes those that lie `_SIDE` such hops before and after it.
+_CELL = 25  # samples
+_CELLS, _HOP, _SIDE = 60, 5, 4
 # Its bins are in natural logarithms, around where the valley is expected.
 _BINS = np.linspace(-0.7, 0.7, 9, dtype=np.float32)
 _BIN_WIDTH = 0.35
+_BIN_DISTANCE_COST = 0.5  # in extrema per unit of logarithm
+_EXPECTED_BIN = untied(0, by=0.01)
+# A typical R wave is the third highest extremum, but at least this share of the highest.
+_TYPICAL_RANK, _LEAST_TYPICAL_SHARE = 3, 0.5
 
+# A beat's extremum...
+_R_SHARE = 0.3  # tops the valley near this share of a typical R wave,
+_REFRACTORY_S = 0.22  # is the highest this far to each side,
+_T_WAVE_S, _T_WAVE_SHARE = 0.45, untied(0.5, by=0.001)  # reaches this share of all so far back,
+_ROUNDING = 1e-5  # tops the float32 rounding that resampling leaves, as a share of the signal,
+_MIN_CONTRAST = untied(5, by=0.01)  # and is this many times the transform's median.
+_BACKGROUND_S, _BACKGROUND_STEP_S = 1.5, 0.028  # that median's reach, and its spacing
 
-_R_SHARE = 0.3
-_MIN_CONTRAST = 5.01
-_REFRACTORY_S = 0.22
-_T_WAVE_S = 0.45
+_PEAK_SEARCH_S = 0.06  # the main peak lies this near the extremum
+_PEAK_TOP_SHARE = untied(0.9, by=0.001)  # and where the signal without noise is this near its top
+_EQUAL_SHARE = 1e-3  # values that differ by less are equally high
 
 
 class Filtered(NamedTuple):
@@ -52,7 +67,7 @@ def filtered(signal: Array, fs: float, baseline_s: float, noise_s: float) -> Fil
     raw = resample(raw)
     opening, closing, noise = (
         morphology.half_width(width_s, WORKING_HZ)
-        for width_s in (baseline_s, 1.5 * baseline_s, noise_s)
+        for width_s in (baseline_s, _CLOSING_RATIO * baseline_s, noise_s)
     )
     level = raw - morphology.smooth(raw, opening, closing)
     clean = morphology.smooth(level, noise, noise)
@@ -63,7 +78,7 @@ def reach(fs: float, baseline_s: float, further_s: float) -> Reach:
     """Give the reach of the filter and the thresholds, for a step that itself looks `further_s`."""
     histogram_s = (_CELLS / 2 + (_SIDE + 1) * _HOP) * _CELL / WORKING_HZ
     # Twice the filter's length, since what fills a gap depends on its far end.
-    total_s = further_s + histogram_s + 2 * (2.5 * baseline_s + _BRIDGED_S)
+    total_s = further_s + histogram_s + 2 * ((1 + _CLOSING_RATIO) * baseline_s + _BRIDGED_S)
     return Reach(total_s, total_s, ops.Resampler(fs, WORKING_HZ).grid(_CELL * _HOP))
 
 
@@ -88,13 +103,16 @@ def threshold(size: Array, at: Array, share: float) -> Array:
     padded = ops.pad(cells, margin - _HOP // 2, margin + _HOP, 0)
     # Extrema are more than a cell apart, so at least half of the cells are empty.
     heights = ops.sort(ops.frames(padded, _CELLS, _HOP))[:, _CELLS // 2 :]
-    expected = share * xp.maximum(heights[:, -3], 0.5 * heights[:, -1]) + 1e-30
+    typical = xp.maximum(heights[:, -_TYPICAL_RANK], _LEAST_TYPICAL_SHARE * heights[:, -1])
+    expected = share * typical + 1e-30
 
     bins = ops.constant(_BINS, size)
     distance = xp.log(heights / expected[:, None] + 1e-6)[:, None, :] - bins[None, :, None]
     histogram = xp.sum(ops.relu(1 - xp.abs(distance) / _BIN_WIDTH), axis=2)
     # Of equally empty bins, the one nearest to the expected level.
-    emptiest = xp.argmin(histogram + 0.5 * xp.abs(bins - 0.01)[None, :], axis=1)
+    emptiest = xp.argmin(
+        histogram + _BIN_DISTANCE_COST * xp.abs(bins - _EXPECTED_BIN)[None, :], axis=1
+    )
     valley = expected * xp.exp(ops.take(bins, emptiest))
     return ops.take(xp.minimum(valley[: -2 * _SIDE], valley[2 * _SIDE :]), at // (_CELL * _HOP))
 
@@ -104,18 +122,23 @@ def around(x: Array, at: Array, before: int, after: int) -> Array:
     return ops.windows(ops.pad(x, before, after, 0), at, before + after + 1)
 
 
+def steps(last: int, like: Array) -> Array:
+    """Give the float32 positions from 0 to `last`, in the namespace of `like`."""
+    return ops.constant(np.arange(last + 1, dtype=np.float32), like)
+
+
 def first_max(rows: Array) -> Array:
     """Give where each row first comes within 0.1% of its top, which rounding can't sway."""
     xp = ops.namespace(rows)
     top = xp.max(rows, axis=1)[:, None]
-    return ops.row_argmax(xp.astype(rows >= top - 1e-3 * xp.abs(top), xp.float32))
+    return ops.row_argmax(ops.as_float(rows >= top - _EQUAL_SHARE * xp.abs(top)))
 
 
 def main_peak(x: Filtered, at: Array, within_s: float) -> Array:
     """Give the sample furthest from the baseline near each position, narrow spikes aside."""
     xp, span = ops.namespace(x.clean), samples(within_s)
     clean, level = (xp.abs(around(values, at, span, span)) for values in (x.clean, x.level))
-    on_top = clean >= 0.901 * xp.max(clean, axis=1)[:, None]
+    on_top = clean >= _PEAK_TOP_SHARE * xp.max(clean, axis=1)[:, None]
     peak = at - span + first_max(xp.where(on_top, level, 0.0))
     return xp.minimum(xp.maximum(peak, 0), ops.length(x.clean) - 1)
 
@@ -137,12 +160,12 @@ class RPeakDetector(ECGEstimator):
         height = ops.take(size, at)
         is_beat = (
             (height > threshold(size, at, _R_SHARE))
-            & (height > 0.501 * ops.take(ops.running_max(size, samples(_T_WAVE_S), 0), at))
-            # Resampling leaves rounding noise on a flat line with an offset.
-            & (height > 1e-5 * xp.abs(ops.take(x.raw, at)))
+            & (height > _T_WAVE_SHARE * ops.take(ops.running_max(size, samples(_T_WAVE_S), 0), at))
+            & (height > _ROUNDING * xp.abs(ops.take(x.raw, at)))
         )
         at = ops.take(at, ops.nonzero(is_beat))
         background, level = xp.where(x.missing, math.nan, size), ops.take(size, at) / _MIN_CONTRAST
-        clear = ops.tops_median(background, at, level, samples(1.5), samples(1.5), 7)
-        peak = main_peak(x, ops.take(at, ops.nonzero(clear)), 0.06)
+        span, step = samples(_BACKGROUND_S), samples(_BACKGROUND_STEP_S)
+        clear = ops.tops_median(background, at, level, span, span, step)
+        peak = main_peak(x, ops.take(at, ops.nonzero(clear)), _PEAK_SEARCH_S)
         return {"time_s": ops.to_seconds(peak, x.fs)}

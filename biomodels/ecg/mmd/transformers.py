@@ -20,9 +20,10 @@ from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, Source, as_recordings
 from biomodels.ecg.mmd import morphology
 
-_BLOCK_SAMPLES = 2**17
-_BRIDGED_S = 0.02
-_LONGEST_S = 5.0
+# Our choices.
+_BLOCK_SAMPLES = 2**17  # worked on at once
+_BRIDGED_S = 0.02  # a gap up to this long gets a straight line before it is filtered
+_LONGEST_S = 5.0  # of an element or a scale
 
 
 class _SignalTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):

@@ -1,38 +1,59 @@
-"""Steps 4 to 7 of the paper: the waves around each R peak, from the extrema of the transform.
+"""Steps 6 and 7 of the paper: the P and T waves around each complex, and the table of all marks.
 
-Positions count samples at the working rate. Factors end in odd digits where a signal in whole ADC
-steps would otherwise meet them exactly, and rounding would decide.
+Positions count samples at the working rate. The scales and the filter's lengths come from tuning,
+in `Settings`. The paper takes the first extrema beside the complex and has no search ranges, so
+every constant here is our choice.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from biomodels.core import ops
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
-from biomodels.ecg.mmd import morphology
+from biomodels.ecg.mmd import morphology, qrs
 from biomodels.ecg.mmd.peaks import (
     WORKING_HZ,
     Filtered,
-    around,
     first_max,
     magnitude,
     main_peak,
     samples,
+    steps,
     threshold,
 )
+from biomodels.ecg.mmd.ties import untied
 
-LONGEST_RR_S = 2.2
+_R_SEARCH_S = 0.02  # the R peak lies this near the detector's time
+LONGEST_RR_S = 2.2  # a longer interval says nothing about the rate
+_USUAL_RR = samples(0.88)  # for a beat with no interval on either side
+_FAST_RR_S = untied(0.6, by=0.001)  # below this, the P wave closes in on the complex
 
-# The furthest that a mark lies from the R peak, or a P mark from the QRS onset.
-_QRS_RANGE, _T_RANGE, _P_RANGE = samples(0.18), samples(0.88), samples(0.42)
-_LONGEST_PR = samples(0.28)  # from the P wave's peak
-_FAR = 2**52  # a position beyond all others
+# The T wave.
+_T_RANGE = samples(0.88)  # the furthest that a mark lies from the R peak
+_T_AFTER_QRS = samples(0.02)  # the least from the complex's end to the peak
+_T_LATEST_SHARE = untied(0.62, by=0.001)  # of the next RR interval, for the peak
+_T_LATEST_S = untied(0.55, by=0.001)  # the same at an RR of 1 s; it follows the root of RR
+_T_LIKELIEST_S = untied(0.28, by=0.001)  # from R to the peak, likewise
+_T_SPREAD = samples(0.12)
+_T_FLOOR_SHARE = 0.5  # of the lower threshold
 
-# The complex is taken out of the signal with this much on each side, before P and T are sought.
-_MARGIN = samples(0.02)
+# The P wave. What is marked "fast" shrinks with the RR interval below `_FAST_RR_S`.
+_P_RANGE = samples(0.42)  # the furthest that a mark lies from the QRS onset
+_LONGEST_PR = samples(0.28)  # from the peak to the QRS onset
+_P_AFTER_T = samples(0.016)  # the least from the last T wave's end to the peak
+_P_OVERLAP = samples(0.028)  # how far before that the first foot may lie
+_P_LEAST_ROOM = samples(0.048)  # fast: left for the peak, however late the T wave ends
+_P_LATEST = samples(0.024)  # fast: the least from the peak to the end of the range
+_P_LIKELIEST = untied(samples(0.068), by=0.1)  # fast: the usual distance from there
+_P_SPREAD = samples(0.2)
+_P_UPRIGHT_BONUS = untied(0.1, by=0.0003)  # share by which the R wave's sign is preferred
+
+# Both waves.
+_FOOT_RANGE_SCALES = 1.55  # a foot lies within this many scales of the peak
+_SMOOTHING_PER_SCALE = 4  # the moving mean reaches one part in this many of the scale to each side
+_TOP_RANGE, _TOP_SHARE = samples(0.008), 0.999  # an extremum comes this near the top around it
+_FOOT_DISTANCE_COST = untied(0.004, by=0.00003)  # per sample, as a share of the peak's height
 
 
 class Settings(NamedTuple):
@@ -46,172 +67,154 @@ class Settings(NamedTuple):
 
 
 class _Search(NamedTuple):
-    """Where in its row a wave is sought.
+    """Where a wave is sought. All but `origin` count samples from there.
 
     Attributes
     ----------
-    first, last : array
-        The range of its feet.
-    earliest, latest : array
-        The range of its peak.
-    likeliest, spread : array, int
+    origin, length : array, int
+        The stretch that is searched.
+    first_foot, last_foot, earliest_peak, latest_peak : array
+    likeliest_peak, spread : array, int
         A peak counts half as much at `spread` samples from the likeliest place.
     squeeze : array
         Its feet are at most this share of the usual distance from the peak.
     """
 
-    first: Array
-    last: Array
-    earliest: Array
-    latest: Array
-    likeliest: Array
+    origin: Array
+    length: int
+    first_foot: Array
+    last_foot: Array
+    earliest_peak: Array
+    latest_peak: Array
+    likeliest_peak: Array
     spread: int
     squeeze: Array
+
+
+class _Wave(NamedTuple):
+    """The positions of a wave's marks, and whether it is there."""
+
+    on: Array
+    peak: Array
+    off: Array
+    present: Array
 
 
 def delineate(x: Filtered, time_s: Array, settings: Settings, min_wave: float) -> Columns:
     """Give the wave columns of the beats at `time_s`, yet to be put in order."""
     xp = ops.namespace(x.clean)
-    r = main_peak(x, xp.minimum(ops.to_index(time_s, x.fs), ops.length(x.clean) - 1), 0.02)
+    r = main_peak(x, xp.minimum(ops.to_index(time_s, x.fs), ops.length(x.clean) - 1), _R_SEARCH_S)
     polarity = xp.sign(ops.take(x.clean, r))[:, None]
     floor = threshold(magnitude(x, samples(morphology.SCALE_S)), r, min_wave)
-    on, off = _qrs_limits(x, r, samples(settings.qrs_scale_s))
-    rest = _without_qrs(x.clean, on, off)
-    to_next, from_last = _following(r) - r, r - _preceding(r)
-    longest = samples(LONGEST_RR_S)
-    rr = xp.where(from_last < longest, from_last, xp.where(to_next < longest, to_next, 220))
-    rr_s = _real(rr) / WORKING_HZ
-    # From 100 beats a minute on, the waves close in on the complex.
-    squeeze, bazett = xp.minimum(rr_s / 0.601, 1.0), xp.sqrt(rr_s) * WORKING_HZ
-
-    start = _real(off - r)
-    latest = xp.minimum(0.621 * _real(to_next), 0.551 * bazett)
-    last = _real(_following(on) - r)
-    search = _Search(start, last, start + 5, latest, 0.281 * bazett, 30, xp.ones_like(squeeze))
-    t = _wave(rest, r, _T_RANGE, samples(settings.t_scale_s), search, floor / 2)
-
-    origin = on - _P_RANGE
-    t_peak, t_off = (_real(_preceding(r + at) - origin) for at in t[1:3])
-    end = _P_RANGE - _MARGIN * squeeze
-    after_t = xp.minimum(t_off + 4, end - 12 * squeeze)
-    first, earliest = xp.maximum(after_t - 7, t_peak), xp.maximum(after_t, _P_RANGE - _LONGEST_PR)
-    search = _Search(first, end, earliest, end - 6 * squeeze, end - 17.1 * squeeze, 50, squeeze)
-    p = _wave(rest, origin, _P_RANGE, samples(settings.p_scale_s), search, floor, polarity)
+    on, off = qrs.limits(x, r, samples(settings.qrs_scale_s))
+    rest, rr_s = qrs.cut_out(x.clean, on, off), _rr_s(r)
+    t_scale, p_scale = samples(settings.t_scale_s), samples(settings.p_scale_s)
+    t = _wave(rest, t_scale, _t_search(r, on, off, rr_s), _T_FLOOR_SHARE * floor)
+    p = _wave(rest, p_scale, _p_search(on, t, rr_s), floor, polarity)
 
     def seconds(at: Array, present: Array) -> Array:
         return xp.where(present, ops.to_seconds(at, x.fs), math.nan)
 
-    level = polarity * around(x.level, r, _QRS_RANGE, _QRS_RANGE)
-    q, has_q = _dip(xp.flip(level[:, : _QRS_RANGE + 1], axis=1), r - on, floor)
-    s, has_s = _dip(level[:, _QRS_RANGE:], off - r, floor)
-    marks = {"q_s": seconds(r - q, has_q), "s_s": seconds(r + s, has_s)}
+    q, s = qrs.q_and_s(x, r, on, off, polarity, floor)
+    marks = {"q_s": seconds(*q), "s_s": seconds(*s)}
     for name, at in (("qrs_on_s", on), ("r_s", r), ("qrs_off_s", off)):
         marks[name] = ops.to_seconds(at, x.fs)
-    for wave, zero, (*places, present) in (("p", origin, p), ("t", r, t)):
-        for part, at in zip(("on", "peak", "off"), places, strict=True):
-            marks[f"{wave}_{part}_s"] = seconds(zero + at, present)
+    for name, wave in (("p", p), ("t", t)):
+        for part in ("on", "peak", "off"):
+            marks[f"{name}_{part}_s"] = seconds(getattr(wave, part), wave.present)
     return marks
 
 
-def _qrs_limits(x: Filtered, r: Array, scale: int) -> tuple[Array, Array]:
-    """Follow the transform's extrema outwards from each R peak, for as long as they stand out."""
-    xp, size = ops.namespace(r), magnitude(x, scale)
-    rows = around(size, r, _QRS_RANGE, _QRS_RANGE)
-    top = xp.max(rows[:, _QRS_RANGE - 15 : _QRS_RANGE + 16], axis=1)
-    second = ops.windows(ops.pad(size, 124, 124, 0), r, 63, 4)
-    noise = 3.01 * ops.sort(second)[:, 31]
-    left = xp.flip(rows[:, : _QRS_RANGE + 1], axis=1)
-    before = _last_extremum(left, xp.maximum(0.1003 * top, noise), 3, scale)
-    after = _last_extremum(rows[:, _QRS_RANGE:], xp.maximum(0.0603 * top, noise), 6, scale)
-    # The extremum lies at the sharpest bend, which is half a scale inside a rounded foot.
-    return r - before - scale // 2, r + after + scale // 2
+def _rr_s(r: Array) -> Array:
+    """Give the interval before each beat, or failing that the one after."""
+    xp, longest = ops.namespace(r), samples(LONGEST_RR_S)
+    before, after = r - ops.previous(r, -ops.FAR), ops.following(r, ops.FAR) - r
+    rr = xp.where(before < longest, before, xp.where(after < longest, after, _USUAL_RR))
+    return ops.as_float(rr) / WORKING_HZ
 
 
-def _last_extremum(size: Array, floor: Array, pause: int, scale: int) -> Array:
-    """Give each row's last top before it first stays under `floor` for `pause` more samples."""
-    xp, steps = ops.namespace(size), _steps(_QRS_RANGE, size)
-    quiet = (floor[:, None] >= ops.running_max(size.T, 0, pause).T) & (steps > 2)
-    end = xp.min(xp.where(quiet, steps, _QRS_RANGE), axis=1)[:, None]
-    near_end = (steps < end) & (steps >= end - scale - 1)
-    return ops.row_argmax(xp.where(near_end, size + 1e-3 * floor[:, None] * steps, -1.0))
+def _t_search(r: Array, on: Array, off: Array, rr_s: Array) -> _Search:
+    xp = ops.namespace(r)
+    qrs_end, bazett = ops.as_float(off - r), xp.sqrt(rr_s) * WORKING_HZ
+    next_rr = ops.as_float(ops.following(r, ops.FAR) - r)
+    return _Search(
+        origin=r,
+        length=_T_RANGE,
+        first_foot=qrs_end,
+        last_foot=ops.as_float(ops.following(on, ops.FAR) - r),
+        earliest_peak=qrs_end + _T_AFTER_QRS,
+        latest_peak=xp.minimum(_T_LATEST_SHARE * next_rr, _T_LATEST_S * bazett),
+        likeliest_peak=_T_LIKELIEST_S * bazett,
+        spread=_T_SPREAD,
+        squeeze=xp.ones_like(rr_s),
+    )
 
 
-def _dip(level: Array, end: Array, floor: Array) -> tuple[Array, Array]:
-    """Give the lowest point from each R peak to the complex's `end`, and if it is a wave."""
-    xp, steps = ops.namespace(level), _steps(_QRS_RANGE, level)
-    outside = xp.take_along_axis(level, xp.minimum(end + _MARGIN, _QRS_RANGE)[:, None], axis=1)
-    depth = xp.where(steps <= _real(end)[:, None], outside - level, 0.0)
-    return first_max(depth), xp.max(depth, axis=1) > floor
-
-
-def _without_qrs(clean: Array, on: Array, off: Array) -> Array:
-    """Draw a line across each complex, which would else drown its neighbours in the transform."""
-    xp, widest = ops.namespace(clean), 2 * (_QRS_RANGE + _MARGIN)
-    at = on[:, None] + ops.constant(np.arange(widest) + 1 - _MARGIN, on)
-    at = xp.minimum(at, xp.minimum(off + _MARGIN // 2, ops.length(clean) - 1)[:, None])
-    at = xp.reshape(xp.maximum(at, 0), (-1,))
-    return ops.bridge(ops.put(clean, at, _real(at) * math.nan), 3 * widest)[0]
+def _p_search(on: Array, t: _Wave, rr_s: Array) -> _Search:
+    xp, origin = ops.namespace(on), on - _P_RANGE
+    squeeze = xp.minimum(rr_s / _FAST_RR_S, 1.0)
+    t_peak, t_off = (ops.as_float(ops.previous(at, -ops.FAR) - origin) for at in (t.peak, t.off))
+    end = _P_RANGE - qrs.MARGIN * squeeze
+    after_t = xp.minimum(t_off + _P_AFTER_T, end - _P_LEAST_ROOM * squeeze)
+    return _Search(
+        origin=origin,
+        length=_P_RANGE,
+        first_foot=xp.maximum(after_t - _P_OVERLAP, t_peak),
+        last_foot=end,
+        earliest_peak=xp.maximum(after_t, _P_RANGE - _LONGEST_PR),
+        latest_peak=end - _P_LATEST * squeeze,
+        likeliest_peak=end - _P_LIKELIEST * squeeze,
+        spread=_P_SPREAD,
+        squeeze=squeeze,
+    )
 
 
 def _wave(
-    rest: Array,
-    origin: Array,
-    length: int,
-    scale: int,
-    search: _Search,
-    floor: Array,
-    polarity: Array | None = None,
-) -> tuple[Array, Array, Array, Array]:
-    """Give the onset, peak and end of a wave, counted from `origin`, and whether it is there.
+    rest: Array, scale: int, search: _Search, floor: Array, polarity: Array | None = None
+) -> _Wave:
+    """Find a wave: an extremum of the transform between two of the other sign, its feet.
 
-    A wave is an extremum of the transform between two of the other sign, its feet. An inverted wave
-    turns all three over. One whose sign is `polarity` is slightly preferred.
+    An inverted wave turns all three over. One whose sign is `polarity` is slightly preferred.
     """
-    xp, width = ops.namespace(rest), round(1.55 * scale)
-    transform = morphology.derivative(ops.running_mean(rest, scale // 4, scale // 4), scale)
-    size, margin = xp.abs(transform), 2 * length
+    xp, width = ops.namespace(rest), round(_FOOT_RANGE_SCALES * scale)
+    smoothing = scale // _SMOOTHING_PER_SCALE
+    transform = morphology.derivative(ops.running_mean(rest, smoothing, smoothing), scale)
+    size, margin = xp.abs(transform), 2 * search.length
+    is_top = size >= _TOP_SHARE * ops.running_max(size, _TOP_RANGE, _TOP_RANGE)
     rows, tops = (
-        ops.windows(ops.pad(values, margin, margin, 0), origin + margin, length + 1)
-        for values in (transform, size >= 0.999 * ops.running_max(size, 2, 2))
+        ops.windows(ops.pad(values, margin, margin, 0), search.origin + margin, search.length + 1)
+        for values in (transform, is_top)
     )
-    steps = _steps(length, rows)
-    inside = (steps >= search.first[:, None]) & (steps <= search.last[:, None])
-    rows = rows * _real(inside)
+    at = steps(search.length, rows)
+    inside = (at >= search.first_foot[:, None]) & (at <= search.last_foot[:, None])
+    rows = rows * ops.as_float(inside)
 
-    # The highest and lowest of the `width` values that lead up to each sample, and that follow it.
-    columns = ops.pad(rows.T, 0, width, 0)
-    high, low = ops.running_max(columns, width, 0), ops.running_min(columns, width, 0)
-    upright = (xp.minimum(high[:-width, :], high[width:, :]).T - rows) * _real(rows < 0)
-    inverted = (rows - xp.maximum(low[:-width, :], low[width:, :]).T) * _real(rows > 0)
-    if polarity is not None:
-        upright, inverted = upright * (1 + 0.1003 * polarity), inverted * (1 - 0.1003 * polarity)
-    allowed = _real(tops & (steps >= search.earliest[:, None]) & (steps <= search.latest[:, None]))
-    distance = (steps - search.likeliest[:, None]) / search.spread
-    peak = first_max(xp.maximum(upright, inverted) * allowed / (1 + distance * distance))[:, None]
-    height = xp.take_along_axis(rows * allowed, peak, axis=1)
+    in_range = (at >= search.earliest_peak[:, None]) & (at <= search.latest_peak[:, None])
+    allowed = ops.as_float(tops & in_range)
+    distance = (at - search.likeliest_peak[:, None]) / search.spread
+    peak = first_max(_strength(rows, width, polarity) * allowed / (1 + distance * distance))
+    height = xp.take_along_axis(rows * allowed, peak[:, None], axis=1)
     present = xp.abs(height) > floor[:, None]
 
     # Of two feet that are about as high, the nearer.
-    apart = steps - _real(peak)
-    feet = -rows / xp.where(present, height, math.inf) - 0.00403 * xp.abs(apart)
+    apart = at - ops.as_float(peak)[:, None]
+    feet = -rows / xp.where(present, height, math.inf) - _FOOT_DISTANCE_COST * xp.abs(apart)
     feet = xp.where(inside & (xp.abs(apart) <= width * search.squeeze[:, None]), feet, -math.inf)
     on = ops.row_argmax(xp.where(apart < 0, feet, -math.inf))
     off = ops.row_argmax(xp.where(apart > 0, feet, -math.inf))
-    return on, peak[:, 0], off, present[:, 0] & (off > peak[:, 0]) & (_real(on) >= search.first)
+    whole = (off > peak) & (ops.as_float(on) >= search.first_foot)
+    return _Wave(
+        search.origin + on, search.origin + peak, search.origin + off, present[:, 0] & whole
+    )
 
 
-def _steps(last: int, like: Array) -> Array:
-    return ops.constant(np.arange(last + 1, dtype=np.float32), like)
-
-
-def _real(x: Array) -> Array:
-    xp = ops.namespace(x)
-    return xp.astype(x, xp.float32)
-
-
-def _preceding(at: Array) -> Array:
-    return ops.pad(at, 1, 0, -_FAR)[:-1]
-
-
-def _following(at: Array) -> Array:
-    return ops.pad(at, 0, 1, _FAR)[1:]
+def _strength(rows: Array, width: int, polarity: Array | None) -> Array:
+    """Give how far each sample of the transform lies from its lesser foot within `width`."""
+    xp, columns = ops.namespace(rows), ops.pad(rows.T, 0, width, 0)
+    high, low = ops.running_max(columns, width, 0), ops.running_min(columns, width, 0)
+    upright = (xp.minimum(high[:-width, :], high[width:, :]).T - rows) * ops.as_float(rows < 0)
+    inverted = (rows - xp.maximum(low[:-width, :], low[width:, :]).T) * ops.as_float(rows > 0)
+    if polarity is not None:
+        bonus = _P_UPRIGHT_BONUS * polarity
+        upright, inverted = upright * (1 + bonus), inverted * (1 - bonus)
+    return xp.maximum(upright, inverted)

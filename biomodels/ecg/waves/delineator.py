@@ -4,29 +4,26 @@ import math
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_random_state
 
 from biomodels.core import ops, tables
 from biomodels.core.chunking import Reach
+from biomodels.core.columns import stack
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
-from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
 from biomodels.ecg import marks
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
 from biomodels.ecg.beats.detector import BeatDetector
-from biomodels.ecg.waves import rows as layout
-from biomodels.ecg.waves.examples import Examples
-from biomodels.ecg.waves.rows import Rows, cut_rows, sample_rows
-from biomodels.ecg.waves.training import train_networks
-from biomodels.ecg.waves.views import QRS, P, T, close_look, first_look
+from biomodels.ecg.waves import segments as layout
+from biomodels.ecg.waves.features import QRS, P, T, coarse_input, fine_input
+from biomodels.ecg.waves.segments import Segments, cut_segments, sample_rows
 from biomodels.metrics.waves import BOUNDARIES, wave_error_ms
 
-# The share of the first look in a boundary, and in a wave's log odds.
-_FIRST_SHARE = 0.15
+# The share of the coarse network in a boundary, and in a wave's log odds.
+_COARSE_SHARE = 0.15
 
 # A Q or S wave is at least this deep, as a share of the R wave.
 _SMALLEST_DEFLECTION = 0.04
@@ -40,7 +37,7 @@ class WaveDelineator(BeatAnnotator):
     """Mark the P wave, QRS complex and T wave of each beat, on any lead, with small networks.
 
     The networks see a beat beside the average of the like beats around it. One finds the waves
-    roughly. Then one per wave takes a close look, places its marks and decides if it is there.
+    roughly. Then one per wave sees it in detail, places its marks and decides if it is there.
     ``pretrained("ecg")`` gives a fitted one.
 
     Marks are in order and end before the next beat's. They are NaN for a wave that is absent, or
@@ -72,7 +69,7 @@ class WaveDelineator(BeatAnnotator):
     detector_ : ECG estimator
         The detector in use.
     networks_ : list of Network
-        That of the first look, then those of the P wave, the QRS complex and the T wave.
+        The coarse one, then the fine ones of the P wave, the QRS complex and the T wave.
 
     Examples
     --------
@@ -120,15 +117,14 @@ class WaveDelineator(BeatAnnotator):
         -------
         self
         """
+        from biomodels.ecg.training.wave_examples import marked_beats
+        from biomodels.ecg.training.wave_networks import train_networks
+
         recordings = self._recordings(X)
         references = tables.check_references(y, recordings, ["time_s", *BOUNDARIES])
         weights = _check_weights(sample_weight, len(recordings))
         self._fit_detector(recordings, references)
-        parts = [self._examples(*pair) for pair in zip(recordings, references, strict=True)]
-        counts = np.array([len(part.present) for part in parts])
-        shares = np.repeat(weights / np.maximum(counts, 1), counts)
-        examples = Examples.join(parts)
-        examples.check(shares > 0)
+        examples, shares = marked_beats(recordings, references, weights, self._detector)
         random_state = check_random_state(self.random_state)
         self.networks_ = train_networks(examples, shares, int(self.epochs), random_state)
         return self
@@ -136,13 +132,6 @@ class WaveDelineator(BeatAnnotator):
     def score(self, X: Any, y: Any) -> float:
         """Give minus the mean error of the boundaries in ms, with a missed one as 150 ms off."""
         return -wave_error_ms(y, self.predict(X))
-
-    def _examples(self, recording: Recording, reference: pd.DataFrame) -> Examples:
-        time_s = self._detector._predict_one(recording)["time_s"].to_numpy()
-        near_s = layout.NEIGHBOURS_S
-        first_s, last_s = reference["time_s"].min() - near_s, reference["time_s"].max() + near_s
-        time_s = time_s[(time_s > first_s) & (time_s < last_s)]
-        return Examples.cut(recording.signal.astype(np.float32), recording.fs, time_s, reference)
 
     def _default_detector(self) -> ECGEstimator:
         return BeatDetector()
@@ -162,24 +151,25 @@ class WaveDelineator(BeatAnnotator):
 
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
         xp = ops.namespace(signal)
-        rows, centre_s = cut_rows(signal, fs, beats["time_s"])
-        view = first_look(rows)
-        rough_s, rough_odds = view.read(self.networks_[0](view.features))
+        segments, centre_s = cut_segments(signal, fs, beats["time_s"])
+        coarse, *fine = self.networks_
+        shown = coarse_input(segments)
+        rough_s, rough_odds = shown.read(coarse(stack(shown.features)))
 
         offsets_s: list[Array] = []
         for wave, threshold in ((P, self.p_threshold), (QRS, None), (T, self.t_threshold)):
             ends_s = [rough_s[:, k : k + 1] for k in (2 * wave, 2 * wave + 1)]
-            view = close_look(rows, wave, *ends_s)
-            close_s, odds = view.read(self.networks_[1 + wave](view.features))
-            on_s, off_s = _blend(ends_s[0], close_s[:, :1]), _blend(ends_s[1], close_s[:, 2:])
+            shown = fine_input(segments, wave, *ends_s)
+            fine_s, odds = shown.read(fine[wave](stack(shown.features)))
+            on_s, off_s = _blend(ends_s[0], fine_s[:, :1]), _blend(ends_s[1], fine_s[:, 2:])
             if threshold is None:
-                offsets_s += [on_s, *_deflections(rows, on_s, off_s), off_s]
+                offsets_s += [on_s, *_deflections(segments, on_s, off_s), off_s]
                 continue
             odds = _blend(rough_odds[:, wave // 2 : wave // 2 + 1], odds)
             absent = ops.sigmoid(odds) < threshold
-            offsets_s += [xp.where(absent, math.nan, x) for x in (on_s, close_s[:, 1:2], off_s)]
+            offsets_s += [xp.where(absent, math.nan, x) for x in (on_s, fine_s[:, 1:2], off_s)]
 
-        # Rows are taken to be at RATE_HZ, which an awkward rate only comes near.
+        # Segments are taken to be at RATE_HZ, which an awkward rate only comes near.
         scale = layout.RATE_HZ / ops.Resampler(fs, layout.RATE_HZ).fs
         found = {
             name: centre_s + scale * xp.astype(offset_s[:, 0], xp.float64)
@@ -198,17 +188,17 @@ def _check_weights(sample_weight: ArrayLike | None, count: int) -> NDArray[np.fl
     return weights
 
 
-def _blend(first: Array, close: Array) -> Array:
-    return _FIRST_SHARE * first + (1 - _FIRST_SHARE) * close
+def _blend(coarse: Array, fine: Array) -> Array:
+    return _COARSE_SHARE * coarse + (1 - _COARSE_SHARE) * fine
 
 
-def _deflections(rows: Rows, on_s: Array, off_s: Array) -> list[Array]:
+def _deflections(segments: Segments, on_s: Array, off_s: Array) -> list[Array]:
     """Give the largest deflection from the level at onset, between the opposite ones beside it."""
     xp = ops.namespace(on_s)
     centre, reach = layout.samples(layout.BEFORE_S), layout.samples(_QRS_HALF_S)
     time_s = ops.constant(np.arange(-reach, reach + 1, dtype=np.float32) / layout.RATE_HZ, on_s)
-    (level,) = sample_rows([rows.own], centre + on_s * layout.RATE_HZ)
-    qrs = rows.own[:, centre - reach : centre + reach + 1] - level
+    (level,) = sample_rows([segments.beat], centre + on_s * layout.RATE_HZ)
+    qrs = segments.beat[:, centre - reach : centre + reach + 1] - level
     inside = (time_s > on_s) & (time_s < off_s)
 
     def summit(x: Array, allowed: Array) -> tuple[Array, Array]:

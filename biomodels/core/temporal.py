@@ -1,0 +1,131 @@
+"""A convolutional network over time, and its training.
+
+scikit-learn's networks can't share weights between moments, so the gradient is written out here.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from biomodels.core import ops
+from biomodels.core.ops import Array
+
+Floats = NDArray[np.float32]
+
+_DILATIONS = (1, 2, 4, 8, 16)
+# Rows to each side that an output depends on.
+REACH = sum(_DILATIONS)
+
+_LEARNING_RATE = 4e-3
+_WEIGHT_DECAY = 0.1
+_DROPOUT = 0.1
+
+
+@dataclass(eq=False)
+class TemporalNetwork:
+    """A dense layer, residual layers that each mix three rows ever further apart, and a readout.
+
+    Attributes
+    ----------
+    weights : list of ndarray of shape (n_inputs, n_outputs)
+    biases : list of ndarray of shape (n_outputs,)
+    """
+
+    weights: list[Floats]
+    biases: list[Floats]
+
+    @classmethod
+    def untrained(cls, n_inputs: int, width: int, n_outputs: int, rng: np.random.Generator) -> Self:
+        """Give a network with random weights."""
+        shapes = [(n_inputs, width), *[(3 * width, width)] * len(_DILATIONS), (width, n_outputs)]
+        weights = [rng.standard_normal(shape, np.float32) / shape[0] ** 0.5 for shape in shapes]
+        for later in weights[1:]:
+            later *= 0.5
+        biases = [np.zeros(columns, np.float32) for _, columns in shapes]
+        biases[-1] -= 3
+        return cls(weights, biases)
+
+    def __call__(self, rows: Array, density: int = 1) -> Array:
+        """Give log odds for float32 `rows` that are `density` times as close as in training."""
+        return self._forward(rows, density, lambda _, outputs: ops.relu(outputs))[0]
+
+    def _forward(
+        self, rows: Array, density: int, activate: Callable[[Array, Array], Array]
+    ) -> tuple[Array, Array]:
+        """Give the log odds and the last hidden rows. `activate` sees each layer's two sides."""
+        xp = ops.namespace(rows)
+        hidden = activate(rows, self._layer(0, rows))
+        for layer, dilation in enumerate(_DILATIONS, 1):
+            apart = dilation * density
+            padded = ops.pad(hidden, apart, apart, 0)
+            taps = xp.concat([padded[: -2 * apart, :], hidden, padded[2 * apart :, :]], axis=1)
+            hidden = hidden + activate(taps, self._layer(layer, taps))
+        return self._layer(-1, hidden), hidden
+
+    def _layer(self, layer: int, rows: Array) -> Array:
+        return ops.matmul(rows, self.weights[layer]) + ops.constant(self.biases[layer], rows)
+
+    def gradients(
+        self, rows: Floats, targets: Floats, importance: Floats, keep: list[Floats]
+    ) -> list[Floats]:
+        """Give the gradient of the weighted cross-entropy for the weights, then for the biases.
+
+        `keep` scales the units of each layer but the readout, for dropout.
+        """
+        inputs: list[Floats] = []
+        slopes: list[Floats] = []
+
+        def activate(taps: Floats, outputs: Floats) -> Floats:
+            slopes.append((outputs > 0) * keep[len(inputs)])
+            inputs.append(taps)
+            return outputs * slopes[-1]
+
+        log_odds, hidden = self._forward(rows, 1, activate)
+        errors = [(ops.sigmoid(log_odds) - targets) * importance]
+        back = errors[0] @ self.weights[-1].T
+        for layer, apart in reversed(list(enumerate(_DILATIONS, 1))):
+            errors.append(back * slopes[layer])
+            earlier, present, later = (errors[-1] @ w.T for w in np.split(self.weights[layer], 3))
+            back += present
+            back[:-apart] += earlier[apart:]
+            back[apart:] += later[:-apart]
+        errors = [back * slopes[0], *errors[::-1]]
+        ones = np.ones(len(rows), np.float32)
+        by_weight = [x.T @ error for x, error in zip([*inputs, hidden], errors, strict=True)]
+        return by_weight + [ones @ error for error in errors]
+
+    def train(
+        self, batches: Iterator[Any], steps: int, rng: np.random.Generator, pace: float = 1.0
+    ) -> Self:
+        """Take `steps` AdamW steps, on a batch of rows, targets and their importance each.
+
+        The learning rate, scaled by `pace`, rises briefly and then falls along a cosine.
+        """
+        parameters = [*self.weights, *self.biases]
+        means, squares = ([np.zeros_like(p) for p in parameters] for _ in range(2))
+        masks = None
+        for step in range(steps):
+            rows, targets, importance = next(batches)
+            if masks is None:
+                kept = rng.random((8 * len(rows), len(self.biases[0]))) > _DROPOUT
+                masks = kept.astype(np.float32) / (1 - _DROPOUT)
+            starts = rng.integers(7 * len(rows), size=len(self.weights) - 1)
+            keep = [masks[start : start + len(rows)] for start in starts]
+            gradients = self.gradients(rows, targets, importance, keep)
+
+            rate = pace * _LEARNING_RATE * min((step + 1) / 50, 1)
+            rate *= (1 + math.cos(math.pi * step / steps)) / 2
+            unbias = math.sqrt(1 - 0.99 ** (step + 1)) / (1 - 0.9 ** (step + 1))
+            for p, gradient, mean, square in zip(
+                parameters, gradients, means, squares, strict=True
+            ):
+                # The small terms keep the moments of an idle unit from becoming denormal.
+                mean += 0.1 * (gradient + 1e-20 - mean)
+                square += 0.01 * (gradient * gradient + 1e-16 - square)
+                p *= 1 - rate * _WEIGHT_DECAY * (p.ndim > 1)
+                p -= rate * unbias * mean / np.sqrt(square)
+        return self

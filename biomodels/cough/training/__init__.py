@@ -1,0 +1,1 @@
+"""Sampling and augmentation for the learned counter. Only `fit` imports this package."""

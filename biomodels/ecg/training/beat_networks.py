@@ -1,0 +1,132 @@
+"""Fitting the networks of the beat detector and of the beat classifier."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.neural_network import MLPClassifier
+
+from biomodels.core import ops
+from biomodels.core.columns import Features, stack
+from biomodels.core.draws import log_uniform
+from biomodels.core.network import Network
+from biomodels.ecg.base import ECGEstimator
+from biomodels.ecg.beats.candidates import Candidates, find_candidates
+from biomodels.ecg.beats.context import BeatContext
+from biomodels.ecg.beats.review import review
+from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, Trace, make_trace
+from biomodels.ecg.training import augmentation
+from biomodels.ecg.training.artefacts import strip_with_artefacts
+from biomodels.ecg.training.rhythms import NORMAL, OTHER
+from biomodels.ecg.training.strips import Strip, StripSampler
+from biomodels.metrics.events import BEAT_TOLERANCE_S, match_events
+
+_LAYERS = (64, 32)
+_LEARNING_RATE = 3e-3
+
+# Share of the candidates that are trained on although the network is already sure and right.
+_EASY_SHARE = 0.1
+
+
+def fit_detector(sampler: StripSampler, epochs: int) -> list[Network]:
+    """Give the network that judges waveforms, and the one that reviews its verdicts."""
+    first = _fit_detection(find_candidates, sampler, epochs)
+    return [first, _fit_detection(partial(review, first=first), sampler, epochs)]
+
+
+def fit_classifier(
+    sampler: StripSampler, detector: ECGEstimator, passes: int, epochs: int
+) -> list[Network]:
+    """Give a network per pass, each fitted on the labels of those before it."""
+    networks: list[Network] = []
+    for _ in range(passes):
+        networks.append(_fit_pass(networks, sampler, detector, epochs))
+    return networks
+
+
+def _fit_detection(
+    describe: Callable[[Trace], tuple[Candidates, Features]], sampler: StripSampler, epochs: int
+) -> Network:
+    mlp = MLPClassifier(_LAYERS, alpha=1e-3, learning_rate_init=_LEARNING_RATE)
+
+    def examples(epoch: int) -> tuple[NDArray[Any], ...]:
+        parts = []
+        for strip in sampler.epoch(strip_with_artefacts):
+            found, named = describe(make_trace(strip.signal, RATE_HZ))
+            features = stack(named)
+            is_beat, chance = _beat_targets(found, strip)
+            if epoch:
+                odds = Network(mlp.coefs_, mlp.intercepts_)(features)[:, 0]
+                chance *= np.clip(20 * np.abs(ops.sigmoid(odds) - is_beat), _EASY_SHARE, 1)
+            drawn = sampler.rng.random(len(chance)) < chance
+            parts.append((features[drawn], is_beat[drawn], 1 / chance[drawn]))
+        return _gather(parts, mlp)
+
+    return Network.train(mlp, examples, epochs, sampler.random_state)
+
+
+def _fit_pass(
+    earlier: list[Network], sampler: StripSampler, detector: ECGEstimator, epochs: int
+) -> Network:
+    mlp = MLPClassifier(_LAYERS, alpha=0.1, learning_rate_init=_LEARNING_RATE)
+
+    def examples(_: int) -> tuple[NDArray[Any], ...]:
+        parts = []
+        for strip in sampler.epoch(_strip_to_label):
+            time_s = detector._find(strip.signal, RATE_HZ)["time_s"]
+            context = BeatContext(make_trace(strip.signal, RATE_HZ), time_s)
+            features = stack(context.features(context.label(earlier) if earlier else None))
+            label = _label_targets(time_s, strip)
+            parts.append((features[label != OTHER], label[label != OTHER]))
+        # A blank example of each label keeps three outputs, whichever the data lacks.
+        parts.append((np.zeros((3, features.shape[1]), np.float32), np.arange(3)))
+        return _gather(parts, mlp)
+
+    return Network.train(mlp, examples, epochs, sampler.random_state)
+
+
+def _gather(parts: Sequence[tuple[NDArray[Any], ...]], mlp: Any) -> tuple[Any, ...]:
+    """Join an epoch's examples, and size the MLP's batches so that few still make many steps."""
+    columns = tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+    mlp.set_params(batch_size=int(np.clip(len(columns[0]) // 100, 32, 256)))
+    return columns
+
+
+def _beat_targets(found: Candidates, strip: Strip) -> tuple[NDArray[np.bool_], NDArray[np.float32]]:
+    """Tell which candidates are beats, and give 1 for those that can be judged, else 0.
+
+    A beat's candidate is the closest to its mark. Another within the same QRS complex is left out.
+    """
+    at = np.clip(found.at - MARGIN, 0, len(strip.scored) - 1)
+    marks = np.concatenate([[-np.inf], strip.time_s * RATE_HZ, [np.inf]])
+    mark = np.searchsorted((marks[1:] + marks[:-1]) / 2, at) if len(marks) > 2 else 0 * at
+    distance = np.abs(marks[mark] - at)
+    closest = np.full(len(marks), np.inf)
+    np.minimum.at(closest, mark, distance)
+    is_beat = (distance == closest[mark]) & (distance <= 0.15 * RATE_HZ)
+    judged = strip.scored[at] & (is_beat | (distance > 0.11 * RATE_HZ))
+    return is_beat, judged.astype(np.float32)
+
+
+def _strip_to_label(sampler: StripSampler) -> Strip:
+    rng = sampler.rng
+    duration_s = rng.uniform(5, 15) if rng.random() < 0.4 else rng.uniform(40, 160)
+    strip = sampler.recorded(duration_s, most_stretch=1.25)
+    if rng.random() < 0.4:
+        strip = sampler.rearranged(strip, log_uniform(rng, 0.42, 1.9))
+    signal = strip.signal
+    if rng.random() < 0.15:
+        signal = augmentation.add_echo(signal, RATE_HZ, rng)
+    signal = augmentation.add_noise(signal, RATE_HZ, 1.0, rng, sampler.noise, strongest=0.1)
+    return strip._replace(signal=signal)
+
+
+def _label_targets(time_s: NDArray[np.float64], strip: Strip) -> NDArray[np.int64]:
+    """Give the label of each detection. A false one should raise no alarm, so it is normal."""
+    marked, found = match_events(strip.time_s, time_s, BEAT_TOLERANCE_S)
+    label = np.full(len(time_s), NORMAL)
+    label[found] = strip.label[marked]
+    scored = strip.scored.take(ops.to_index(time_s, RATE_HZ), mode="clip")
+    return np.where(scored, label, OTHER)

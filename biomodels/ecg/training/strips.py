@@ -1,0 +1,148 @@
+"""An endless supply of varied, labelled ECG from a fixed training set."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from biomodels.core import ops, tables
+from biomodels.core.draws import log_uniform
+from biomodels.core.errors import InputError
+from biomodels.core.recording import Recording, as_recordings
+from biomodels.ecg.beats.trace import RATE_HZ
+from biomodels.ecg.training import augmentation, rhythms
+from biomodels.ecg.training.augmentation import Samples
+from biomodels.ecg.training.rhythms import NORMAL, OTHER, SUPRAVENTRICULAR, VENTRICULAR, Beats
+
+# An epoch is as long as the training set, within these bounds.
+_SHORTEST_EPOCH_S, _LONGEST_EPOCH_S = 1800.0, 36_000.0
+
+# Strips are joined into signals of about this length, which are much quicker to work on.
+_BATCH_S = 1800.0
+_GAP_S = 6.5
+
+
+class Strip(NamedTuple):
+    """A labelled signal at `RATE_HZ`, whose QRS complexes are about 1 high.
+
+    Attributes
+    ----------
+    signal : ndarray of shape (n_samples,)
+    scored : ndarray of shape (n_samples,)
+        Where the beats are all marked.
+    time_s, label : ndarray of shape (n_beats,)
+    """
+
+    signal: Samples
+    scored: NDArray[np.bool_]
+    time_s: NDArray[np.float64]
+    label: NDArray[np.int64]
+
+
+class StripSampler:
+    """Draws strips of recordings: faster or slower, and some with another rhythm.
+
+    Parameters
+    ----------
+    recordings, references : sequence of Recording and of DataFrame
+    noise : sequence of Recording or None
+        Recordings of noise alone.
+    random_state : RandomState
+    """
+
+    def __init__(
+        self,
+        recordings: Sequence[Recording],
+        references: Sequence[pd.DataFrame],
+        noise: Any,
+        random_state: np.random.RandomState,
+    ) -> None:
+        if not any(len(table) for table in references):
+            raise InputError("y has no beats to learn from. Give their times in time_s.")
+        self.random_state = random_state
+        self.rng = np.random.default_rng(random_state.randint(2**31))
+        self.noise = [
+            augmentation.stretch(recording.signal, recording.fs, RATE_HZ)[0]
+            for recording in (() if noise is None else as_recordings(noise, None))
+        ]
+        self._recordings, self._references = recordings, references
+        self._times = [table["time_s"].to_numpy(float) for table in references]
+        self._labels = [_codes(table) for table in references]
+        self.kinds = {int(code) for codes in self._labels for code in np.unique(codes)}
+        durations_s = np.array([recording.duration_s for recording in recordings])
+        self._shares = durations_s / durations_s.sum()
+        self._epoch_s = np.clip(durations_s.sum(), _SHORTEST_EPOCH_S, _LONGEST_EPOCH_S)
+        self._donors: deque[Beats] = deque(maxlen=4)
+
+    def epoch(self, draw: Callable[[Self], Strip]) -> list[Strip]:
+        """Give an epoch's worth of calls of `draw`, joined with gaps between them."""
+        batches = int(np.ceil(self._epoch_s / _BATCH_S))
+        return [_join(lambda: draw(self), self._epoch_s / batches) for _ in range(batches)]
+
+    def recorded(self, duration_s: float, most_stretch: float) -> Strip:
+        """Give up to `duration_s` of a recording, slowed or hastened by up to `most_stretch`."""
+        index = self.rng.choice(len(self._shares), p=self._shares)
+        recording, fs = self._recordings[index], self._recordings[index].fs
+        size = min(round(duration_s * fs), recording.n_samples)
+        start = int(self.rng.integers(recording.n_samples - size + 1))
+        samples = recording.samples(start, start + size)
+        wanted = most_stretch ** self.rng.triangular(-1, 0, 1)
+        signal, factor = augmentation.stretch(samples, fs, RATE_HZ, wanted)
+
+        source = np.minimum(np.arange(len(signal)) * (fs / RATE_HZ / factor), size - 1)
+        scored = tables.is_scored(self._references[index], (start + source) / fs)
+        scored &= np.isfinite(samples[source.astype(np.int64)])
+        rows = slice(*np.searchsorted(self._times[index], [start / fs, (start + size) / fs]))
+        time_s = (self._times[index][rows] - start / fs) * factor
+
+        at = np.minimum(ops.to_index(time_s, RATE_HZ), len(signal) - 1)
+        heights = np.ptp(ops.windows(ops.pad(signal, 8, 8), at, 17), axis=1) if len(at) else [0]
+        signal = (signal - signal.mean()) / float(np.median(heights) or signal.std() or 1)
+        return Strip(signal, scored, time_s, self._labels[index][rows])
+
+    def rearranged(self, strip: Strip, rr_s: float, tallest: float = 1.4) -> Strip:
+        """Set a strip's normal beats to a new rhythm, with any strip's ventricular beats.
+
+        Those grow by up to `tallest`. A strip with too few usable beats comes back as it is.
+        """
+        signal, _, time_s, label = strip
+        wide = rhythms.cut_beats(signal, time_s, label == VENTRICULAR, wide=True)
+        if len(wide.atrial) > (len(self._donors) > 1):
+            self._donors.append(wide)
+        normal = rhythms.cut_beats(signal, time_s, label == NORMAL, wide=False)
+        if len(normal.atrial) < 3:
+            return strip
+        ectopic = {}
+        if self._donors:
+            gain = self.rng.choice([-1, 1]) * log_uniform(self.rng, 0.7, tallest)
+            atrial, ventricular = self._donors[-1]
+            ectopic[VENTRICULAR] = Beats(atrial, gain * ventricular)
+        # With bundle branch block or a pacemaker, normal beats look like ventricular ones.
+        if len(self._donors) == self._donors.maxlen and rr_s > 0.55 and self.rng.random() < 0.15:
+            normal = rhythms.widened(normal, self._donors[0], self.rng)
+        if SUPRAVENTRICULAR in self.kinds:
+            ectopic[SUPRAVENTRICULAR] = normal
+        signal, time_s, label = rhythms.compose(len(signal), rr_s, normal, ectopic, self.rng)
+        return Strip(signal, np.ones(len(signal), bool), time_s, label)
+
+
+def _codes(reference: pd.DataFrame) -> NDArray[np.int64]:
+    if "label" not in reference:
+        return np.full(len(reference), NORMAL)
+    codes = pd.Index(tables.BEAT_LABELS).get_indexer(reference["label"])
+    return np.where(codes < 0, OTHER, codes)
+
+
+def _join(draw: Callable[[], Strip], duration_s: float) -> Strip:
+    gap = round(_GAP_S * RATE_HZ)
+    parts: list[tuple[NDArray[Any], ...]] = []
+    length = 0
+    while length - gap * len(parts) < duration_s * RATE_HZ:
+        signal, scored, time_s, label = draw()
+        signal, scored = ops.pad(signal, 0, gap, np.nan), ops.pad(scored, 0, gap, False)
+        parts.append((signal.astype(np.float32), scored, time_s + length / RATE_HZ, label))
+        length += len(signal)
+    return Strip(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -1,0 +1,1 @@
+"""Comparing models on people whom they didn't learn from."""

@@ -1,0 +1,1 @@
+"""Readers of ECG files, and WFDB annotations."""

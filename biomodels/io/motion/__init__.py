@@ -1,0 +1,1 @@
+"""IMU files, markers and joint angles."""

@@ -1,0 +1,1 @@
+"""Tables in text and workbooks: their layout, cells and times, and writing them."""

@@ -1,0 +1,57 @@
+"""The Hull counter's PCA + PNN in place of the learned counter's networks, for comparison."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from biomodels.core import ops
+from biomodels.cough import CoughCounter, PNNClassifier
+from biomodels.cough.training.scenes import Scenes
+
+# The rows of 32 ms around a moment that describe it.
+_OFFSETS = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 6, 9, 12, 16])
+_OTHER, _ONSET, _INSIDE = range(3)
+
+
+class PNNCounter(CoughCounter):
+    """Has the counter's features, training scenes and choice of peaks, but another classifier."""
+
+    def __init__(
+        self,
+        *,
+        sigma: float = 3.0,
+        threshold: float = 0.5,
+        n_scenes: int = 1500,
+        random_state: int = 0,
+    ) -> None:
+        super().__init__(threshold=threshold, random_state=random_state)
+        self.sigma, self.n_scenes = sigma, n_scenes
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Keep 600 reference patterns each of onsets, of the rest of a cough and of all else."""
+        rng = np.random.default_rng(self.random_state)
+        features, targets = Scenes(X, y, rng).draw(self.n_scenes)
+        onset, inside, judged = targets.reshape(-1, 3).T
+        classes = np.select([onset > 0.6, inside > 0], [_ONSET, _INSIDE], _OTHER)
+        clear = (judged > 0) & ((onset > 0.6) | (onset < 0.1))
+        share = np.array([0.12, 1, 0.25])[classes]
+        at = np.flatnonzero(clear & (rng.random(len(classes)) < share))
+        self.classifier_ = make_pipeline(
+            StandardScaler(),
+            PCA(45, random_state=0),
+            PNNClassifier(n_patterns=600, max_samples=8000, random_state=0),
+        ).fit(_patches(features.reshape(len(classes), -1), at, 1), classes[at])
+        return self
+
+    def _chances(self, rows: ops.Array) -> ops.Array:
+        classifier = self.classifier_.set_params(pnnclassifier__sigma=self.sigma)
+        chances = classifier.predict_proba(_patches(rows, np.arange(len(rows)), 2))
+        return np.float32(np.column_stack([chances[:, _ONSET], 1 - chances[:, _OTHER]]))
+
+
+def _patches(rows: np.ndarray, at: np.ndarray, density: int) -> np.ndarray:
+    patches = rows.take(at[:, None] + density * _OFFSETS, axis=0, mode="clip")
+    return patches.reshape(len(at), -1).astype(np.float32)
