@@ -29,6 +29,9 @@ _N_FFT = 288
 _TAPER = np.pad(get_window("hamming", WIDTH), (0, _N_FFT - WIDTH)).astype(np.float32)
 _BATCH_FRAMES = 2**14
 
+# Changes below this share of a frame's value are float32 rounding.
+_ROUNDING = 2e-6
+
 
 class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Describes each frame of sound by 56 cepstral coefficients (Barry et al. 2006).
@@ -175,7 +178,12 @@ def _check_count(name: str, value: Any, highest: int) -> None:
 def _power(rows: Array) -> Array:
     """Give the power spectrum of each frame, scaled to a mean of 1."""
     xp = ops.namespace(rows)
-    rows = rows - xp.mean(rows, axis=1, keepdims=True)
+    offset = xp.mean(rows, axis=1, keepdims=True)
+    rows = rows - offset
+    # A flat frame, as in a gap, holds only rounding errors, and those differ by processor.
+    rows = rows * ops.as_float(
+        xp.max(xp.abs(rows), axis=1, keepdims=True) > _ROUNDING * xp.abs(offset)
+    )
     # Any values will do as padding, since the taper is zero there.
     padded = xp.concat([rows, rows[:, : _N_FFT - WIDTH]], axis=1)
     power = ops.power_spectrum(padded, _TAPER, _N_FFT // 2 + 1)

@@ -117,3 +117,10 @@ def test_silence_has_finite_features_and_a_gap_has_none():
 def test_a_rate_that_is_too_low_is_refused():
     with pytest.raises(bm.InputError, match="1000 Hz"):
         features(COLOURED, 1000)
+
+
+def test_a_flat_line_has_the_cepstra_of_silence_at_any_level():
+    X = [bm.Recording(np.full(4000, level), 16_000) for level in (0, 0.3, -700)]
+    silence, *flat = bm.cough.CepstralFeaturizer().fit(X).transform(X)
+    for table in flat:
+        np.testing.assert_allclose(table, silence, atol=1e-5)
