@@ -1,6 +1,7 @@
 """The bases of all estimators."""
 
 import copy
+import inspect
 from abc import ABCMeta, abstractmethod
 from typing import Any, Self
 
@@ -45,7 +46,15 @@ class Estimator(BaseEstimator):
                 f"This {type(self).__name__} was stored in format {version}, and this release "
                 f"reads formats up to {FORMAT_VERSION}. Update biomodels to open it."
             )
-        self.__dict__.update(state)
+        # A parameter that was added since then takes its default.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        self.__dict__.update(defaults | state)
+        if version < FORMAT_VERSION:
+            self._migrate(version)
+
+    def _migrate(self, version: int) -> None:
+        """Bring the fitted attributes of an older format up to date."""
 
 
 class EventEstimator(Estimator, metaclass=ABCMeta):
