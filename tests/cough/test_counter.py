@@ -7,8 +7,9 @@ from scipy import signal
 
 import biomodels as bm
 from biomodels.core.temporal import REACH, TemporalNetwork
-from biomodels.cough import CoughCounter, scenes, spectra
+from biomodels.cough import CoughCounter, spectra
 from biomodels.cough.counter import _coughs
+from biomodels.cough.training import scenes
 from tests.helpers import assert_same_table
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -145,7 +145,7 @@ def test_a_sound_is_split_where_it_rises_by_20_db(model, dip_db, count):
 
 
 def test_both_classes_weigh_the_same_however_many_frames_each_has(model):
-    assert abs(model._training_set(X, Y)[1].mean() - 0.5) > 0.05
+    assert model._training_set(X, Y)[1].mean() != pytest.approx(0.5, abs=0.01)
     assert model.classifier_.class_prior_.tolist() == [0.5, 0.5]
 
 

@@ -83,6 +83,6 @@ def test_annotations_written_in_pieces_are_the_same_file(tmp_path, monkeypatch, 
     _, beats = bm.datasets.simulate_ecg(30, 500, ventricular=0.2, random_state=0)
     beats = beats[~beats["time_s"].between(10, 15)]
     bm.io.write_annotations(beats, tmp_path / "a.whole", 500)
-    monkeypatch.setattr("biomodels.io.annotations._PIECE", piece)
+    monkeypatch.setattr("biomodels.io.ecg.annotations._PIECE", piece)
     bm.io.write_annotations(beats, tmp_path / "a.pieces", 500)
     assert (tmp_path / "a.pieces").read_bytes() == (tmp_path / "a.whole").read_bytes()
