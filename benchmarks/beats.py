@@ -1,4 +1,4 @@
-"""BeatDetector and BeatClassifier on patients that they never saw, beside peers and targets."""
+"""BeatDetector and BeatClassifier on patients that they never saw, beside peers."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -14,19 +14,22 @@ from wfdb.processing import xqrs_detect
 
 import biomodels as bm
 from benchmarks import common
-from benchmarks.dotsinsky import TARGET_F1, delays
-from biomodels.core.weights import load_weights
+from benchmarks.dotsinsky import delays
+from biomodels.core.tables import UNSCORED
+from biomodels.datasets.annotations import beat_table
 from biomodels.datasets.physionet import LUDB_LEADS
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_tables
+from training import beat_data
+from training.noise_stress import with_noise
 
 Finder = Callable[[bm.Recording], pd.DataFrame]
 
-TARGETS = {0: {"beats": 99.9, "dotsinsky": TARGET_F1}, 1: {"beats": 98.9}}
-LABEL_TARGETS = {"ventricular": 93.0, "supraventricular": 45.0}
+LABELS = ("ventricular", "supraventricular")
 
 # The records of DS2 with long stretches of atrial fibrillation.
 _FIBRILLATION = ("202", "210", "219", "221", "222")
 _STRIP_S = 10
+_CPSC_UNSCORED_S = ((0, 0.5), (9.5, np.inf))
 
 
 def _neurokit(signal: np.ndarray, fs: float) -> np.ndarray:
@@ -94,17 +97,38 @@ def labels(model: Any, folder: Path) -> None:
         f"first, in {_STRIP_S} s strips": [in_strips(model, recording) for recording in X],
     }
     rows = {
-        (label, case): {**totals(y, beats, label), "target": target if beats is found else np.nan}
-        for label, target in LABEL_TARGETS.items()
-        for case, beats in cases.items()
+        (label, case): totals(y, beats, label) for label in LABELS for case, beats in cases.items()
     }
     table = pd.DataFrame(rows).T.astype({"missed": int, "false": int})
     common.show("Labels on DS2, in %", table, decimals=1)
 
-    scores = {label: bm.metrics.event_scores(y, found, label=label) for label in LABEL_TARGETS}
+    scores = {label: bm.metrics.event_scores(y, found, label=label) for label in LABELS}
     table = pd.concat({label: s[["tp", "fn", "fp"]] for label, s in scores.items()}, axis=1)
     table.index = [*(f"{x.name} (AF)" if x.name in _FIBRILLATION else x.name for x in X), "all"]
     common.show("Labels on DS2's first channel, by record", table)
+    others = [k for k, recording in enumerate(X) if recording.name != "232"]
+    f1 = totals([y[k] for k in others], found[others], "supraventricular")["f1"]
+    print(f"Without record 232, the supraventricular F1 is {f1:.1f}%.")
+
+
+def in_noise(chosen: dict[str, Finder], folder: Path) -> None:
+    """Print the F1 on DS2 in electrode motion that was set aside, and on CPSC's hard strips."""
+    X, y, _ = bm.datasets.load_mitdb(folder / "mitdb", "DS2")
+    motion = beat_data.load_noise(folder.parent, test=True)[0]
+    cases = {
+        f"DS2 at {snr_db} dB": (
+            [with_noise(*pair, motion, snr_db) for pair in zip(X, y, strict=True)],
+            y,
+        )
+        for snr_db in (6, 0)
+    }
+    headers = sorted((folder / "cpsc2019").glob("*.hea"))
+    marks = [beat_table(header.with_suffix(""), "atr") for header in headers]
+    for table in marks:
+        table.attrs[UNSCORED] = _CPSC_UNSCORED_S
+    cases["CPSC 2019"] = [bm.read(header) for header in headers], marks
+    f1 = {name: detection(chosen, *case)["f1"] for name, case in cases.items()}
+    common.show("F1 in noise, in %", pd.DataFrame(f1))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -116,15 +140,17 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     for channel, chosen in enumerate((every, quick)):
         X, y, _ = bm.datasets.load_mitdb(data / "mitdb", "DS2", channel=channel)
-        table = detection(chosen, X, y).assign(target=pd.Series(TARGETS[channel]))
+        table = detection(chosen, X, y)
         common.show(f"Beats of DS2, {('first', 'second')[channel]} channel, in %", table, 3)
 
     leads = [bm.datasets.load_ludb(data / "ludb", channel=lead) for lead in LUDB_LEADS]
     X, y = ([item for lead in leads for item in lead[part]] for part in (0, 1))
     common.show(f"Beats of LUDB, {len(X)} strips of all 12 leads, in %", detection(quick, X, y))
 
+    in_noise(quick, data)
+
     detector = bm.pretrained("beats")
-    labels(load_weights("labels").set_params(detector=detector), data / "mitdb")
+    labels(bm.pretrained("labels"), data / "mitdb")
 
     recording = bm.read(data / "mitdb" / "100.hea")
     noise = bm.Recording(np.random.default_rng(0).normal(0, 0.2, 60 * 360), 360)
@@ -135,11 +161,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     ]
     costs["times_sleepecg"] = costs["cpu_ms"] / costs.loc["sleepecg", "cpu_ms"]
     costs["beats_in_noise"] = [len(find(noise)) for find in every.values()]
-    common.show("CPU for record 100 (target: 1 times sleepecg); a minute of white noise", costs)
+    common.show("CPU for record 100; a minute of white noise", costs)
 
     late_s = delays(detector, recording)["late_s"]
     print(
-        f"\nA stream's beats come {late_s.min():.2f} to {late_s.max():.2f} s late (target: 5 s; "
+        f"\nA stream's beats come {late_s.min():.2f} to {late_s.max():.2f} s late ("
         f"stated: {detector.stream(recording.fs).delay_s:.2f} s)."
     )
 

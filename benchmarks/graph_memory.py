@@ -34,11 +34,13 @@ print((kb("VmHWM") - before) * 1024 / 1e6)
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Print the peak beyond the input, on simulated signals. It needs Linux."""
-    argparse.ArgumentParser(description=__doc__).parse_args(argv)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", nargs="+", choices=NAMES, default=NAMES)
+    options = parser.parse_args(argv)
     rows = {}
     with tempfile.TemporaryDirectory() as folder:
         graph, samples = Path(folder, "model.onnx"), Path(folder, "signal.npy")
-        for name in NAMES:
+        for name in options.models:
             model = bm.pretrained(name)
             fs = _RATES_HZ[model._kind]
             signal = np.resize(example_recording(model, fs).signal, 3600 * fs)

@@ -1,4 +1,4 @@
-"""WaveDelineator on QTDB and LUDB, cross-validated by patient, beside its peers and targets.
+"""WaveDelineator on QTDB and LUDB, cross-validated by patient, beside its peers.
 
 The shipped weights have seen all these patients, so they aren't scored. A model is fitted per fold,
 or read from the artifacts of a training run.
@@ -21,22 +21,19 @@ from training.wave_data import LUDB, QTDB
 
 # Error SDs in ms that weren't measured here. Sun et al. don't say whether theirs are pooled.
 _STATED: dict[tuple[str, str], dict[str, Any]] = {
-    (QTDB, "sd_ms"): {"target": (21, 21, 12.5, 14, 42, 32)},
     (QTDB, "record_sd_ms"): {
-        "target": (12.5, 11, 7.5, 8.3, 20, 18),
         "Sun et al. 2005, Table 1": (9.4, 13.2, 6.1, 10.3, 15.8, 12.4),
     },
     (LUDB, "sd_ms"): {
-        "target": (12.5, 11, 9, 10, 22, 20),
         "openecg 0.11, which trained on LUDB": (11.5, 12.4, 10.7, 13.5, 22.0, 20.3),
     },
 }
 _MEASURES = {
     "sd_ms": "pooled SD of the error in ms",
     "record_sd_ms": "SD of the error in ms, averaged per record",
-    "mean_ms": "mean error in ms (target: within 8)",
-    "sensitivity": "sensitivity in % (target: 97)",
-    "ppv": "positive predictivity in % (target for P: 95)",
+    "mean_ms": "mean error in ms",
+    "sensitivity": "sensitivity in %",
+    "ppv": "positive predictivity in %",
 }
 
 _NEUROKIT = ("P_Onsets", "P_Offsets", "R_Onsets", "R_Offsets", "T_Onsets", "T_Offsets")
@@ -112,15 +109,14 @@ def _marked_by_both(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
 
 
 def fold_models(data: pd.DataFrame, folder: Path | None) -> dict[int, Any]:
-    """Give a model per fold on the shipped detector: those in `folder`, or else new ones."""
-    detector = bm.pretrained("beats")
+    """Give a model per fold, on the shipped labels: those in `folder`, or else new ones."""
     if folder is None:
-        model = load_weights("waves").set_params(detector=detector)
-        return wave_data.fold_models(model, data, wave_data.simulated(wave_data.N_SIMULATED, 0))
-    return {
-        fold: load_weights(f"fold{fold}", folder).set_params(detector=detector)
-        for fold in range(wave_data.N_FOLDS)
-    }
+        model = load_weights("waves").set_params(detector=bm.pretrained("beats"))
+        models = wave_data.fold_models(model, data, wave_data.simulated(wave_data.N_SIMULATED, 0))
+    else:
+        models = {fold: load_weights(f"fold{fold}", folder) for fold in range(wave_data.N_FOLDS)}
+    # As in "ecg", where a beat in atrial fibrillation gets no P wave.
+    return {k: model.set_params(detector=bm.pretrained("labels")) for k, model in models.items()}
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 COLUMNS = {
     "beats": ["time_s", "probability"],
-    "ecg": ["time_s", "probability", "label", *WAVE_COLUMNS],
+    "ecg": ["time_s", "probability", "label", *WAVE_COLUMNS, "usable", "af", "af_probability"],
     "dotsinsky": ["time_s", "label"],
     "mmd": ["time_s", *WAVE_COLUMNS],
     "cough": ["start_s", "end_s", "probability"],

@@ -52,6 +52,8 @@ def test_estimators_that_need_no_labels_pass_the_checks(estimator, check):
 LEARNERS = [
     bm.ecg.BeatDetector(epochs=2, random_state=0),
     bm.ecg.BeatClassifier(bm.pretrained("beats"), epochs=2, random_state=0),
+    bm.ecg.QualityClassifier(bm.pretrained("beats"), epochs=1, random_state=0),
+    bm.ecg.AFDetector(bm.pretrained("beats"), epochs=1, random_state=0),
     bm.ecg.WaveDelineator(FrozenEstimator(bm.pretrained("beats")), epochs=2, random_state=0),
     bm.ecg.MMDDelineator(),
     bm.cough.CoughCounter(n_networks=1, n_steps=10, random_state=0),
@@ -84,6 +86,7 @@ def test_learners_pass_the_checks_that_need_no_fit(estimator, check):
 def test_fit_is_repeatable_and_leaves_the_parameters_alone(estimator):
     if estimator._kind == "ecg":
         recording, events = bm.datasets.simulate_ecg(20, 250, ventricular=0.2, random_state=0)
+        events["af"] = events["time_s"] > 10
     else:
         recording, events = bm.datasets.simulate_coughs(15, 16_000, random_state=0)
     model = clone(estimator)

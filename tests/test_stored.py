@@ -3,6 +3,7 @@
 ``python -m tests.test_stored`` writes the folder of a new format. Never remake an existing one.
 """
 
+import copy
 import shutil
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from sklearn.base import BaseEstimator
 
 import biomodels as bm
 from biomodels.core.network import Network
+from biomodels.core.temporal import TemporalNetwork
 from biomodels.core.version import FORMAT_VERSION
 from tests.helpers import assert_same_table, run_graph, session
 
@@ -74,7 +76,7 @@ def test_every_public_estimator_is_stored_in_the_current_format():
 
 def coarse(value):
     """Round the networks in a model to a few levels, so that its file is small."""
-    if isinstance(value, Network):
+    if isinstance(value, Network | TemporalNetwork):
         for weights in value.weights:
             step = weights.std() / 2
             weights[:] = np.round(weights / step) * step
@@ -98,9 +100,14 @@ def store(folder):
 
     whole = coarse(bm.pretrained("ecg"))
     whole.set_params(detector=whole.detector_)
+    judges = [
+        copy.copy(judge).set_params(detector=whole.detector.detector)
+        for judge in (whole.detector.quality, whole.detector.af)
+    ]
     hull = bm.cough.HullCoughCounter(random_state=0).set_params(classifier__pnn__n_patterns=10)
     models = [
         *(whole, whole.detector, whole.detector.detector, coarse(bm.pretrained("cough"))),
+        *judges,
         *(bm.pretrained("dotsinsky"), bm.pretrained("mmd"), hull.fit([sound], [coughs])),
         *(step.fit([ecg]) for step in (bm.ecg.MorphologicalFilter(), bm.ecg.MMDTransform())),
         *(bm.ecg.ECGFeatures(bm.pretrained("mmd")), bm.cough.CoughFeatures(hull)),

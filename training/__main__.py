@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from training import tracking
 
-# Labels and waves are learned on the beat detector's output, so it comes first.
-SCRIPTS = ("beats", "labels", "waves", "dotsinsky", "mmd", "hull", "cough")
+# The next four learn from the beat detector's output, and quality from the labels' too.
+SCRIPTS = ("beats", "labels", "quality", "af", "waves", "dotsinsky", "mmd", "hull", "cough")
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -14,16 +14,19 @@ from biomodels.ecg.training.augmentation import band_noise
 from biomodels.experiments.folds import NO_FOLD, deal_folds
 
 # Record 201 is of the same person as the test half's 202.
-_MITDB = [name for name in (*MITDB_SPLITS["DS1"], *MITDB_SPLITS["paced"]) if name != 201]
+MITDB = [name for name in (*MITDB_SPLITS["DS1"], *MITDB_SPLITS["paced"]) if name != 201]
 
-_FOLDS = 3
+FOLDS = 3
+
+# Models learn from this much of each recording of noise, and are tested on the rest.
+_TRAINING_NOISE_S = 600
 
 
 class Data(NamedTuple):
-    """Recordings with their beats, and the fold of each one's patient."""
+    """Recordings with what is known of each, and the fold of each one's patient."""
 
-    X: list[bm.Recording]
-    y: list[pd.DataFrame]
+    X: list[Any]
+    y: list[Any]
     folds: list[int]
 
     def __add__(self, other: Any) -> "Data":
@@ -31,9 +34,9 @@ class Data(NamedTuple):
 
     def take(self, rows: Iterable[int]) -> "Data":
         """Give some of the recordings."""
-        return sum(
-            (Data([self.X[k]], [self.y[k]], [self.folds[k]]) for k in rows), Data([], [], [])
-        )
+        rows = list(rows)
+        X, y, folds = ([column[k] for k in rows] for column in self)
+        return Data(X, y, folds)
 
     def held_out(self, fold: int) -> "Data":
         """Give the recordings of one fold."""
@@ -44,7 +47,7 @@ def load(folder: Path) -> tuple[Data, Data]:
     """Give the first and the second lead of every training record."""
     leads = []
     for channel in (0, 1):
-        X, y, people = bm.datasets.load_mitdb(folder / "ecg" / "mitdb", _MITDB, channel=channel)
+        X, y, people = bm.datasets.load_mitdb(folder / "ecg" / "mitdb", MITDB, channel=channel)
         more_X, more_y, more_people = bm.datasets.load_svdb(
             folder / "ecg" / "svdb", channel=channel
         )
@@ -52,14 +55,21 @@ def load(folder: Path) -> tuple[Data, Data]:
             bm.Recording(one.signal.astype(np.float32), one.fs, name=f"{one.name}:{channel}")
             for one in X + more_X
         ]
-        leads.append(Data(X, y + more_y, deal_folds([*people, *more_people], _FOLDS).tolist()))
+        leads.append(Data(X, y + more_y, deal_folds([*people, *more_people], FOLDS).tolist()))
     return leads[0], leads[1]
 
 
-def load_noise(folder: Path) -> list[bm.Recording]:
-    """Give both channels of the electrode motion, muscle and baseline recordings."""
-    names = ("em", "ma", "bw")
-    return [bm.read(folder / "ecg" / "noise" / f"{name}.hea", k) for name in names for k in (0, 1)]
+def load_noise(folder: Path, test: bool = False) -> list[bm.Recording]:
+    """Give both channels of electrode motion, muscle and baseline noise, to train or test on."""
+    parts = []
+    # The first is listed twice, since it is the one that resembles heartbeats.
+    for name in ("em", "ma", "bw") if test else ("em", "em", "ma", "bw"):
+        for channel in (0, 1):
+            whole = bm.read(folder / "ecg" / "noise" / f"{name}.hea", channel)
+            cut = round(_TRAINING_NOISE_S * whole.fs)
+            signal = whole.signal[cut:] if test else whole.signal[:cut]
+            parts.append(bm.Recording(signal, whole.fs, name=f"{name}:{channel}"))
+    return parts
 
 
 def mixed_leads(first: Data, second: Data, rng: np.random.Generator) -> Data:
@@ -102,7 +112,7 @@ def drawn_shapes(count: int, rng: np.random.Generator) -> Data:
     fs, shapes = 250, Data([], [], [])
     offset_s = np.arange(-100, 200) / fs
     for _ in range(count):
-        rr_s, width_s = log_uniform(rng, 0.28, 2), log_uniform(rng, 0.006, 0.03)
+        rr_s, width_s = log_uniform(rng, 0.28, 2), log_uniform(rng, 0.006, 0.04)
         width_s, pace = min(width_s, rr_s / 20), min(rr_s, 1.1) ** 0.5
         bumps = [
             (-pace * rng.uniform(0.14, 0.24), rng.uniform(0.015, 0.03), rng.normal(0.1, 0.1)),

@@ -16,6 +16,8 @@ from training.beat_data import Data
 # A model that validates trains for this share of the epochs.
 _TRIAL_SHARE = 0.25
 
+_SVDB_FIRST_LEAD = r"^8\d\d:0$"
+
 
 def tune_and_publish(
     name: str,
@@ -40,7 +42,7 @@ def tune_and_publish(
     labels : sequence
         The labels to log scores for; None stands for all beats.
     extra : callable
-        Gives made-up recordings, which are trained on and never scored.
+        Gives made-up or model-labelled recordings, which are trained on and never scored.
     options : Namespace
         From `tracking.parser`.
     """
@@ -80,6 +82,9 @@ def tune_and_publish(
             table.index = [*(recording.name for recording in validation.X), "all"]
             tracking.log_scores(label or "beats", table)
             print(f"Held-out F1 of {label or 'all'} beats: {table.f1.iloc[-1]:.4f}", flush=True)
+            if len(svdb := table.filter(regex=_SVDB_FIRST_LEAD, axis=0)):
+                hits, errors = 2 * svdb["tp"].sum(), svdb["fn"].sum() + svdb["fp"].sum()
+                print(f"  in SVDB's first lead: {hits / (hits + errors):.4f}", flush=True)
 
         model.set_params(**best).fit(data.X, data.y, noise)
         tracking.publish(model, name, options, score=max(scores), validation=digest, fs=360)

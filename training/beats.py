@@ -1,11 +1,13 @@
-"""Fit BeatDetector on MIT-BIH's training half, its paced records and SVDB."""
+"""Fit BeatDetector on MIT-BIH's training half, its paced records, SVDB and hand-held strips."""
 
 from collections.abc import Sequence
 
-import biomodels as bm
-from training import beat_data, beat_runs, tracking
+import numpy as np
 
-EPOCHS = 70
+import biomodels as bm
+from training import beat_data, beat_runs, hand_held, tracking
+
+EPOCHS = 60
 
 # Lower ones would find a few more faint beats, and many more in noise alone.
 THRESHOLDS = {"threshold": [0.4, 0.5, 0.6, 0.7]}
@@ -14,13 +16,19 @@ THRESHOLDS = {"threshold": [0.4, 0.5, 0.6, 0.7]}
 def main(argv: Sequence[str] | None = None) -> None:
     """Train, log and publish the weights ``beats``."""
     options = tracking.parser(__doc__).parse_args(argv)
+
+    def extra(rng: np.random.Generator) -> beat_data.Data:
+        strips = hand_held.agreed_beats(hand_held.load(options.data))
+        # Twice, since they are short beside the Holter records.
+        return strips + strips + beat_data.simulated(100, rng) + beat_data.drawn_shapes(600, rng)
+
     beat_runs.tune_and_publish(
         "beats",
         bm.ecg.BeatDetector(epochs=EPOCHS, random_state=options.seed),
         THRESHOLDS,
         folds=[0],
         labels=[None],
-        extra=lambda rng: beat_data.simulated(100, rng) + beat_data.drawn_shapes(600, rng),
+        extra=extra,
         options=options,
     )
 

@@ -1,13 +1,14 @@
-"""Fit BeatClassifier on MIT-BIH's training half, its paced records and SVDB."""
+"""Fit BeatClassifier on MIT-BIH's training half, its paced records, SVDB and hand-held strips."""
 
 from collections.abc import Sequence
 
+import numpy as np
+
 import biomodels as bm
 from biomodels.core.tables import BEAT_LABELS
-from biomodels.core.weights import FOLDER, load_weights
-from training import beat_data, beat_runs, tracking
+from training import beat_data, beat_runs, hand_held, tracking
 
-EPOCHS = 45
+EPOCHS = 28
 
 THRESHOLDS = {
     "ventricular_threshold": [0.4, 0.5, 0.6],
@@ -18,17 +19,21 @@ THRESHOLDS = {
 def main(argv: Sequence[str] | None = None) -> None:
     """Train, log and publish the weights ``labels``."""
     options = tracking.parser(__doc__).parse_args(argv)
-    folder = options.out if (options.out / "beats.json").exists() else FOLDER
+    detector = tracking.newest_weights("beats", options)
+
+    def extra(rng: np.random.Generator) -> beat_data.Data:
+        strips = hand_held.normal_beats(hand_held.load(options.data), detector)
+        # Twice, since they are short beside the Holter records.
+        return strips + strips + beat_data.simulated(100, rng)
+
     beat_runs.tune_and_publish(
         "labels",
-        bm.ecg.BeatClassifier(
-            load_weights("beats", folder), epochs=EPOCHS, random_state=options.seed
-        ),
+        bm.ecg.BeatClassifier(detector, epochs=EPOCHS, random_state=options.seed),
         THRESHOLDS,
         # Few patients have many ectopic beats or fibrillation, so one fold would mislead.
         folds=[0, 1, 2],
         labels=BEAT_LABELS[1:],
-        extra=lambda rng: beat_data.simulated(100, rng),
+        extra=extra,
         options=options,
     )
 

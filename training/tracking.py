@@ -16,7 +16,7 @@ import pandas as pd
 import biomodels as bm
 from biomodels.core.errors import require
 from biomodels.core.parallel import backend
-from biomodels.core.weights import FOLDER, save_weights
+from biomodels.core.weights import FOLDER, load_weights, save_weights
 from biomodels.export import mlflow_store
 from biomodels.report import style
 from training import console
@@ -60,6 +60,11 @@ def run(experiment: str, name: str, options: argparse.Namespace) -> Iterator[Any
         with mlflow.start_run(experiment_id=experiment_id, run_name=name) as parent:
             mlflow.log_params({"seed": options.seed, "quick": options.quick})
             yield parent
+
+
+def newest_weights(name: str, options: argparse.Namespace) -> Any:
+    """Give a model that an earlier script wrote to ``--out``, or else the shipped one."""
+    return load_weights(name, options.out if (options.out / f"{name}.json").exists() else FOLDER)
 
 
 def log_data(name: str, X: Any, y: Any) -> str:

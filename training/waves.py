@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 import biomodels as bm
-from biomodels.core.weights import FOLDER, load_weights, save_weights
+from biomodels.core.weights import save_weights
 from biomodels.metrics.waves import wave_error_ms
 from training import tracking, wave_data
 
@@ -25,10 +25,9 @@ def errors_by_record(scored: pd.DataFrame) -> pd.DataFrame:
 def main(argv: Sequence[str] | None = None) -> None:
     """Log the scores out of fold and the folds' models, and publish the model of all the data."""
     options = tracking.parser(__doc__).parse_args(argv)
-    detector = load_weights(
-        "beats", options.out if (options.out / "beats.json").exists() else FOLDER
+    model = bm.ecg.WaveDelineator(
+        tracking.newest_weights("beats", options), random_state=options.seed
     )
-    model = bm.ecg.WaveDelineator(detector, random_state=options.seed)
     if options.quick:
         model.set_params(epochs=1)
     extra = wave_data.simulated(1 if options.quick else wave_data.N_SIMULATED, options.seed)

@@ -18,6 +18,7 @@ from biomodels.core.errors import InputError
 from biomodels.core.files import atomic, remove_partial_files
 from biomodels.core.version import FORMAT_VERSION, __version__
 from biomodels.io.tables.writing import write_csv
+from biomodels.report.wording import reasons
 
 _RECEIPT = ".result.json"
 _SUMMARY = "summary.csv"
@@ -109,8 +110,7 @@ def write_summary(folder: Path, task: Task, rows: Sequence[Summary]) -> None:
     """End a batch: write its table and its index page, and clear what a killed run left."""
     from biomodels.report.page import write_page
 
-    flat = [{k: v for k, v in row.items() if not isinstance(v, list)} for row in rows]
-    table = pd.DataFrame(flat, dtype=object)
+    table = pd.DataFrame(map(_flat, rows), dtype=object)
     notes = ["warning", "error"]
     write_csv(
         table.reindex(columns=[*table.columns.drop(notes, errors="ignore"), *notes]),
@@ -138,6 +138,12 @@ def to_json(value: Any) -> str:
         return None if isinstance(item, float) and not math.isfinite(item) else item
 
     return json.dumps(finite(value), allow_nan=False)
+
+
+def _flat(row: Summary) -> Summary:
+    """Give a summary as one row of a table: without lists, and with its reasons as text."""
+    flat = {name: value for name, value in row.items() if not isinstance(value, list)}
+    return flat | {"withheld": " ".join(reasons(row["withheld"]))} if "withheld" in row else flat
 
 
 def _receipt(prefix: Path) -> dict[str, Any]:

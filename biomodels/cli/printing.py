@@ -14,7 +14,9 @@ from biomodels.batch.results import headline_names, is_result, to_json, write_su
 from biomodels.batch.running import run_batch
 from biomodels.batch.tasks import Summary, Task
 from biomodels.core.errors import InputError
-from biomodels.report.wording import title_of, value_of
+from biomodels.report.wording import reasons, title_of, value_of
+
+_NOT_FIGURES = ("file", "warning", "report", "findings", "withheld")
 
 
 def run_and_print(
@@ -61,13 +63,17 @@ def _in_full(row: Summary) -> str:
     for name, value in row.items():
         items = value if isinstance(value, list) else [value]
         is_repeat = isinstance(value, list) and len(value) == 1
-        if name not in ("file", "warning", "report") and value != "" and not is_repeat:
+        if name not in _NOT_FIGURES and value != "" and not is_repeat:
             lines.append(f"  {title_of(name):<30}{'  '.join(value_of(name, v) for v in items)}")
+    lines += [f"  Finding: {finding}" for finding in row.get("findings", ())]
+    lines += [f"  Withheld: {reason}" for reason in reasons(row.get("withheld", {}))]
     return "\n".join(map(_plain, lines))
 
 
 def _in_brief(task: Task, row: Summary) -> str:
-    figures = (f"{title_of(n)} {value_of(n, row[n])}" for n in headline_names(task, [row]))
+    names = headline_names(task, [row])
+    figures = [f"{title_of(name)} {value_of(name, row[name])}" for name in names]
+    figures += reasons({k: v for k, v in row.get("withheld", {}).items() if k in names})
     channel = f" ({row['channel']})" if row.get("channel") else ""
     return _plain(f"{row['file']}{channel}: {'; '.join(figures)}")
 

@@ -42,6 +42,7 @@ class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the input. Nothing is learned: the model is used as it is."""
         self._event_model()
+        self.get_feature_names_out()
         as_recordings(X, self.fs)
         return self
 

@@ -68,6 +68,11 @@ class Network:
             [biases.astype(np.float32) for biases in mlp.intercepts_],
         )
 
+    def with_inputs(self, count: int) -> Self:
+        """Give the same network for `count` inputs, of which it ignores those that are new."""
+        first, *others = self.weights
+        return type(self)([np.pad(first, ((0, count - len(first)), (0, 0))), *others], self.biases)
+
     def __call__(self, features: Array) -> Array:
         """Give the last layer's outputs, before any sigmoid or softmax, for float32 rows."""
         for layer, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):

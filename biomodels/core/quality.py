@@ -71,3 +71,9 @@ def lost_s(stretches: pd.DataFrame, start_s: ArrayLike, end_s: ArrayLike) -> NDA
         return lost_by_end[last] - np.maximum(spans[last, 1] - times, 0)
 
     return lost_by(end_s) - lost_by(start_s)
+
+
+def clock(time_s: float) -> str:
+    """Give a time from the recording's start as ``1:02:03``."""
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -16,11 +16,16 @@ Columns = dict[str, Any]
 UNSCORED = "unscored_s"
 
 BEAT_LABELS = ("normal", "ventricular", "supraventricular")
+# These come last in a table, whichever estimator added them.
+VERDICT_COLUMNS = ("usable", "af", "af_probability")
 WAVE_COLUMNS = (
     *("p_on_s", "p_peak_s", "p_off_s"),
     *("qrs_on_s", "q_s", "r_s", "s_s", "qrs_off_s"),
     *("t_on_s", "t_peak_s", "t_off_s"),
 )
+
+# A detector may place a beat this long before its mark.
+_EARLY_S = 0.1
 
 
 def shift(columns: Columns, offset_s: float) -> Columns:
@@ -54,6 +59,13 @@ def is_scored(reference: pd.DataFrame, time_s: NDArray[Any]) -> NDArray[np.bool_
     for start_s, end_s in reference.attrs.get(UNSCORED, ()):
         scored &= (time_s < start_s) | (time_s > end_s)
     return scored
+
+
+def value_at(table: pd.DataFrame, column: str, time_s: Any) -> NDArray[np.float64]:
+    """Give a column's value at each time, where a row holds from just before its own ``time_s``."""
+    starts_s = table["time_s"].to_numpy(float) - _EARLY_S
+    values = np.r_[np.nan, table[column].to_numpy(float, na_value=np.nan)]
+    return values[np.searchsorted(starts_s, time_s, side="right")]
 
 
 def check_tables(

@@ -16,9 +16,9 @@ from biomodels.core.ops import Array
 
 Floats = NDArray[np.float32]
 
-_DILATIONS = (1, 2, 4, 8, 16)
-# Rows to each side that an output depends on.
-REACH = sum(_DILATIONS)
+# The usual number of residual layers, and the rows to each side that an output then depends on.
+_N_LAYERS = 5
+REACH = 2**_N_LAYERS - 1
 
 _LEARNING_RATE = 4e-3
 _WEIGHT_DECAY = 0.1
@@ -39,15 +39,26 @@ class TemporalNetwork:
     biases: list[Floats]
 
     @classmethod
-    def untrained(cls, n_inputs: int, width: int, n_outputs: int, rng: np.random.Generator) -> Self:
+    def untrained(
+        cls,
+        n_inputs: int,
+        width: int,
+        n_outputs: int,
+        rng: np.random.Generator,
+        n_layers: int = _N_LAYERS,
+    ) -> Self:
         """Give a network with random weights."""
-        shapes = [(n_inputs, width), *[(3 * width, width)] * len(_DILATIONS), (width, n_outputs)]
+        shapes = [(n_inputs, width), *[(3 * width, width)] * n_layers, (width, n_outputs)]
         weights = [rng.standard_normal(shape, np.float32) / shape[0] ** 0.5 for shape in shapes]
         for later in weights[1:]:
             later *= 0.5
         biases = [np.zeros(columns, np.float32) for _, columns in shapes]
         biases[-1] -= 3
         return cls(weights, biases)
+
+    @property
+    def _dilations(self) -> list[int]:
+        return [2**layer for layer in range(len(self.weights) - 2)]
 
     def __call__(self, rows: Array, density: int = 1) -> Array:
         """Give log odds for float32 `rows` that are `density` times as close as in training."""
@@ -59,7 +70,7 @@ class TemporalNetwork:
         """Give the log odds and the last hidden rows. `activate` sees each layer's two sides."""
         xp = ops.namespace(rows)
         hidden = activate(rows, self._layer(0, rows))
-        for layer, dilation in enumerate(_DILATIONS, 1):
+        for layer, dilation in enumerate(self._dilations, 1):
             apart = dilation * density
             padded = ops.pad(hidden, apart, apart, 0)
             taps = xp.concat([padded[: -2 * apart, :], hidden, padded[2 * apart :, :]], axis=1)
@@ -87,7 +98,7 @@ class TemporalNetwork:
         log_odds, hidden = self._forward(rows, 1, activate)
         errors = [(ops.sigmoid(log_odds) - targets) * importance]
         back = errors[0] @ self.weights[-1].T
-        for layer, apart in reversed(list(enumerate(_DILATIONS, 1))):
+        for layer, apart in reversed(list(enumerate(self._dilations, 1))):
             errors.append(back * slopes[layer])
             earlier, present, later = (errors[-1] @ w.T for w in np.split(self.weights[layer], 3))
             back += present

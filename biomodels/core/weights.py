@@ -14,7 +14,7 @@ from biomodels.core.errors import InputError
 from biomodels.core.files import atomic
 
 FOLDER = Path(__file__).parents[1] / "pretrained"
-NAMES = ("beats", "ecg", "dotsinsky", "mmd", "cough", "hull")
+NAMES = ("beats", "labels", "ecg", "dotsinsky", "mmd", "cough", "hull")
 
 _PACKAGES = ("biomodels", "sklearn")
 
@@ -23,19 +23,19 @@ def shipped_model(name: str) -> Any:
     """Put together the shipped model of that name."""
     if name not in NAMES:
         raise InputError(f"No shipped model is named {name!r}. Choose one of {', '.join(NAMES)}.")
-    if name != "ecg":
+    if name not in ("labels", "ecg"):
         return load_weights(name)
-    model = load_weights("beats")
-    for stage in ("labels", "waves"):
-        model = load_weights(stage).set_params(detector=model)
-    return model
+    beats = load_weights("beats")
+    judges = {part: load_weights(part).set_params(detector=beats) for part in ("quality", "af")}
+    labels = load_weights("labels").set_params(detector=beats, **judges)
+    return labels if name == "labels" else load_weights("waves").set_params(detector=labels)
 
 
 def save_weights(model: Any, name: str, folder: Path = FOLDER) -> None:
-    """Write ``name.json`` and ``name.npz``. A beat detector is left out: it ships by itself."""
+    """Write ``name.json`` and ``name.npz``. Models within it are left out: each ships alone."""
     if "detector" in getattr(model, "_fitted_params", ()):
         model = copy.copy(model)
-        model.detector = None
+        vars(model).update(dict.fromkeys(model._fitted_params))
         vars(model).pop("detector_", None)
     arrays: dict[str, Any] = {}
     layout = _encode(model, arrays)

@@ -45,6 +45,15 @@ def beat_table(record: Path, annotator: str) -> pd.DataFrame:
     return table
 
 
+def rhythm_table(record: Path, annotator: str) -> pd.DataFrame:
+    """Give the ``time_s`` at which each ``rhythm`` starts, by its name there, such as AFIB."""
+    annotation = wfdb.rdann(str(record), annotator)
+    fs = annotation.fs or wfdb.rdheader(str(record)).fs
+    notes = zip(annotation.sample.tolist(), annotation.aux_note, strict=True)
+    changes = [(at / fs, note.strip("(\0")) for at, note in notes if note.startswith("(")]
+    return pd.DataFrame(changes, columns=["time_s", "rhythm"])
+
+
 def wave_table(record: Path, annotator: str, complete: bool) -> pd.DataFrame:
     """Give a record's marked waves, a row per beat.
 

@@ -15,6 +15,9 @@ from biomodels.core.tables import WAVE_COLUMNS
 # Onset, peak and end in seconds from the beat, and height in millivolts.
 Wave = tuple[float, float, float, float]
 
+# In fibrillation: the SD of the log interval, and the rate and height of the atrial waves.
+_AF_SCATTER, _AF_HZ, _AF_MV = 0.22, 6.0, 0.03
+
 
 def simulate_ecg(
     duration_s: float,
@@ -23,6 +26,7 @@ def simulate_ecg(
     heart_rate_bpm: float = 70.0,
     ventricular: float = 0.0,
     supraventricular: float = 0.0,
+    af: bool = False,
     p_mv: float = 0.15,
     t_mv: float = 0.3,
     noise_mv: float = 0.01,
@@ -38,6 +42,8 @@ def simulate_ecg(
         Mean sinus rate, from 20 to 240.
     ventricular, supraventricular : float
         Chance that a beat after a normal one is a premature beat of that kind.
+    af : bool
+        Atrial fibrillation: irregular intervals, and fibrillation waves in place of P waves.
     p_mv, t_mv : float
         Heights of the P and T waves, beside an R wave of 1 mV. Zero leaves the wave out.
     noise_mv : float
@@ -62,14 +68,16 @@ def simulate_ecg(
     check_range("heart_rate_bpm", heart_rate_bpm, 20, 240)
     if min(ventricular, supraventricular) < 0 or ventricular + supraventricular > 1:
         raise InputError("ventricular and supraventricular must be chances that sum to at most 1.")
+    if af and supraventricular:
+        raise InputError("Fibrillation has no supraventricular beats. Set one of the two to 0.")
     rng = np.random.default_rng(random_state)
     rr_s = 60 / heart_rate_bpm
 
     time_s = np.arange(round(duration_s * fs)) / fs
     signal = np.zeros(len(time_s))
     rows = []
-    for beat_s, label in _rhythm(duration_s, rr_s, ventricular, supraventricular, rng):
-        waves = _waves(label, rr_s, p_mv, t_mv)
+    for beat_s, label in _rhythm(duration_s, rr_s, ventricular, supraventricular, af, rng):
+        waves = _waves(label, rr_s, 0 if af else p_mv, t_mv)
         breath = 1 + 0.04 * math.sin(2 * math.pi * 0.25 * beat_s)
         for on, peak, off, height in waves.values():
             part = slice(max(0, math.ceil((beat_s + on) * fs)), math.ceil((beat_s + off) * fs))
@@ -78,6 +86,9 @@ def simulate_ecg(
         inside = {name: at for name, at in marks.items() if 0 <= at < duration_s}
         rows.append({"time_s": beat_s, "label": label, **inside})
 
+    if af:
+        phase = _AF_HZ * time_s + np.sin(2 * np.pi * 0.3 * time_s) + 0.3 * np.sin(7 * time_s)
+        signal += _AF_MV * np.sin(2 * np.pi * phase)
     wander = 5 * np.sin(2 * np.pi * 0.2 * time_s + rng.uniform(0, 2 * np.pi))
     signal += noise_mv * (wander + rng.standard_normal(len(signal)))
     beats = pd.DataFrame(rows, columns=["time_s", "label", *WAVE_COLUMNS])
@@ -90,6 +101,7 @@ def _rhythm(
     rr_s: float,
     ventricular: float,
     supraventricular: float,
+    af: bool,
     rng: np.random.Generator,
 ) -> list[tuple[float, str]]:
     beats = []
@@ -97,6 +109,10 @@ def _rhythm(
     while time_s < duration_s - 0.06:
         beats.append((time_s, label))
         interval_s = rr_s * (1 + 0.03 * math.sin(2 * math.pi * 0.25 * time_s) + rng.normal(0, 0.01))
+        if af:
+            interval_s = max(
+                rr_s * rng.lognormal(-(_AF_SCATTER**2) / 2, _AF_SCATTER), min(rr_s, 0.3)
+            )
         draw = rng.random() if label == "normal" else 1.0
         time_s += pause_s
         label, pause_s = "normal", 0.0

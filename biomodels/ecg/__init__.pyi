@@ -1,10 +1,14 @@
 from .beats.classifier import BeatClassifier as BeatClassifier
 from .beats.detector import BeatDetector as BeatDetector
 from .dotsinsky.detector import DotsinskyDetector as DotsinskyDetector
+from .intervals import beat_intervals as beat_intervals
 from .measures import ECGFeatures as ECGFeatures
-from .measures import beat_intervals as beat_intervals
+from .measures import af_episodes as af_episodes
+from .measures import summarize as summarize
 from .mmd.delineator import MMDDelineator as MMDDelineator
 from .mmd.transformers import MMDTransform as MMDTransform
 from .mmd.transformers import MorphologicalFilter as MorphologicalFilter
 from .quality import unusable_stretches as unusable_stretches
+from .rhythm.af import AFDetector as AFDetector
+from .rhythm.quality import QualityClassifier as QualityClassifier
 from .waves.delineator import WaveDelineator as WaveDelineator

@@ -40,7 +40,7 @@ class BeatAnnotator(ECGEstimator):
     """
 
     detector: Any
-    _fitted_params = ("detector",)
+    _fitted_params: tuple[str, ...] = ("detector",)
 
     @abstractmethod
     def _default_detector(self) -> ECGEstimator:
@@ -107,7 +107,7 @@ class BeatAnnotator(ECGEstimator):
 
     def _find(self, signal: Array, fs: float) -> Columns:
         beats = self._detector._find(signal, fs)
-        return beats | self._annotate(signal, fs, beats)
+        return _with_columns(beats, self._annotate(signal, fs, beats))
 
     def _reach(self, fs: float) -> Reach:
         own, inner = self._annotation_reach(fs), self._detector._reach(fs)
@@ -129,5 +129,12 @@ class BeatAnnotator(ECGEstimator):
 
         beats = tables.between(tables.join([*known, new]), span.start_s - own.before_s, math.inf)
         added = self._annotate(signal, fs, tables.shift(beats, -span.offset_s))
-        events = beats | tables.shift(added, span.offset_s)
+        events = _with_columns(beats, tables.shift(added, span.offset_s))
         return tables.between(events, span.start_s, span.stop_s), (inner_state, [beats], until_s)
+
+
+def _with_columns(beats: Columns, added: Columns) -> Columns:
+    """Add columns, and keep the verdicts last."""
+    columns = beats | added
+    verdicts = {name: columns.pop(name) for name in tables.VERDICT_COLUMNS if name in columns}
+    return columns | verdicts

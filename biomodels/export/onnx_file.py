@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.files import PathLike, atomic
-from biomodels.core.version import FORMAT_VERSION, __version__
+from biomodels.core.version import GRAPH_FORMAT_VERSION, __version__
 from biomodels.export.angles import angle_graph
 from biomodels.export.events import event_graph, stages
 from biomodels.export.graph import Graph
@@ -57,7 +57,7 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
             "estimator": type(stages(model)[-1]).__name__,
             "parameters": json.dumps(model.get_params(), default=_describe),
             "version": __version__,
-            "format_version": str(FORMAT_VERSION),
+            "format_version": str(GRAPH_FORMAT_VERSION),
         },
     )
     graph.check()

@@ -76,6 +76,13 @@ def match_tables(
     return in_reference, in_found, np.flatnonzero(missed), np.flatnonzero(false)
 
 
+def beats_beside_errors(reference: pd.DataFrame, found: pd.DataFrame) -> NDArray[np.bool_]:
+    """Tell which found beats are false, or bound an interval in which a beat was missed."""
+    _, _, missed, false = match_tables(reference, found, "time_s", BEAT_TOLERANCE_S)
+    after = np.searchsorted(found["time_s"], reference["time_s"].to_numpy()[missed])
+    return np.isin(np.arange(len(found)), np.r_[false, after - 1, after])
+
+
 def event_scores(
     y_true: Any,
     y_pred: Any,

@@ -8,9 +8,10 @@ def pretrained(name: str) -> Any:
 
     Parameters
     ----------
-    name : {"beats", "ecg", "dotsinsky", "mmd", "cough", "hull"}
-        ``"beats"`` finds heartbeats, ``"ecg"`` adds their labels and waves, and ``"cough"`` finds
-        coughs. The others are the papers' methods, tuned.
+    name : {"beats", "labels", "ecg", "dotsinsky", "mmd", "cough", "hull"}
+        ``"beats"`` finds heartbeats, ``"labels"`` adds their labels and the verdicts on noise and
+        fibrillation, and ``"ecg"`` their waves too. ``"cough"`` finds coughs. The others are the
+        papers' methods, tuned.
 
     Returns
     -------

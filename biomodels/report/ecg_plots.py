@@ -29,6 +29,12 @@ _MOST_MARKED_BEATS = 120
 
 _MOST_AVERAGED_BEATS = 300
 
+# A large square of ECG paper. A signal without a unit is made this many of them high.
+_SQUARE_S, _SQUARE_MV, _SQUARES_HIGH = 0.2, 0.5, 7
+_FLATTEST = 0.12  # the paper's least height over its width
+_HEADROOM = 0.14  # above the signal, for labels
+_PAPER_WIDTH_IN, _TALLEST_PAPER_IN, _MARGINS_IN = 9.4, 3.6, 0.8
+
 
 def plot_ecg(
     recording: Recording,
@@ -40,6 +46,8 @@ def plot_ecg(
     ax: Axes | None = None,
 ) -> Figure:
     """Plot a strip on ECG paper, with its waves shaded and its beats labelled.
+
+    A beat that isn't usable is labelled with a question mark.
 
     Parameters
     ----------
@@ -66,6 +74,7 @@ def plot_ecg(
         raise InputError("mmd=True needs two axes, so it makes its own figure. Leave out ax.")
     end_s = min(start_s + duration_s, recording.duration_s)
     time_s, signal, unit = _strip(recording, start_s, end_s)
+    is_own = ax is None
     if mmd:
         ax, below = style.new_figure(4.6).subplots(2, sharex=True, height_ratios=(2, 1))
     figure, ax = style.new_axes(ax)
@@ -74,6 +83,8 @@ def plot_ecg(
     ax.set(xlim=(start_s, end_s), ylabel=unit, xlabel="" if mmd else "Time (s)")
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
     _draw_paper(ax, unit)
+    if is_own:
+        _fit_height(figure, ax, beneath=0.5 if mmd else 0)
     if beats is not None:
         _mark_beats(ax, beats[beats["time_s"].between(start_s - 1, end_s + 1)])
     if mmd:
@@ -98,17 +109,32 @@ def _strip(
 
 
 def _draw_paper(ax: Axes, unit: str) -> None:
-    """Rule squares of 0.2 s by 0.5 mV, each of five by five small ones."""
+    """Rule true squares of five by five small ones, and shape the axes to keep them square."""
     (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
-    ax.set_ylim(low, high := high + 0.14 * (high - low))
     if right - left > _LONGEST_GRID_S:
+        ax.set_ylim(low, high + _HEADROOM * (high - low))
         return
-    ruled = unit == "mV" and high - low < _TALLEST_GRID_MV
+    square = (
+        _SQUARE_MV
+        if unit == "mV" and high - low < _TALLEST_GRID_MV
+        else (high - low) / _SQUARES_HIGH
+    )
+    # Labels need the same room above a small signal as above a large one.
+    span = max(high - low, square * (right - left) / _SQUARE_S * _FLATTEST)
+    low = (low + high - span) / 2
+    ax.set_ylim(low, high := low + (1 + _HEADROOM) * span)
+    ax.set_aspect(_SQUARE_S / square)
     for share, colour, width in ((5, "#fbe6e6", 0.4), (1, "#f0b8b8", 0.6)):
-        look: dict[str, Any] = {"colors": colour, "linewidths": width, "zorder": 0}
-        ax.vlines(MultipleLocator(0.2 / share).tick_values(left, right), low, high, **look)
-        if ruled:
-            ax.hlines(MultipleLocator(0.5 / share).tick_values(low, high), left, right, **look)
+        lines: dict[str, Any] = {"colors": colour, "linewidths": width, "zorder": 0}
+        ax.vlines(MultipleLocator(_SQUARE_S / share).tick_values(left, right), low, high, **lines)
+        ax.hlines(MultipleLocator(square / share).tick_values(low, high), left, right, **lines)
+
+
+def _fit_height(figure: Figure, ax: Axes, beneath: float) -> None:
+    """Make a figure as high as its square paper needs at full width, within bounds."""
+    if (aspect := ax.get_aspect()) != "auto":
+        paper_in = _PAPER_WIDTH_IN * float(aspect) * ax.get_data_ratio()
+        figure.set_figheight(min(paper_in, _TALLEST_PAPER_IN) * (1 + beneath) + _MARGINS_IN)
 
 
 def _mark_beats(ax: Axes, beats: pd.DataFrame) -> None:
@@ -121,14 +147,14 @@ def _mark_beats(ax: Axes, beats: pd.DataFrame) -> None:
             on_s, off_s = beats[f"{wave.lower()}_on_s"], beats[f"{wave.lower()}_off_s"]
             spans = np.column_stack([on_s, off_s - on_s])[(off_s - on_s).notna()].tolist()
             ax.broken_barh(
-                spans, (0, 0.9), transform=strip, color=colour, alpha=0.22, lw=0, label=wave
+                spans, (0, 0.87), transform=strip, color=colour, alpha=0.22, lw=0, label=wave
             )
         ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, fontsize=8)
     for _, beat in beats[beats["time_s"].between(*ax.get_xlim())].iterrows():
         letter, colour = _LABELS.get(beat.get("label"), ("•", style.INK))
-        ax.text(
-            beat["time_s"], 0.92, letter, transform=strip, color=colour, ha="center", weight=700
-        )
+        if not beat.get("usable", True):
+            letter, colour = "?", style.GREY
+        ax.text(beat["time_s"], 0.9, letter, transform=strip, color=colour, ha="center", weight=700)
 
 
 def plot_median_beat(recording: Recording, beats: pd.DataFrame, rr_s: float) -> Figure:
@@ -153,9 +179,13 @@ def plot_median_beat(recording: Recording, beats: pd.DataFrame, rr_s: float) -> 
 
 
 def plot_heart_rate(
-    time_s: pd.Series, rr_ms: pd.Series, unusable: pd.DataFrame, duration_s: float
+    time_s: pd.Series,
+    rr_ms: pd.Series,
+    unusable: pd.DataFrame,
+    episodes: pd.DataFrame,
+    duration_s: float,
 ) -> Figure:
-    """Plot each beat's rate and their running median, with unusable stretches in grey."""
+    """Plot each beat's rate and their running median, and shade unusable time and AF."""
     name, seconds = style.time_unit(duration_s)
     rate = 60_000 / rr_ms
     width = max(9, len(rate) // 400)
@@ -166,11 +196,12 @@ def plot_heart_rate(
     )
     dots.set_rasterized(len(rate) > 500)
     ax.plot(time_s / seconds, typical, color=style.INK, linewidth=1, label="running median")
+    style.shade(ax, episodes, seconds, style.ORANGE, "atrial fibrillation")
     style.shade_unusable(ax, unusable, seconds)
     ax.set(xlim=(0, duration_s / seconds), xlabel=f"Time ({name})", ylabel="Beats per minute")
     low, high = ax.get_ylim() if rate.count() else (50, 110)
-    ax.set_ylim(max(0, min(low, 50)), min(max(high, 110), 300))
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, fontsize=8)
+    ax.set_ylim(max(0, min(low, 50)), min(max(high, 110), 320))
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False, fontsize=8)
     return figure
 
 

@@ -2,20 +2,23 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from biomodels.core.files import PathLike
 from biomodels.core.quality import lost_s
 from biomodels.core.recording import Recording
-from biomodels.ecg.measures import is_normal
+from biomodels.ecg.figures import trust
+from biomodels.ecg.figures.evidence import UNREADABLE, Evidence
 from biomodels.report import ecg_plots, style
+from biomodels.report.ecg_strips import STRIP_S, choose_strips
 from biomodels.report.page import write_page
-from biomodels.report.wording import clock, title_of
+from biomodels.report.wording import title_of
 
-_STRIP_S = 10.0
-_STRIPS_PER_KIND = 2
 _LISTED_STRETCHES = 10
+
+# The median beat takes in this much signal before and after each beat.
+_BEFORE_S, _AFTER_S = 0.3, 0.5
 
 
 def write_ecg_report(
@@ -24,63 +27,66 @@ def write_ecg_report(
     recording: Recording,
     beats: pd.DataFrame,
     unusable: pd.DataFrame,
+    episodes: pd.DataFrame,
 ) -> None:
-    """Write the report. `beats` holds the model's columns and the intervals."""
-    usable = lost_s(unusable, beats["time_s"] - 0.3, beats["time_s"] + 0.5) == 0
-    normal = beats[is_normal(beats, beats["rr_ms"]) & usable]
-    intervals = {"rr_ms": beats["rr_ms"], **{k: normal[k] for k in ("pr_ms", "qrs_ms", "qt_ms")}}
-    known = {
-        title_of(name): values.dropna() for name, values in intervals.items() if values.count()
-    }
-    has_shape = len(normal) > 0 and beats["rr_ms"].count() > 0
-    lengths = unusable.assign(length_s=unusable["end_s"] - unusable["start_s"])
+    """Write the report, from the model's beats and the episodes of fibrillation."""
+    evidence = Evidence(beats, unusable, recording.duration_s)
+    trusted = trust.refusal(evidence) is None
+    lengths = unusable.assign(duration_s=unusable["end_s"] - unusable["start_s"])
+    strips = choose_strips(evidence, episodes, recording.duration_s) if trusted else []
+    rr_ms = evidence.rr_ms if trusted else evidence.rr_ms * float("nan")
 
     with style.offscreen():
-        strips = [
-            (title, ecg_plots.plot_ecg(recording, beats, start_s=at_s, duration_s=_STRIP_S))
-            for title, at_s in _choose_strips(beats, normal, recording.duration_s)
-        ]
         write_page(
             "ecg.html",
             path,
             summary=summary,
             heart_rate=ecg_plots.plot_heart_rate(
-                beats["time_s"], beats["rr_ms"], unusable, recording.duration_s
+                evidence.beats["time_s"], rr_ms, unusable, episodes, recording.duration_s
             ),
-            median_beat=has_shape
-            and ecg_plots.plot_median_beat(recording, normal, summary["rr_ms"] / 1000),
-            intervals=known and ecg_plots.plot_intervals(known),
-            strips=strips,
+            median_beat=_median_beat(summary, recording, evidence),
+            intervals=_intervals(summary, evidence),
+            strips=[
+                (title, ecg_plots.plot_ecg(recording, beats, start_s=at_s, duration_s=end_s - at_s))
+                for title, at_s, end_s in strips
+            ],
+            n_episodes=len(episodes),
+            episodes=_longest(episodes),
             n_unusable=len(unusable),
-            unusable=lengths.nlargest(_LISTED_STRETCHES, "length_s")
-            .sort_index()
-            .to_dict("records"),
+            unusable=_longest(lengths),
+            unreadable=_unreadable_signal(recording, lengths),
         )
 
 
-def _choose_strips(
-    beats: pd.DataFrame, normal: pd.DataFrame, duration_s: float
-) -> list[tuple[str, float]]:
-    """Give the title and start of each strip. None shows what an earlier one does."""
-    # Typical beats have the usual rate, and so have the beats around them.
-    oddness = (beats["rr_ms"] - beats["rr_ms"].median()).abs().fillna(1000)
-    oddness = oddness.rolling(11, center=True, min_periods=1).mean()
-    wanted = {"Typical beats": oddness[normal.index].sort_values(kind="stable").index}
-    if "label" in beats:
-        for label in ("ventricular", "supraventricular", "ectopic"):
-            has = beats["label"] == label
-            crowding = has.rolling(7, center=True, min_periods=1).sum()[has]
-            wanted[f"{label.capitalize()} beats"] = (-crowding).sort_values(kind="stable").index
-    if "probability" in beats:
-        wanted["Least certain beat"] = beats["probability"].sort_values(kind="stable").index
+def _longest(stretches: pd.DataFrame) -> list[dict[str, Any]]:
+    longest = stretches.sort_values("duration_s").tail(_LISTED_STRETCHES)
+    return longest.sort_values("start_s").to_dict("records")
 
-    strips: list[tuple[str, float]] = []
-    for title, rows in wanted.items():
-        times_s = beats.loc[rows, "time_s"].to_numpy()
-        for _ in range(1 if title == "Typical beats" else _STRIPS_PER_KIND):
-            for _, start_s in strips:
-                times_s = times_s[np.abs(times_s - start_s - _STRIP_S / 2) > _STRIP_S]
-            if len(times_s):
-                start_s = min(np.floor(times_s[0] - _STRIP_S / 2), duration_s - _STRIP_S)
-                strips.append((f"{title}: at {clock(times_s[0])}", max(0.0, float(start_s))))
-    return strips or [("Start of the recording", 0.0)]
+
+def _median_beat(
+    summary: dict[str, Any], recording: Recording, evidence: Evidence
+) -> Figure | None:
+    time_s = evidence.beats["time_s"]
+    clear = lost_s(evidence.unusable, time_s - _BEFORE_S, time_s + _AFTER_S) == 0
+    normal = evidence.beats[evidence.normal & clear]
+    if normal.empty or "rr_ms" in summary["withheld"]:
+        return None
+    return ecg_plots.plot_median_beat(recording, normal, summary["rr_ms"] / 1000)
+
+
+def _intervals(summary: dict[str, Any], evidence: Evidence) -> Figure | None:
+    """Plot the distribution of each interval that isn't withheld."""
+    normal = evidence.intervals[evidence.normal]
+    intervals = {"rr_ms": evidence.rr_ms, **{k: normal[k] for k in ("pr_ms", "qrs_ms", "qt_ms")}}
+    given = {title_of(k): v.dropna() for k, v in intervals.items() if k not in summary["withheld"]}
+    return ecg_plots.plot_intervals(given) if given else None
+
+
+def _unreadable_signal(recording: Recording, stretches: pd.DataFrame) -> Figure | None:
+    """Plot the bare signal of the longest unreadable stretch, if the summary doubts or lacks it."""
+    unreadable = stretches[stretches["reason"].isin(UNREADABLE)]
+    if not unreadable["duration_s"].max() >= min(trust.NOTABLE_S, recording.duration_s / 2):
+        return None
+    start_s, length_s = unreadable.loc[unreadable["duration_s"].idxmax(), ["start_s", "duration_s"]]
+    start_s += max(length_s - STRIP_S, 0) / 2
+    return ecg_plots.plot_ecg(recording, start_s=start_s, duration_s=min(length_s, STRIP_S))

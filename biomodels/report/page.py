@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from biomodels.core.files import PathLike, atomic
+from biomodels.core.quality import clock
 from biomodels.core.version import __version__
 from biomodels.report import wording
 
@@ -38,6 +39,11 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"image": _image, "clock": wording.clock, "title_of": wording.title_of}
+    environment.filters |= {
+        "image": _image,
+        "clock": clock,
+        "title_of": wording.title_of,
+        "reasons": wording.reasons,
+    }
     environment.globals |= {"value_of": wording.value_of}
     return environment

@@ -54,6 +54,13 @@ def new_axes(
 
 def shade_unusable(ax: Axes, stretches: pd.DataFrame, seconds_per_unit: float = 1.0) -> None:
     """Grey out the stretches of a table with ``start_s`` and ``end_s``."""
+    shade(ax, stretches, seconds_per_unit, GREY, "unusable")
+
+
+def shade(
+    ax: Axes, stretches: pd.DataFrame, seconds_per_unit: float, colour: str, label: str
+) -> None:
+    """Colour the stretches of such a table, over the whole height of the axes."""
     if len(stretches):
         start = stretches["start_s"].to_numpy() / seconds_per_unit
         end = stretches["end_s"].to_numpy() / seconds_per_unit
@@ -61,10 +68,10 @@ def shade_unusable(ax: Axes, stretches: pd.DataFrame, seconds_per_unit: float = 
             list(zip(start, end - start, strict=True)),
             (0, 1),
             transform=ax.get_xaxis_transform(),
-            color=GREY,
+            color=colour,
             alpha=0.35,
             linewidth=0.5,
-            label="unusable",
+            label=label,
         )
 
 

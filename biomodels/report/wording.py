@@ -3,10 +3,13 @@
 import math
 from typing import Any
 
+from biomodels.core.quality import clock
+
 # The ending of a name, with the unit and the decimals that it stands for.
 _UNITS = {
     "_bpm": (" bpm", 0),
     "_ms": (" ms", 0),
+    "_ms2": (" ms²", 0),
     "_percent": ("%", 1),
     "_deg": ("°", 1),
     "_s": (" s", 1),
@@ -14,9 +17,23 @@ _UNITS = {
 _WORDS = {
     **{word.lower(): word for word in ("RR", "PR", "QRS", "QT", "QTc", "Bazett", "Fridericia")},
     **{word.lower(): word for word in ("SDNN", "RMSSD", "pNN50", "RMSE")},
+    **{word.lower(): word for word in ("AF", "NN", "SD1", "SD2", "LF", "HF")},
     "rom": "range per cycle",
 }
-_TITLES = {"fs": "Sampling rate", "cough_s": "Time coughing", "r": "r"}
+_TITLES = {
+    "fs": "Sampling rate",
+    "cough_s": "Time coughing",
+    "r": "r",
+    "usable_percent": "Usable share",
+    "min_heart_rate_bpm": "Lowest heart rate",
+    "max_heart_rate_bpm": "Highest heart rate",
+    "pauses": "Pauses over 3 s",
+    "af_percent": "AF burden",
+    "lf_hf_ratio": "LF/HF",
+    **{f"{name}_beats": f"Beats behind {name.upper()}" for name in ("pr", "qrs", "qt")},
+}
+
+_MOST_LISTED = 20
 
 
 def title_of(name: str) -> str:
@@ -44,7 +61,11 @@ def value_of(name: str, value: Any) -> str:
     return f"{value:z,.{2 if name.endswith('cycle_s') else decimals}f}{unit}"
 
 
-def clock(time_s: float) -> str:
-    """Give a time from the recording's start as ``1:02:03``."""
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+def reasons(withheld: dict[str, str]) -> list[str]:
+    """Give a sentence per reason, with the figures that are withheld for it."""
+    lines = []
+    for reason in dict.fromkeys(withheld.values()):
+        titles = [title_of(name) for name, own in withheld.items() if own == reason]
+        is_all = len(titles) == len(withheld) > _MOST_LISTED
+        lines.append(f"{'Every figure with a dash' if is_all else ', '.join(titles)}: {reason}.")
+    return lines

@@ -19,7 +19,7 @@ from fastapi import Request
 from benchmarks import servers
 from benchmarks.servers import HOST, signal_request, table_of
 from benchmarks.serving_load import load_run
-from biomodels.core.version import FORMAT_VERSION
+from biomodels.core.version import GRAPH_FORMAT_VERSION
 from biomodels_serve import folder as folder_module
 from biomodels_serve import model as model_module
 from biomodels_serve.app import create_app
@@ -233,7 +233,7 @@ def test_a_model_outlives_its_file_for_a_moment(graphs, tmp_path, monkeypatch):
 def test_a_file_cut_in_its_metadata_or_of_a_newer_format_is_not_served(
     graphs, tmp_path, version, fault
 ):
-    assert model_module.FORMAT_VERSION == FORMAT_VERSION
+    assert model_module.FORMAT_VERSION == GRAPH_FORMAT_VERSION
     graph = onnx.load(graphs / "next.onnx")
     assert graph.metadata_props.pop().key == "format_version"
     if version:

@@ -80,8 +80,8 @@ def test_unknown_labels_are_named():
         BeatClassifier().fit([recording], [truth.assign(label="N")])
 
 
-def test_the_shipped_classifier_meets_its_targets(data):
+def test_the_shipped_classifier_labels_real_beats(data):
     X, y, _ = bm.datasets.load_mitdb(data / "ecg" / "mitdb", "DS2")
-    found = shipped().predict(X)
-    for label, target in (("ventricular", 0.93), ("supraventricular", 0.45)):
+    found = bm.pretrained("labels").predict(X)
+    for label, target in (("ventricular", 0.965), ("supraventricular", 0.8)):
         assert event_scores(y, found, label=label).loc["all", "f1"] >= target

@@ -6,7 +6,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import biomodels as bm
-from biomodels.ecg import quality
+from biomodels.ecg import noise_rules, quality
 from biomodels.ecg.measures import summarize
 
 NOTHING_UNUSABLE = pd.DataFrame({"start_s": [], "end_s": []})
@@ -51,6 +51,7 @@ def test_a_pause_counts_for_the_rate_but_not_for_variability():
     assert (figures["heart_rate_bpm"], figures["sdnn_ms"]) == pytest.approx((60 * 12 / 14, 0))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_summary_that_needs_more_beats_is_nan():
     figures = summarize(MINUTE, beats_from([500] * 5), NOTHING_UNUSABLE)
     assert figures["heart_rate_bpm"] == pytest.approx(120)
@@ -61,7 +62,8 @@ def test_a_summary_that_needs_more_beats_is_nan():
 @pytest.mark.parametrize("rate", [40, 70, 200])
 @pytest.mark.parametrize("block_s", [300.0, 33.0])
 def test_each_kind_of_unusable_stretch_is_named_and_a_pause_is_not(monkeypatch, rate, block_s):
-    monkeypatch.setattr(quality, "_BLOCK_S", block_s)
+    for module in (quality, noise_rules):
+        monkeypatch.setattr(module, "_BLOCK_S", block_s)
     recording, beats = bm.datasets.simulate_ecg(100, 250, heart_rate_bpm=rate, random_state=0)
     noise = np.random.default_rng(0).standard_normal(recording.n_samples)
     spoilt = {
@@ -89,6 +91,7 @@ def test_a_blocked_amplifier_is_not_a_pause():
     assert found["reason"].tolist() == ["noise"]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_beats_that_a_detector_imagines_in_noise_do_not_make_it_usable():
     noise = bm.Recording(np.random.default_rng(0).standard_normal(15000), 250)
     beats = pd.DataFrame({"time_s": np.arange(0.5, 60, 0.8)})

@@ -86,3 +86,9 @@ def test_annotations_written_in_pieces_are_the_same_file(tmp_path, monkeypatch, 
     monkeypatch.setattr("biomodels.io.ecg.annotations._PIECE", piece)
     bm.io.write_annotations(beats, tmp_path / "a.pieces", 500)
     assert (tmp_path / "a.pieces").read_bytes() == (tmp_path / "a.whole").read_bytes()
+
+
+def test_an_unusable_beat_is_written_as_unclassified(tmp_path):
+    beats = pd.DataFrame({"time_s": [1.0, 2.0], "label": "ventricular", "usable": [True, False]})
+    bm.io.write_annotations(beats, tmp_path / "a.beats", 100)
+    assert wfdb.rdann(str(tmp_path / "a"), "beats").symbol == ["V", "Q"]

@@ -63,6 +63,29 @@ def test_the_ecg_report_has_its_parts_and_keeps_names_as_text(command, open_page
     assert page.pdf().startswith(b"%PDF")
 
 
+def test_the_ecg_report_opens_with_its_findings_and_shows_each_in_usable_time(command, open_page):
+    def signal(duration_s, **options):
+        return bm.datasets.simulate_ecg(duration_s, 250, random_state=0, **options)[0].signal
+
+    quiet, noise = np.random.default_rng(0).normal(size=(2, 5000)) * [[0.01], [2]]
+    parts = [signal(30), quiet[:1000], signal(30), signal(90, af=True), noise, signal(20, af=True)]
+    np.save("holter.npy", np.concatenate(parts))
+    _, lines, doubts = command("ecg holter.npy --fs 250 --unit mV --out out")
+    assert "it may be noise or ventricular fibrillation" in doubts[0]
+    assert any(line.startswith("  Finding: Atrial fibrillation in") for line in lines)
+    assert any(line.startswith("  Withheld: PR:") for line in lines)
+    assert len(pd.read_csv("out/holter.af.csv")) == 1
+    assert "fibrillation has no P waves" in pd.read_csv("out/summary.csv")["withheld"][0]
+
+    page = open_page("out/holter.report.html")
+    assert page.locator("h2").first.inner_text() == "Findings"
+    assert "1 pause over 3 s" in page.inner_text("#findings")
+    assert "PR: atrial fibrillation has no P waves" in page.inner_text("#withheld")
+    titles = " ".join(page.locator("h3").all_inner_texts())
+    assert "Onset of the longest atrial fibrillation: at 0:01:0" in titles
+    assert "Longest pause" in titles
+
+
 @pytest.mark.parametrize(
     ("line", "count"), [("ecg --fs 250", "#beats"), ("cough --fs 8000", "#coughs")]
 )

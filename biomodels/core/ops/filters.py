@@ -149,7 +149,7 @@ def _simple_ratio(ratio: float) -> tuple[int, int]:
     return round(ratio * down), down
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=512)
 def _sinc_matrix(up: int, down: int, lobes: int) -> tuple[NDArray[np.float32], int, int]:
     spacing = max(1.0, down / up)
     lead = math.ceil(lobes * spacing)

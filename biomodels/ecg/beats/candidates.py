@@ -22,8 +22,9 @@ _COARSE_HALF_WIDTH = 16
 PEAK_SEARCH = 7
 _FINE_HALF_WIDTH = 14
 
-# In samples: two beats are never closer.
-REFRACTORY = 24
+# In samples: two beats are never closer, which allows 340 bpm. A detector stored in format 1 was
+# fitted with the longer one.
+REFRACTORY, LONGEST_REFRACTORY = 20, 24
 
 # Steepness below this share of the signal's value is float32 rounding.
 _ROUNDING = 5e-5
@@ -105,11 +106,11 @@ def waveform(trace: Trace, candidates: Candidates, half_width: int) -> Array:
     return ops.namespace(samples).tanh(samples * candidates.scale[:, None])
 
 
-def winners(at: Array, score: Array, floor: float) -> Array:
+def winners(at: Array, score: Array, floor: float, refractory: int = REFRACTORY) -> Array:
     """Tell which scores pass `floor` and top all within the refractory time."""
     wins = score > floor
     for by in (1, 2):
-        close = ops.following(at, ops.FAR, by) - at <= REFRACTORY
+        close = ops.following(at, ops.FAR, by) - at <= refractory
         beaten = ops.following(score, 0, by) > score
         wins = wins & ~(close & beaten) & ~ops.previous(close & ~beaten, False, by)
     return wins

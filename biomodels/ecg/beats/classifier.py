@@ -9,16 +9,18 @@ from sklearn.utils import check_random_state
 from biomodels.core import ops, tables
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
-from biomodels.core.estimator import check_range
+from biomodels.core.estimator import check_range, was_fitted
 from biomodels.core.ops import Array
 from biomodels.core.tables import BEAT_LABELS, Columns
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
 from biomodels.ecg.beats.context import BeatContext, context_reach_s
 from biomodels.ecg.beats.detector import BeatDetector
+from biomodels.ecg.beats.judge import BeatJudge
 from biomodels.ecg.beats.trace import make_trace, trace_grid
 from biomodels.metrics.events import event_scores
 
 _PASSES = 2
+_NORMAL, _SUPRAVENTRICULAR = map(BEAT_LABELS.index, ("normal", "supraventricular"))
 
 
 class BeatClassifier(BeatAnnotator):
@@ -30,7 +32,7 @@ class BeatClassifier(BeatAnnotator):
     branch block and the beats of atrial fibrillation count as normal. Gain and polarity don't
     matter.
 
-    ``pretrained("ecg")`` holds a fitted one.
+    ``pretrained("labels")`` gives a fitted one.
 
     Parameters
     ----------
@@ -39,6 +41,9 @@ class BeatClassifier(BeatAnnotator):
         a new `BeatDetector` is fitted on the same data.
     ventricular_threshold, supraventricular_threshold : float
         The least probability for each label. They can be changed without fitting again.
+    quality, af : QualityClassifier, AFDetector, optional
+        Fitted ones, which add their columns to these beats; their own detectors aren't run, and
+        `fit` leaves them as they are. With `af`, no beat in fibrillation is supraventricular.
     epochs : int
         Length of training, as for `BeatDetector`.
     fs : float, optional
@@ -69,6 +74,7 @@ class BeatClassifier(BeatAnnotator):
     """
 
     _labels = BEAT_LABELS
+    _fitted_params = ("detector", "quality", "af")
 
     def __init__(
         self,
@@ -76,6 +82,8 @@ class BeatClassifier(BeatAnnotator):
         *,
         ventricular_threshold: float = 0.5,
         supraventricular_threshold: float = 0.5,
+        quality: BeatJudge | None = None,
+        af: BeatJudge | None = None,
         epochs: int = 10,
         fs: float | None = None,
         n_jobs: int | None = None,
@@ -84,6 +92,8 @@ class BeatClassifier(BeatAnnotator):
         self.detector = detector
         self.ventricular_threshold = ventricular_threshold
         self.supraventricular_threshold = supraventricular_threshold
+        self.quality = quality
+        self.af = af
         self.epochs = epochs
         self.fs = fs
         self.n_jobs = n_jobs
@@ -138,14 +148,34 @@ class BeatClassifier(BeatAnnotator):
         check_range("ventricular_threshold", self.ventricular_threshold, 0.01, 1)
         check_range("supraventricular_threshold", self.supraventricular_threshold, 0.01, 1)
         check_range("epochs", self.epochs, 1, math.inf)
+        for name, kind in (("quality", "QualityClassifier"), ("af", "AFDetector")):
+            if (judge := getattr(self, name)) is None:
+                continue
+            if getattr(judge, "_role", None) != name or not was_fitted(judge):
+                raise InputError(
+                    f"{name} must be a fitted {kind}, got {judge!r}. "
+                    f'Give one such as pretrained("labels").{name}, or None.'
+                )
+            judge._check_params()
+
+    def _judges(self) -> list[BeatJudge]:
+        return [judge for judge in (self.quality, self.af) if judge is not None]
 
     def _annotation_reach(self, fs: float) -> Reach:
-        return Reach(*context_reach_s(_PASSES), trace_grid(fs))
+        reaches = [context_reach_s(_PASSES), *(j._annotation_reach(fs)[:2] for j in self._judges())]
+        before_s, after_s = map(max, zip(*reaches, strict=True))
+        return Reach(before_s, after_s, trace_grid(fs))
 
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
-        xp = ops.namespace(signal)
-        labelling = BeatContext(make_trace(signal, fs), beats["time_s"]).label(self.networks_)
+        xp, context = ops.namespace(signal), BeatContext(make_trace(signal, fs), beats["time_s"])
         thresholds = [self.ventricular_threshold, self.supraventricular_threshold]
         weights = (np.isin(BEAT_LABELS[1:], self.classes_) / thresholds).astype(np.float32)
-        votes = labelling.ectopic * ops.constant(weights, signal)
-        return {"label": ops.row_argmax(xp.concat([xp.ones_like(votes[:, :1]), votes], axis=1))}
+        votes = context.label(self.networks_).ectopic * ops.constant(weights, signal)
+        label = ops.row_argmax(xp.concat([xp.ones_like(votes[:, :1]), votes], axis=1))
+
+        columns: Columns = {}
+        for judge in self._judges():
+            columns |= judge._judge(context, beats)
+        if (af := (beats | columns).get("af")) is not None:
+            label = xp.where(af & (label == _SUPRAVENTRICULAR), _NORMAL, label)
+        return {"label": label, **columns}

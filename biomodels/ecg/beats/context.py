@@ -42,7 +42,7 @@ class Labelling(NamedTuple):
     ectopic: Array  # of shape (n_beats, 2)
 
 
-class _Waves(NamedTuple):
+class Waves(NamedTuple):
     """The three waves of each beat's neighbours."""
 
     qrs: Array
@@ -50,7 +50,7 @@ class _Waves(NamedTuple):
     t: Array
 
 
-class _Likeness(NamedTuple):
+class Likeness(NamedTuple):
     """How each neighbour compares with a beat, and its share in each group by shape."""
 
     qrs_cosine: Array
@@ -66,38 +66,60 @@ def context_reach_s(passes: int) -> tuple[float, float]:
     return before_s + TRACE_REACH_S + 2, passes * AFTER_S + LONGEST_RR_S + TRACE_REACH_S + 2
 
 
-class BeatContext:
-    """Describes the beats at `time_s`, the same for any gain and polarity."""
+class BeatTiming:
+    """Describes beats by their intervals alone.
+
+    Attributes
+    ----------
+    beats : Beats
+    neighbours : Neighbours
+    fixed : dict of str to array
+        The features that don't depend on any beat's label.
+    """
+
+    def __init__(self, beats: Beats, rate: float) -> None:
+        self.beats, self.neighbours = beats, Neighbours(beats, rate)
+        self._timing = _Timing(beats, self.neighbours)
+        self.fixed = {
+            **_rhythm_features(beats, self.neighbours, self._timing),
+            **_irregularity_features(beats, self.neighbours),
+        }
+
+
+class BeatContext(BeatTiming):
+    """Describes the beats at `time_s` by their waves too, the same for any gain and polarity.
+
+    Attributes
+    ----------
+    trace : Trace
+    waves, likeness : Waves, Likeness
+        The neighbours' waves, and how they compare with each beat's.
+    """
 
     def __init__(self, trace: Trace, time_s: Array) -> None:
-        beats = self.beats = describe_beats(trace, time_s)
-        neighbours = self.neighbours = Neighbours(beats, trace.resample.fs)
-        self._waves = _Waves(*map(neighbours.rows_of, (beats.qrs, beats.p, beats.t)))
-        self._likeness = _likeness(beats, neighbours, self._waves)
-        self._timing = _Timing(beats, neighbours)
-        self._fixed = {
-            **_rhythm_features(beats, neighbours, self._timing),
-            **_irregularity_features(beats, neighbours),
-            **_shape_features(beats, neighbours, self._likeness),
-            **_group_features(beats, neighbours, self._likeness),
-        }
+        super().__init__(describe_beats(trace, time_s), trace.resample.fs)
+        beats, neighbours, self.trace = self.beats, self.neighbours, trace
+        self.waves = Waves(*map(neighbours.rows_of, (beats.qrs, beats.p, beats.t)))
+        self.likeness = _likeness(beats, neighbours, self.waves)
+        self.fixed |= _shape_features(beats, neighbours, self.likeness)
+        self.fixed |= _group_features(beats, neighbours, self.likeness)
 
     def features(self, earlier: Labelling | None) -> Features:
         """Give the features for one pass, given the labels of an earlier one, if any.
 
         The neighbours that were labelled normal supply the shape and interval to compare with.
         """
-        beats, neighbours, features = self.beats, self.neighbours, dict(self._fixed)
+        beats, neighbours, features = self.beats, self.neighbours, dict(self.fixed)
         normal, normal_rr = neighbours.in_reach, neighbours.with_rr
         if earlier is not None:
             weight = earlier.normal * earlier.normal + _STAND_IN
             after_normal = ops.previous(earlier.normal) + 10 * _STAND_IN
             normal = normal * neighbours.of(weight)
             normal_rr = normal_rr * neighbours.of(weight * after_normal)
-            features |= _label_features(earlier, neighbours, self._likeness)
+            features |= _label_features(earlier, neighbours, self.likeness)
         features |= _normal_rr_features(self._timing, shares(normal_rr))
         normal = shares(normal)
-        usual = _Waves(*(mean_row(normal, wave) for wave in self._waves))
+        usual = Waves(*(mean_row(normal, wave) for wave in self.waves))
         features |= _normal_shape_features(beats, neighbours, normal, usual)
         if earlier is not None:
             features |= _waveform_features(beats, usual)
@@ -147,7 +169,7 @@ def _irregularity_features(beats: Beats, neighbours: Neighbours) -> Features:
     return features
 
 
-def _likeness(beats: Beats, neighbours: Neighbours, waves: _Waves) -> _Likeness:
+def _likeness(beats: Beats, neighbours: Neighbours, waves: Waves) -> Likeness:
     xp = ops.namespace(beats.at)
     cosine = row_products(beats.qrs, waves.qrs)
     size_cost = _SAME_QRS_SIZE_COST * xp.abs(neighbours.of(beats.log_size) - beats.log_size)
@@ -160,10 +182,10 @@ def _likeness(beats: Beats, neighbours: Neighbours, waves: _Waves) -> _Likeness:
         "same_qrs_and_p": shares(same_qrs * xp.exp(-_SAME_P_SHARPNESS * p_distance)),
         "other_qrs": shares((1 + _STAND_IN) * neighbours.in_reach - same_qrs),
     }
-    return _Likeness(cosine, p_distance, same_qrs, groups)
+    return Likeness(cosine, p_distance, same_qrs, groups)
 
 
-def _shape_features(beats: Beats, neighbours: Neighbours, likeness: _Likeness) -> Features:
+def _shape_features(beats: Beats, neighbours: Neighbours, likeness: Likeness) -> Features:
     """Describe a beat's waves, and compare them with the two beats on either side."""
     xp, adjacent = ops.namespace(beats.at), nearest(neighbours.in_reach, -2, 2)
     return {
@@ -171,14 +193,14 @@ def _shape_features(beats: Beats, neighbours: Neighbours, likeness: _Likeness) -
         "compensation": beats.compensation,
         "p_power": xp.log(beats.p_power + _LEAST_POWER) / 2,
         "t_power": xp.log(beats.t_power + _LEAST_POWER) / 2,
-        "adjacent_qrs_distance": _distance(nearest(likeness.qrs_cosine, -2, 2)) * adjacent,
+        "adjacent_qrs_distance": cosine_distance(nearest(likeness.qrs_cosine, -2, 2)) * adjacent,
         "adjacent_p_distance": nearest(likeness.p_distance, -2, 2) * adjacent,
         "same_qrs_share": total(likeness.same_qrs) / (total(neighbours.in_reach) + 1e-4),
         "same_qrs_p_distance": total(likeness.groups["same_qrs"] * likeness.p_distance),
     }
 
 
-def _group_features(beats: Beats, neighbours: Neighbours, likeness: _Likeness) -> Features:
+def _group_features(beats: Beats, neighbours: Neighbours, likeness: Likeness) -> Features:
     """Compare a beat's size, width and timing with those of each group by shape."""
     xp = ops.namespace(beats.at)
     own = xp.concat([beats.log_size, beats.log_width, beats.compensation, beats.log_rr], axis=1)
@@ -190,7 +212,7 @@ def _group_features(beats: Beats, neighbours: Neighbours, likeness: _Likeness) -
     }
 
 
-def _label_features(earlier: Labelling, neighbours: Neighbours, likeness: _Likeness) -> Features:
+def _label_features(earlier: Labelling, neighbours: Neighbours, likeness: Likeness) -> Features:
     """Tell how ectopic the earlier pass found the nearest beats, and each group by shape."""
     ectopic = neighbours.rows_of(earlier.ectopic)
     groups = likeness.groups | {"all": shares(neighbours.in_reach)}
@@ -213,7 +235,7 @@ def _normal_rr_features(rr: _Timing, normal: Array) -> Features:
 
 
 def _normal_shape_features(
-    beats: Beats, neighbours: Neighbours, normal: Array, usual: _Waves
+    beats: Beats, neighbours: Neighbours, normal: Array, usual: Waves
 ) -> Features:
     """Compare a beat with the mean normal one. The last four have a value for QRS, P and T."""
     xp = ops.namespace(normal)
@@ -224,7 +246,7 @@ def _normal_shape_features(
     def excess(column: Array) -> Array:
         return xp.tanh(_NORMAL_GAIN * (column * total(normal) - mean(column)))
 
-    def products(waves: _Waves) -> Array:
+    def products(waves: Waves) -> Array:
         pairs = zip(usual, waves, (N_QRS, N_P, N_T), strict=True)
         return xp.concat([row_sum(one * other, width) for one, other, width in pairs], axis=1)
 
@@ -234,19 +256,19 @@ def _normal_shape_features(
     qrs_power = xp.ones_like(beats.p_power)
     own_power = xp.concat([qrs_power, beats.p_power, beats.t_power], axis=1)
     mean_power = xp.concat([qrs_power, mean(beats.p_power), mean(beats.t_power)], axis=1)
-    usual_power, product = products(usual), products(_Waves(beats.qrs, beats.p, beats.t))
+    usual_power, product = products(usual), products(Waves(beats.qrs, beats.p, beats.t))
     return {
         "size_to_normal": excess(beats.log_size),
         "width_to_normal": excess(beats.log_width),
         "compensation_to_normal": excess(beats.compensation),
-        "distance_to_normal": _distance(product / xp.sqrt(own_power * usual_power + 1e-6)),
+        "distance_to_normal": cosine_distance(product / xp.sqrt(own_power * usual_power + 1e-6)),
         "normal_power": log_power(usual_power),
         "normal_variance": log_power(mean_power - usual_power),
         "residual_power": log_power(own_power + usual_power - 2 * product),
     }
 
 
-def _waveform_features(beats: Beats, usual: _Waves) -> Features:
+def _waveform_features(beats: Beats, usual: Waves) -> Features:
     """Show the waves themselves, turned so that the beat's QRS complex points up."""
     return {
         "qrs_waveform": 2 * beats.qrs * beats.polarity,
@@ -260,6 +282,6 @@ def _log_rr_change(change: Array) -> Array:
     return ops.namespace(change).log(change) + 3
 
 
-def _distance(cosine: Array) -> Array:
+def cosine_distance(cosine: Array) -> Array:
     """Spread cosines out near 1, where the differences that matter lie."""
     return ops.namespace(cosine).log(1.005 - cosine) / 2 + 1

@@ -3,6 +3,7 @@
 import math
 from typing import Any, Self
 
+import numpy as np
 from sklearn.utils import check_random_state
 
 from biomodels.core import ops, tables
@@ -12,21 +13,22 @@ from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg.base import ECGEstimator
-from biomodels.ecg.beats.candidates import winners
+from biomodels.ecg.beats.candidates import LONGEST_REFRACTORY, REFRACTORY, winners
 from biomodels.ecg.beats.fiducials import peak_times
-from biomodels.ecg.beats.review import AFTER_S, BEFORE_S, review
-from biomodels.ecg.beats.trace import make_trace, trace_grid
+from biomodels.ecg.beats.review import AFTER_S, BEFORE_S, review, review_features, shortlist
+from biomodels.ecg.beats.trace import RATE_HZ, make_trace, trace_grid
 
 # Taken off the log odds beside an edge or a gap, which may hide the QRS complex of a P or T wave.
 _EDGE_DOUBT = 1.0
 
 
 class BeatDetector(ECGEstimator):
-    """Find heartbeats in one lead, at any gain and polarity, with two small neural networks.
+    """Find heartbeats in one lead, at any gain and polarity, with three small neural networks.
 
     Each steep place of the signal is a candidate. The first network judges its waveform. The
     second also compares its time, size and shape with the likely beats of the last 10 s and the
-    next 2 s. A beat's time is that of its QRS complex's largest peak, upward or downward.
+    next 2 s, and the third does so again where doubt remains. A beat's time is that of its QRS
+    complex's largest peak, upward or downward.
 
     ``pretrained("beats")`` gives a fitted one. Its streams are less than 5 s late.
 
@@ -47,7 +49,9 @@ class BeatDetector(ECGEstimator):
     Attributes
     ----------
     networks_ : list of Network
-        The first and the second network.
+        In the order in which they run.
+    refractory_ : int
+        Two beats lie further apart than this many samples at 120 Hz.
 
     Examples
     --------
@@ -95,7 +99,16 @@ class BeatDetector(ECGEstimator):
         references = tables.check_references(y, recordings, ["time_s"])
         sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
         self.networks_ = fit_detector(sampler, int(self.epochs))
+        self.refractory_ = REFRACTORY
         return self
+
+    def _migrate(self, version: int) -> None:
+        if hasattr(self, "networks_"):
+            first, second = self.networks_
+            listed = shortlist(make_trace(np.zeros(1, np.float32), RATE_HZ), first)
+            n_inputs = stack(review_features(listed, listed.odds, 0)[1]).shape[1]
+            self.networks_ = [first, second.with_inputs(n_inputs)]
+            self.refractory_ = LONGEST_REFRACTORY
 
     def _check_params(self) -> None:
         check_range("threshold", self.threshold, 0.01, 0.999)
@@ -106,11 +119,14 @@ class BeatDetector(ECGEstimator):
 
     def _find(self, signal: Array, fs: float) -> Columns:
         xp, trace = ops.namespace(signal), make_trace(signal, fs)
-        first, second = self.networks_
-        found, features = review(trace, first)
-        odds = second(stack(features))[:, 0] - _EDGE_DOUBT * ops.as_float(found.cut_off)
+        first, *reviewers = self.networks_
+        listed = shortlist(trace, first)
+        found = listed.found
+        odds = review(listed, reviewers, self.refractory_) - _EDGE_DOUBT * ops.as_float(
+            found.cut_off
+        )
         floor = math.log(self.threshold / (1 - self.threshold))
-        beats = ops.nonzero(winners(found.at, odds, floor))
+        beats = ops.nonzero(winners(found.at, odds, floor, self.refractory_))
         return {
             "time_s": peak_times(trace, ops.take(found.at, beats)),
             "probability": xp.astype(ops.sigmoid(ops.take(odds, beats)), xp.float64),

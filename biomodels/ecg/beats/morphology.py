@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from biomodels.core import ops
 from biomodels.core.ops import Array
-from biomodels.ecg.beats.trace import MARGIN, TINY, Trace, around, row_sum, unit_rows
+from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, TINY, Trace, around, row_sum, unit_rows
 
 # Beats on the two sides of a longer silence have nothing to do with each other.
 LONGEST_RR_S = 6.0
@@ -35,6 +35,8 @@ class Beats(NamedTuple):
         The waves, smoothed. The first has unit length, and the others are relative to its size.
     polarity, log_size, log_width : arrays
         Of the QRS complex. The first is 1 or -1.
+    peak_offset : array
+        Samples from the complex's middle to the detector's time.
     p_power, t_power : arrays
     has_rr, log_rr : arrays
         1 if a beat comes before, and the interval from it; else both 0.
@@ -49,6 +51,7 @@ class Beats(NamedTuple):
     polarity: Array
     log_size: Array
     log_width: Array
+    peak_offset: Array
     p_power: Array
     t_power: Array
     has_rr: Array
@@ -82,11 +85,7 @@ def describe_beats(trace: Trace, time_s: Array) -> Beats:
     p = xp.tanh(ops.matmul(wave, _P) * (_P_GAIN / size))
     t = xp.tanh(ops.matmul(wave, _T) * (_T_GAIN / size))
 
-    # Whole samples, so that a chunk's offset can't round a beat in or out of reach.
-    steps = (at - ops.previous(at, -ops.FAR))[:, None]
-    has_rr = ops.as_float(steps <= round(LONGEST_RR_S * rate))
-    rr_s = (ops.as_float(steps) + fraction - ops.previous(fraction)) / rate
-    log_rr = xp.log(xp.maximum(rr_s, _SHORTEST_RR_S) / _TYPICAL_RR_S) * has_rr
+    has_rr, log_rr = _intervals(at, fraction, rate)
     return Beats(
         at=at,
         qrs=qrs,
@@ -95,12 +94,34 @@ def describe_beats(trace: Trace, time_s: Array) -> Beats:
         polarity=ops.as_float(row_sum(qrs * qrs * qrs, N_QRS) >= 0) * 2 - 1,
         log_size=xp.log(size),
         log_width=log_width,
+        peak_offset=ops.as_float(time_s * rate - xp.astype(at - MARGIN, xp.float64))[:, None]
+        - fraction,
         p_power=row_sum(p * p, N_P),
         t_power=row_sum(t * t, N_T),
         has_rr=has_rr,
         log_rr=log_rr,
         compensation=(ops.following(log_rr) - log_rr) * has_rr * ops.following(has_rr),
     )
+
+
+def beats_without_signal(time_s: NDArray[np.float64]) -> Beats:
+    """Give beats of which only the times are known. All that describes a wave is zero."""
+    at, fraction = np.divmod(time_s * RATE_HZ, 1)
+    zeros = np.zeros((len(at), 1), np.float32)
+    blank = Beats(*[zeros] * len(Beats._fields))
+    has_rr, log_rr = _intervals(at.astype(np.int64), ops.as_float(fraction)[:, None], RATE_HZ)
+    return blank._replace(at=at.astype(np.int64), has_rr=has_rr, log_rr=log_rr)
+
+
+def _intervals(at: Array, fraction: Array, rate: float) -> tuple[Array, Array]:
+    """Give 1 for each beat that follows another, and the logarithm of that interval."""
+    xp = ops.namespace(at)
+    # Whole samples, so that a chunk's offset can't round a beat in or out of reach.
+    steps = (at - ops.previous(at, -ops.FAR))[:, None]
+    has_rr = ops.as_float(steps <= round(LONGEST_RR_S * rate))
+    rr_s = (ops.as_float(steps) + fraction - ops.previous(fraction)) / rate
+    log_rr = xp.log(xp.maximum(rr_s, _SHORTEST_RR_S) / _TYPICAL_RR_S) * has_rr
+    return has_rr, log_rr
 
 
 def _middles(trace: Trace, time_s: Array) -> tuple[Array, Array, Array]:

@@ -14,21 +14,16 @@ def strip_with_artefacts(sampler: StripSampler) -> Strip:
     """Draw a strip, with each artefact by chance."""
     rng = sampler.rng
     duration_s = rng.uniform(3, 12) if rng.random() < 0.3 else rng.uniform(20, 60)
-    if rng.random() < 0.17:
-        signal = _no_ecg(round(duration_s * RATE_HZ), sampler)
+    if rng.random() < 0.14:
+        signal = no_ecg(round(duration_s * RATE_HZ), sampler)
         return Strip(signal, np.ones(len(signal), bool), np.empty(0), np.empty(0, np.int64))
 
-    strip = sampler.recorded(duration_s, most_stretch=1.5)
+    signal, scored, time_s, label = odd_ecg(duration_s, sampler)
     if rng.random() < 0.3:
-        strip = sampler.rearranged(strip, log_uniform(rng, 0.25, 2.2), tallest=5)
-    signal, scored, time_s, label = strip
-    if rng.random() < 0.15:
-        signal = augmentation.add_echo(signal, RATE_HZ, rng)
-    if len(time_s) > 2 and rng.random() < 0.18:
-        signal = signal + _tall_waves(len(signal), time_s, rng)
-    if rng.random() < 0.1:
-        signal = _paced(signal, time_s, rng)
-    signal = augmentation.add_noise(signal, RATE_HZ, 1.0, rng, sampler.noise, strongest=0.25)
+        sd = log_uniform(rng, 0.09, 0.45)
+        signal = augmentation.add_motion(signal, RATE_HZ, rng, sampler.noise, sd)
+    else:
+        signal = augmentation.add_noise(signal, RATE_HZ, 1.0, rng, sampler.noise, strongest=0.25)
     if rng.random() < 0.08:
         signal = signal + _pops(len(signal), rng)
     if rng.random() < 0.06:
@@ -38,17 +33,36 @@ def strip_with_artefacts(sampler: StripSampler) -> Strip:
         gain[rng.integers(len(signal)) :] = log_uniform(rng, 0.08, 12)
         signal = (signal - np.median(signal)) * gain
     strip = Strip(signal, scored, time_s, label)
-    return _interrupted(strip, sampler) if rng.random() < 0.2 else strip
+    return interrupted(strip, sampler) if rng.random() < 0.2 else strip
 
 
-def _interrupted(strip: Strip, sampler: StripSampler) -> Strip:
+def odd_ecg(duration_s: float, sampler: StripSampler) -> Strip:
+    """Draw a strip that may be very fast, in another rhythm, notched, paced or with tall waves."""
+    rng = sampler.rng
+    if rng.random() < 0.12:
+        strip = sampler.recorded(duration_s / 2, 1, rr_s=log_uniform(rng, 0.19, 0.45))
+    else:
+        strip = sampler.recorded(duration_s, most_stretch=1.5)
+        if rng.random() < 0.3:
+            strip = sampler.rearranged(strip, log_uniform(rng, 0.2, 2.2), tallest=5)
+    signal, scored, time_s, label = strip
+    if rng.random() < 0.15:
+        signal = augmentation.add_echo(signal, RATE_HZ, rng)
+    if len(time_s) > 2 and rng.random() < 0.18:
+        signal = signal + _tall_waves(len(signal), time_s, rng)
+    if rng.random() < 0.1:
+        signal = _paced(signal, time_s, rng)
+    return Strip(signal, scored, time_s, label)
+
+
+def interrupted(strip: Strip, sampler: StripSampler, gap_only: bool = False) -> Strip:
     """Replace a stretch with a gap, a flat line or noise."""
     rng, (signal, scored, time_s, label) = sampler.rng, strip
     start = int(rng.integers(len(signal)))
     stop = min(start + round(log_uniform(rng, 0.1, 12) * RATE_HZ), len(signal))
     signal, scored = signal.copy(), scored.copy()
-    fillers = (np.nan, signal[start], rng.normal(0, 2), _no_ecg(stop - start, sampler))
-    signal[start:stop] = fillers[rng.integers(len(fillers))]
+    fillers = (np.nan, signal[start], rng.normal(0, 2), no_ecg(stop - start, sampler))
+    signal[start:stop] = np.nan if gap_only else fillers[rng.integers(len(fillers))]
     # A beat that is cut in two may be found or not.
     for edge in (start, stop):
         if np.any(np.abs(time_s * RATE_HZ - edge) < 5):
@@ -57,7 +71,7 @@ def _interrupted(strip: Strip, sampler: StripSampler) -> Strip:
     return Strip(signal, scored, time_s[kept], label[kept])
 
 
-def _no_ecg(n: int, sampler: StripSampler) -> Samples:
+def no_ecg(n: int, sampler: StripSampler) -> Samples:
     """Give noise, hum, a sine or square wave, or the flicker of a converter's last bit."""
     rng = sampler.rng
     signal = augmentation.noise(n, RATE_HZ, rng, sampler.noise)

@@ -1,7 +1,9 @@
 """Fitting the networks of the beat detector and of the beat classifier."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from biomodels.core.network import Network
 from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.beats.candidates import Candidates, find_candidates
 from biomodels.ecg.beats.context import BeatContext
-from biomodels.ecg.beats.review import review
+from biomodels.ecg.beats.review import review, review_features, shortlist
 from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, Trace, make_trace
 from biomodels.ecg.training import augmentation
 from biomodels.ecg.training.artefacts import strip_with_artefacts
@@ -23,66 +25,107 @@ from biomodels.ecg.training.rhythms import NORMAL, OTHER
 from biomodels.ecg.training.strips import Strip, StripSampler
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_events
 
-_LAYERS = (64, 32)
+# The detector's first network sees several candidates per beat, so it is the smallest.
+_FIRST_LAYERS, _LAYERS = (64, 32), (96, 48)
 _LEARNING_RATE = 3e-3
+_REVIEWS = 2
+
+# An epoch's examples are learned from in this many. After the second number of epochs, whose strips
+# take up to 1 GB, the same strips come again.
+_EPOCHS_REPLAYED, _MOST_EPOCHS_DRAWN = 4, 40
 
 # Share of the candidates that are trained on although the network is already sure and right.
 _EASY_SHARE = 0.1
 
 
 def fit_detector(sampler: StripSampler, epochs: int) -> list[Network]:
-    """Give the network that judges waveforms, and the one that reviews its verdicts."""
-    first = _fit_detection(find_candidates, sampler, epochs)
-    return [first, _fit_detection(partial(review, first=first), sampler, epochs)]
+    """Give the network that judges waveforms, and those that review its verdicts."""
+    strips = _drawn_once(lambda: sampler.epoch(strip_with_artefacts))
+    networks: list[Network] = []
+    for _ in range(1 + _REVIEWS):
+        networks.append(_fit_detection(networks, strips, sampler, epochs))
+    return networks
 
 
 def fit_classifier(
     sampler: StripSampler, detector: ECGEstimator, passes: int, epochs: int
 ) -> list[Network]:
     """Give a network per pass, each fitted on the labels of those before it."""
-    networks: list[Network] = []
+
+    def with_beats() -> list[tuple[Strip, NDArray[np.float64]]]:
+        strips = sampler.epoch(_strip_to_label)
+        return [(strip, detector._find(strip.signal, RATE_HZ)["time_s"]) for strip in strips]
+
+    strips, networks = _drawn_once(with_beats), list[Network]()
     for _ in range(passes):
-        networks.append(_fit_pass(networks, sampler, detector, epochs))
+        networks.append(_fit_pass(networks, strips, sampler, epochs))
     return networks
 
 
+def _to_judge(networks: list[Network], trace: Trace) -> tuple[Candidates, Any, Features]:
+    """Give the candidates after these networks, the rows that the next gets, and their features."""
+    if not networks:
+        found, features = find_candidates(trace)
+        return found, slice(None), features
+    first, *reviewers = networks
+    listed = shortlist(trace, first)
+    rows, features = review_features(listed, review(listed, reviewers), len(reviewers))
+    return listed.found, rows, features
+
+
+def _drawn_once(draw: Callable[[], list[Any]]) -> Callable[[int], list[Any]]:
+    """Keep each epoch's strips for the next network, since drawing them takes most of the time."""
+    kept = cache(lambda _: draw())
+    return lambda epoch: kept(epoch % _MOST_EPOCHS_DRAWN)
+
+
 def _fit_detection(
-    describe: Callable[[Trace], tuple[Candidates, Features]], sampler: StripSampler, epochs: int
+    earlier: list[Network],
+    strips: Callable[[int], list[Strip]],
+    sampler: StripSampler,
+    epochs: int,
 ) -> Network:
-    mlp = MLPClassifier(_LAYERS, alpha=1e-3, learning_rate_init=_LEARNING_RATE)
+    mlp = MLPClassifier(
+        _LAYERS if earlier else _FIRST_LAYERS, alpha=1e-3, learning_rate_init=_LEARNING_RATE
+    )
+    recent: deque[list[Any]] = deque(maxlen=_EPOCHS_REPLAYED)
 
     def examples(epoch: int) -> tuple[NDArray[Any], ...]:
         parts = []
-        for strip in sampler.epoch(strip_with_artefacts):
-            found, named = describe(make_trace(strip.signal, RATE_HZ))
+        for strip in strips(epoch):
+            found, rows, named = _to_judge(earlier, make_trace(strip.signal, RATE_HZ))
             features = stack(named)
-            is_beat, chance = _beat_targets(found, strip)
+            is_beat, chance = (values[rows] for values in _beat_targets(found, strip))
             if epoch:
                 odds = Network(mlp.coefs_, mlp.intercepts_)(features)[:, 0]
                 chance *= np.clip(20 * np.abs(ops.sigmoid(odds) - is_beat), _EASY_SHARE, 1)
             drawn = sampler.rng.random(len(chance)) < chance
             parts.append((features[drawn], is_beat[drawn], 1 / chance[drawn]))
-        return _gather(parts, mlp)
+        # A blank example of each kind keeps the fit going where nothing is left in doubt.
+        blank = np.zeros((2, features.shape[1]), np.float32)
+        recent.append([*parts, (blank, np.array([False, True]), np.ones(2, np.float32))])
+        return _gather(list(chain(*recent)), mlp)
 
     return Network.train(mlp, examples, epochs, sampler.random_state)
 
 
 def _fit_pass(
-    earlier: list[Network], sampler: StripSampler, detector: ECGEstimator, epochs: int
+    earlier: list[Network], strips: Callable[[int], list[Any]], sampler: StripSampler, epochs: int
 ) -> Network:
     mlp = MLPClassifier(_LAYERS, alpha=0.1, learning_rate_init=_LEARNING_RATE)
+    recent: deque[list[Any]] = deque(maxlen=_EPOCHS_REPLAYED)
 
-    def examples(_: int) -> tuple[NDArray[Any], ...]:
+    def examples(epoch: int) -> tuple[NDArray[Any], ...]:
         parts = []
-        for strip in sampler.epoch(_strip_to_label):
-            time_s = detector._find(strip.signal, RATE_HZ)["time_s"]
+        for strip, time_s in strips(epoch):
             context = BeatContext(make_trace(strip.signal, RATE_HZ), time_s)
             features = stack(context.features(context.label(earlier) if earlier else None))
             label = _label_targets(time_s, strip)
             parts.append((features[label != OTHER], label[label != OTHER]))
         # A blank example of each label keeps three outputs, whichever the data lacks.
         parts.append((np.zeros((3, features.shape[1]), np.float32), np.arange(3)))
-        return _gather(parts, mlp)
+        recent.append(parts)
+        return _gather(list(chain(*recent)), mlp)
 
     return Network.train(mlp, examples, epochs, sampler.random_state)
 
@@ -90,7 +133,7 @@ def _fit_pass(
 def _gather(parts: Sequence[tuple[NDArray[Any], ...]], mlp: Any) -> tuple[Any, ...]:
     """Join an epoch's examples, and size the MLP's batches so that few still make many steps."""
     columns = tuple(np.concatenate(column) for column in zip(*parts, strict=True))
-    mlp.set_params(batch_size=int(np.clip(len(columns[0]) // 100, 32, 256)))
+    mlp.set_params(batch_size=int(np.clip(len(columns[0]) // 100, 32, 512)))
     return columns
 
 
@@ -113,13 +156,20 @@ def _beat_targets(found: Candidates, strip: Strip) -> tuple[NDArray[np.bool_], N
 def _strip_to_label(sampler: StripSampler) -> Strip:
     rng = sampler.rng
     duration_s = rng.uniform(5, 15) if rng.random() < 0.4 else rng.uniform(40, 160)
-    strip = sampler.recorded(duration_s, most_stretch=1.25)
-    if rng.random() < 0.4:
-        strip = sampler.rearranged(strip, log_uniform(rng, 0.42, 1.9))
+    if rng.random() < 0.12:
+        strip = sampler.recorded(duration_s / 3, 1, rr_s=log_uniform(rng, 0.2, 0.5))
+    else:
+        strip = sampler.recorded(duration_s, most_stretch=1.25)
+        if rng.random() < 0.35:
+            strip = sampler.rearranged(strip, log_uniform(rng, 0.3, 2.0))
     signal = strip.signal
     if rng.random() < 0.15:
         signal = augmentation.add_echo(signal, RATE_HZ, rng)
-    signal = augmentation.add_noise(signal, RATE_HZ, 1.0, rng, sampler.noise, strongest=0.1)
+    if rng.random() < 0.22:
+        sd = log_uniform(rng, 0.04, 0.25)
+        signal = augmentation.add_motion(signal, RATE_HZ, rng, sampler.noise, sd)
+    else:
+        signal = augmentation.add_noise(signal, RATE_HZ, 1.0, rng, sampler.noise, strongest=0.1)
     return strip._replace(signal=signal)
 
 

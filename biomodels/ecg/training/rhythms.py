@@ -1,5 +1,6 @@
 """Recorded beats set to made-up rhythms, for the many that a training set has too few of."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -67,19 +68,28 @@ def _rhythm(
     enter = {kind: log_uniform(rng, 0.02, 1.5) * (rng.random() < 0.55) for kind in kinds}
     enter[_BLOCKED] = log_uniform(rng, 0.03, 1.5) * (rng.random() < 0.12 and not fibrillation)
     stay = (1 - log_uniform(rng, 0.04, 0.8)) * (rng.random() < 0.4)
-    coupling = max(0.3, min(rr_s * rng.uniform(0.4, 0.85), rng.uniform(0.6, 1.0)))
+    earliness, longest_coupling_s = rng.uniform(0.4, 0.85), rng.uniform(0.6, 1.0)
     jitter, rebound = log_uniform(rng, 0.01, 0.1), rng.uniform(1.0, 1.3)
     pauses = 0.08 * (rng.random() < 0.15)
-    breath_hz, depth = rng.uniform(0.1, 0.35), log_uniform(rng, 0.01, 0.13)
+    breath_hz, depth = (
+        rng.uniform(0.1, 0.35),
+        log_uniform(rng, 0.01, 0.13) * min(1, rr_s / 0.6) ** 2,
+    )
     scatter = rng.uniform(0.07, 0.27) if fibrillation else log_uniform(rng, 0.005, 0.04)
     skew = rng.uniform(-0.2, 0.15)
+    # The rate drifts, as in exercise and recovery, by up to this much in its logarithm.
+    drift, drift_s = log_uniform(rng, 0.03, 0.35), log_uniform(rng, 20, 200)
+    drift_phase, mean_rr_s, shortest_s = rng.random(), rr_s, min(0.24, 0.9 * rr_s)
 
     times, labels = [rng.uniform(0, rr_s)], [NORMAL]
     while times[-1] < duration_s:
         last = labels[-1]
-        interval_s = rr_s * (1 + depth * np.sin(2 * np.pi * breath_hz * times[-1]))
-        draw = np.clip(rng.standard_normal(), -2.5, 2.5)
-        interval_s = max(interval_s * np.exp(scatter * (draw + skew * draw**2)), min(rr_s, 0.3))
+        slowing = math.exp(drift * math.sin(2 * math.pi * (times[-1] / drift_s + drift_phase)))
+        rr_s = max(mean_rr_s * slowing, min(mean_rr_s, 0.3))
+        coupling = max(min(0.3, 0.8 * rr_s), min(rr_s * earliness, longest_coupling_s))
+        interval_s = rr_s * (1 + depth * math.sin(2 * math.pi * breath_hz * times[-1]))
+        draw = min(max(rng.standard_normal(), -2.5), 2.5)
+        interval_s = max(interval_s * math.exp(scatter * (draw + skew * draw**2)), min(rr_s, 0.3))
         if last == NORMAL:
             label = next((kind for kind, chance in enter.items() if rng.random() < chance), NORMAL)
         else:
@@ -92,7 +102,7 @@ def _rhythm(
             interval_s *= rebound
         elif rng.random() < pauses:
             interval_s += rng.uniform(0.5, 5)
-        times.append(times[-1] + max(interval_s, 0.24))
+        times.append(times[-1] + max(interval_s, shortest_s))
         labels.append(label)
     return np.array(times[:-1]), np.array(labels[:-1], dtype=np.int64)
 
@@ -111,23 +121,27 @@ def _atrial_waves(n: int, rng: np.random.Generator) -> NDArray[np.float64]:
     waves = (
         np.sin(phase) + 0.4 * np.sin(2 * phase) + rng.random() * band_noise(n, RATE_HZ, rng, 2, 9)
     )
-    return log_uniform(rng, 0.002, 0.06) * waves
+    return log_uniform(rng, 0.002, 0.08) * waves
 
 
 def compose(
-    n: int, rr_s: float, normal: Beats, ectopic: dict[int, Beats], rng: np.random.Generator
+    n: int,
+    rr_s: float,
+    normal: Beats,
+    ectopic: dict[int, Beats],
+    fibrillation: bool,
+    rng: np.random.Generator,
 ) -> tuple[Samples, NDArray[np.float64], NDArray[np.int64]]:
     """Make `n` samples from `normal` beats of height 1, and from each kind of `ectopic` ones.
 
-    Some of the results are atrial fibrillation, whose beats count as normal. In some, the
-    ventricles stand still for seconds while the atria go on.
+    The beats of atrial `fibrillation` count as normal. In some results, the ventricles stand
+    still for seconds while the atria go on.
 
     Returns
     -------
     signal : ndarray of shape (n,)
     time_s, label : ndarray of shape (n_beats,)
     """
-    fibrillation = rng.random() < 0.4 and rr_s < 1.3
     kinds = [kind for kind in ectopic if kind == VENTRICULAR or not fibrillation]
     time_s, label = _rhythm(n / RATE_HZ, rr_s, kinds, fibrillation, rng)
     if not len(time_s):

@@ -24,6 +24,12 @@ _SHORTEST_EPOCH_S, _LONGEST_EPOCH_S = 1800.0, 36_000.0
 _BATCH_S = 1800.0
 _GAP_S = 6.5
 
+# Across this gap not even a network along the beats sees anything.
+APART_S = 24.0
+
+# Faster or slower than this, a recording no longer looks like any heart's.
+_EXTREME_STRETCH = (0.22, 1.9)
+
 
 class Strip(NamedTuple):
     """A labelled signal at `RATE_HZ`, whose QRS complexes are about 1 high.
@@ -64,13 +70,11 @@ class StripSampler:
             raise InputError("y has no beats to learn from. Give their times in time_s.")
         self.random_state = random_state
         self.rng = np.random.default_rng(random_state.randint(2**31))
-        self.noise = [
-            augmentation.stretch(recording.signal, recording.fs, RATE_HZ)[0]
-            for recording in (() if noise is None else as_recordings(noise, None))
-        ]
+        self.noise = noise_samples(noise)
         self._recordings, self._references = recordings, references
         self._times = [table["time_s"].to_numpy(float) for table in references]
         self._labels = [_codes(table) for table in references]
+        self._usual_rr_s = [np.median(np.diff(t)) if len(t) > 1 else 1.0 for t in self._times]
         self.kinds = {int(code) for codes in self._labels for code in np.unique(codes)}
         durations_s = np.array([recording.duration_s for recording in recordings])
         self._shares = durations_s / durations_s.sum()
@@ -82,14 +86,19 @@ class StripSampler:
         batches = int(np.ceil(self._epoch_s / _BATCH_S))
         return [_join(lambda: draw(self), self._epoch_s / batches) for _ in range(batches)]
 
-    def recorded(self, duration_s: float, most_stretch: float) -> Strip:
-        """Give up to `duration_s` of a recording, slowed or hastened by up to `most_stretch`."""
+    def recorded(self, duration_s: float, most_stretch: float, rr_s: float | None = None) -> Strip:
+        """Give up to `duration_s` of a recording, slowed or hastened by up to `most_stretch`.
+
+        With `rr_s`, it is played at the speed that makes this its usual interval.
+        """
         index = self.rng.choice(len(self._shares), p=self._shares)
         recording, fs = self._recordings[index], self._recordings[index].fs
-        size = min(round(duration_s * fs), recording.n_samples)
+        wanted = most_stretch ** self.rng.triangular(-1, 0, 1)
+        if rr_s is not None:
+            wanted = float(np.clip(rr_s / self._usual_rr_s[index], *_EXTREME_STRETCH))
+        size = min(round(duration_s * fs / min(wanted, 1)), recording.n_samples)
         start = int(self.rng.integers(recording.n_samples - size + 1))
         samples = recording.samples(start, start + size)
-        wanted = most_stretch ** self.rng.triangular(-1, 0, 1)
         signal, factor = augmentation.stretch(samples, fs, RATE_HZ, wanted)
 
         source = np.minimum(np.arange(len(signal)) * (fs / RATE_HZ / factor), size - 1)
@@ -103,10 +112,13 @@ class StripSampler:
         signal = (signal - signal.mean()) / float(np.median(heights) or signal.std() or 1)
         return Strip(signal, scored, time_s, self._labels[index][rows])
 
-    def rearranged(self, strip: Strip, rr_s: float, tallest: float = 1.4) -> Strip:
+    def rearranged(
+        self, strip: Strip, rr_s: float, tallest: float = 1.4, af: bool | None = None
+    ) -> Strip:
         """Set a strip's normal beats to a new rhythm, with any strip's ventricular beats.
 
-        Those grow by up to `tallest`. A strip with too few usable beats comes back as it is.
+        Those grow by up to `tallest`. Whether the rhythm is atrial fibrillation is drawn, unless
+        `af` says. A strip with too few usable beats comes back as it is.
         """
         signal, _, time_s, label = strip
         wide = rhythms.cut_beats(signal, time_s, label == VENTRICULAR, wide=True)
@@ -125,8 +137,22 @@ class StripSampler:
             normal = rhythms.widened(normal, self._donors[0], self.rng)
         if SUPRAVENTRICULAR in self.kinds:
             ectopic[SUPRAVENTRICULAR] = normal
-        signal, time_s, label = rhythms.compose(len(signal), rr_s, normal, ectopic, self.rng)
+        af = self.rng.random() < 0.4 and rr_s < 1.3 if af is None else af
+        signal, time_s, label = rhythms.compose(len(signal), rr_s, normal, ectopic, af, self.rng)
         return Strip(signal, np.ones(len(signal), bool), time_s, label)
+
+
+def noise_samples(noise: Any) -> list[Samples]:
+    """Bring recordings of noise, or None, to `RATE_HZ`."""
+    recordings = () if noise is None else as_recordings(noise, None)
+    return [augmentation.stretch(one.signal, one.fs, RATE_HZ)[0] for one in recordings]
+
+
+def apart(signals: Sequence[Samples]) -> tuple[Samples, NDArray[np.float64]]:
+    """Join signals with gaps so long that each stands alone, and give the time of each start."""
+    parts = [ops.pad(signal, 0, round(APART_S * RATE_HZ), np.nan) for signal in signals]
+    starts = np.cumsum([0, *map(len, parts[:-1])])
+    return np.concatenate(parts, dtype=np.float32), starts / RATE_HZ
 
 
 def _codes(reference: pd.DataFrame) -> NDArray[np.int64]:

@@ -41,10 +41,13 @@ class WaveDelineator(BeatAnnotator):
     ``pretrained("ecg")`` gives a fitted one.
 
     Marks are in order and end before the next beat's. They are NaN for a wave that is absent, or
-    that an edge or a gap cuts off. Gain and polarity change nothing, so ``r_s`` is the complex's
-    largest deflection, upward or downward. ``q_s`` and ``s_s`` are the largest opposite ones before
-    and after it, or NaN if below 4% of its height. In an rS complex, as is usual in V1, the r wave
-    is therefore in ``q_s`` and the S wave in ``r_s``.
+    that an edge or a gap cuts off. A beat that the detector puts in atrial fibrillation has no P
+    wave.
+
+    Gain and polarity change nothing, so ``r_s`` is the complex's largest deflection, upward or
+    downward. ``q_s`` and ``s_s`` are the largest opposite ones before and after it, or NaN if below
+    4% of its height. In an rS complex, as is usual in V1, the r wave is therefore in ``q_s`` and
+    the S wave in ``r_s``.
 
     Parameters
     ----------
@@ -167,6 +170,8 @@ class WaveDelineator(BeatAnnotator):
                 continue
             odds = _blend(rough_odds[:, wave // 2 : wave // 2 + 1], odds)
             absent = ops.sigmoid(odds) < threshold
+            if wave == P and "af" in beats:
+                absent = absent | beats["af"][:, None]
             offsets_s += [xp.where(absent, math.nan, x) for x in (on_s, fine_s[:, 1:2], off_s)]
 
         # Segments are taken to be at RATE_HZ, which an awkward rate only comes near.

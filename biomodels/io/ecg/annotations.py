@@ -32,8 +32,9 @@ def write_annotations(table: pd.DataFrame, path: PathLike, fs: float) -> None:
     Parameters
     ----------
     table : DataFrame
-        A row per beat, with ``time_s``. A ``label`` becomes N, V or S, and any other Q. Wave
-        columns become ``(``, ``p``, ``t`` and ``)``; WFDB has no marks for the Q and S waves.
+        A row per beat, with ``time_s``. A ``label`` becomes N, V or S, and any other Q, as does
+        a beat that isn't ``usable``. Wave columns become ``(``, ``p``, ``t`` and ``)``; WFDB has no
+        marks for the Q and S waves.
     path : path
         The record's name with the annotator as its ending, such as ``results/100.beats``.
     fs : float
@@ -58,6 +59,8 @@ def write_annotations(table: pd.DataFrame, path: PathLike, fs: float) -> None:
     waves = np.tile([_MARKS[column][1] for column in columns], len(table))
     if "label" in table:
         symbols[:, columns.index("time_s")] = [_SYMBOLS.get(text, "Q") for text in table["label"]]
+    if "usable" in table:
+        symbols[~table["usable"].to_numpy(bool), columns.index("time_s")] = "Q"
     samples = np.rint(table[columns].to_numpy(np.float64).reshape(-1) * fs)
     order = np.argsort(samples, kind="stable")
     order = order[np.isfinite(samples[order]) & (samples[order] >= 0)]

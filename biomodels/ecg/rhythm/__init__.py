@@ -1,0 +1,1 @@
+"""Verdicts on each beat: whether it can be believed, and whether it is in atrial fibrillation."""

@@ -1,0 +1,127 @@
+"""The learned detector of atrial fibrillation."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import f1_score
+from sklearn.utils import check_random_state
+
+from biomodels.core import ops, tables
+from biomodels.core.chunking import Reach
+from biomodels.core.errors import InputError
+from biomodels.core.tables import Columns
+from biomodels.ecg.beats.context import BeatContext
+from biomodels.ecg.beats.judge import BeatJudge
+from biomodels.ecg.beats.trace import trace_grid
+from biomodels.ecg.rhythm.af_features import atrial_features, timing_features
+from biomodels.ecg.rhythm.sequence import Sequence, sequence_reach_s
+
+# The log odds are averaged over this many beats to each side, so that the verdict doesn't flicker.
+_SMOOTHING_ROWS = 8
+
+
+class AFDetector(BeatJudge):
+    """Tell which beats are in atrial fibrillation, in the columns ``af`` and ``af_probability``.
+
+    Three networks follow the RR intervals, and whether the same P wave comes before each beat. It
+    works on a strip of 10 s and on a day. Gain and polarity don't matter. Trust its verdict only
+    where the beats are usable, as `af_episodes` and `ECGFeatures` do.
+
+    ``pretrained("labels").af`` is a fitted one.
+
+    Parameters
+    ----------
+    detector : ECG estimator, optional
+        Finds the beats. A fitted one, such as ``pretrained("beats")``, is used as it is. By default
+        a new `BeatDetector` is fitted on the same data, which must then mark every beat.
+    threshold : float
+        The least ``af_probability`` of a beat in fibrillation. It can be changed without fitting
+        again.
+    epochs : int
+        Length of each network's training. An epoch is as much signal as `X` holds, but 30 minutes
+        to 10 hours.
+    fs : float, optional
+        Sampling rate in Hz of bare arrays.
+    n_jobs : int, optional
+        Number of recordings to predict at once.
+    random_state : int, optional
+        Seed of the training.
+
+    Attributes
+    ----------
+    detector_ : ECG estimator
+        The detector in use.
+    networks_ : list of TemporalNetwork
+        Their log odds are averaged.
+
+    Examples
+    --------
+    >>> from biomodels import pretrained
+    >>> from biomodels.datasets import simulate_ecg
+    >>> recording, _ = simulate_ecg(20, fs=250, af=True, random_state=0)
+    >>> bool(pretrained("labels").predict([recording])[0]["af"].all())
+    True
+    """
+
+    _role = "af"
+
+    def fit(self, X: Any, y: Any, noise: Any = None, beat_series: Any = None) -> Self:
+        """Learn from recordings whose rhythm is known, starting from nothing.
+
+        Parameters
+        ----------
+        X : sequence of Recording or of array-like
+        y : sequence of DataFrame
+            ``time_s`` and ``af``: true, false, or NaN where unknown. A row holds until the next, so
+            there may be one per beat, one per change of rhythm, or one for a whole strip.
+        noise : sequence of Recording, optional
+            Noise without beats, such as electrode motion, to mix in beside synthetic noise.
+        beat_series : sequence of DataFrame, optional
+            ``time_s`` and ``af`` of every beat in recordings whose signal isn't at hand.
+
+        Returns
+        -------
+        self
+        """
+        from biomodels.ecg.training.af_network import fit_af
+
+        recordings = self._recordings(X)
+        references = tables.check_references(y, recordings, ["time_s", "af"])
+        series = tables.check_tables(
+            () if beat_series is None else beat_series, ["time_s", "af"], name="beat_series"
+        )
+        _check_rhythms([*references, *series])
+        self._fit_detector(recordings, references)
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        self.networks_ = fit_af(
+            recordings, references, series, noise, self._detector, int(self.epochs), rng
+        )
+        return self
+
+    def score(self, X: Any, y: Any) -> float:
+        """Give the F1 of fibrillation over the beats that are found; 1 if neither side has any."""
+        found = self.predict(X)
+        references = tables.check_tables(y, ["time_s", "af"], len(found))
+        pairs = zip(references, found, strict=True)
+        true = np.concatenate([tables.value_at(one, "af", other["time_s"]) for one, other in pairs])
+        said, known = np.concatenate([table["af"] for table in found]), ~np.isnan(true)
+        return float(f1_score(true[known] > 0, said[known], zero_division=1.0))
+
+    def _annotation_reach(self, fs: float) -> Reach:
+        return Reach(*sequence_reach_s(_SMOOTHING_ROWS), trace_grid(fs))
+
+    def _judge(self, context: BeatContext, beats: Columns) -> Columns:
+        xp, sequence = ops.namespace(context.beats.at), Sequence(context.beats.at)
+        features = timing_features(context) | atrial_features(context)
+        log_odds = sequence.mean(sequence.log_odds(self.networks_, features), _SMOOTHING_ROWS)
+        probability = xp.astype(ops.sigmoid(log_odds), xp.float64)
+        return {"af": self._passes(log_odds), "af_probability": probability}
+
+
+def _check_rhythms(references: list[pd.DataFrame]) -> None:
+    given = {value for table in references for value in table["af"].dropna().unique()}
+    if given - {0, 1}:
+        raise InputError(f"af must be true, false or NaN, got {next(iter(given - {0, 1}))!r}.")
+    if len(given) < 2:
+        raise InputError("y must hold both fibrillation and other rhythms. Add the one it lacks.")

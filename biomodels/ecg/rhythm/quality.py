@@ -1,0 +1,113 @@
+"""The learned verdict on which beats can be believed."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.metrics import recall_score
+from sklearn.utils import check_random_state
+
+from biomodels.core import tables
+from biomodels.core.chunking import Reach
+from biomodels.core.tables import Columns
+from biomodels.ecg.beats.context import BeatContext
+from biomodels.ecg.beats.judge import BeatJudge
+from biomodels.ecg.beats.trace import trace_grid
+from biomodels.ecg.rhythm.quality_features import quality_features
+from biomodels.ecg.rhythm.sequence import Sequence, sequence_reach_s
+from biomodels.metrics.events import beats_beside_errors
+
+
+class QualityClassifier(BeatJudge):
+    """Tell which beats of a detector can be believed, in the column ``usable``.
+
+    A beat is usable if it is real and on time, if no beat beside it was missed or made up, and if
+    noise hasn't changed its label. A network learns where the detector errs from the beat's shape,
+    from how exactly that shape recurs, and from the signal between the beats. An ectopic beat in a
+    clean signal is usable. Gain and polarity don't matter.
+
+    ``pretrained("labels").quality`` is a fitted one.
+
+    Parameters
+    ----------
+    detector : ECG estimator, optional
+        The model whose errors to learn. A fitted one, such as ``pretrained("beats")``, is used as
+        it is. By default a new `BeatDetector` is fitted on the same data.
+    threshold : float
+        The least score of a usable beat, from 0 to 1. It can be changed without fitting again.
+    epochs : int
+        Length of training, as for `BeatDetector`.
+    fs : float, optional
+        Sampling rate in Hz of bare arrays.
+    n_jobs : int, optional
+        Number of recordings to predict at once.
+    random_state : int, optional
+        Seed of the training.
+
+    Attributes
+    ----------
+    detector_ : ECG estimator
+        The detector in use.
+    network_ : TemporalNetwork
+
+    Examples
+    --------
+    >>> from biomodels import pretrained
+    >>> from biomodels.datasets import simulate_ecg
+    >>> recording, _ = simulate_ecg(20, fs=250, ventricular=0.2, random_state=0)
+    >>> bool(pretrained("labels").predict([recording])[0]["usable"].all())
+    True
+    """
+
+    _role = "quality"
+
+    def fit(
+        self, X: Any, y: Any, noise: Any = None, readable: Any = None, unreadable: Any = None
+    ) -> Self:
+        """Add noise to recordings with marked beats, and learn where the detector then errs.
+
+        Parameters
+        ----------
+        X : sequence of Recording or of array-like
+        y : sequence of DataFrame
+            ``time_s`` of every beat, and optionally its ``label``.
+        noise : sequence of Recording, optional
+            Noise without beats, such as electrode motion, to mix in beside synthetic noise.
+        readable, unreadable : sequence of Recording, optional
+            Short strips without marks, of which most or next to nothing should be usable.
+
+        Returns
+        -------
+        self
+        """
+        from biomodels.ecg.training.quality_network import fit_quality
+        from biomodels.ecg.training.strips import StripSampler
+
+        recordings = self._recordings(X)
+        references = tables.check_references(y, recordings, ["time_s"])
+        readable, unreadable = (
+            [] if x is None else self._recordings(x) for x in (readable, unreadable)
+        )
+        sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
+        self._fit_detector(recordings, references)
+        self.network_ = fit_quality(sampler, self._detector, readable, unreadable, int(self.epochs))
+        return self
+
+    def score(self, X: Any, y: Any) -> float:
+        """Give the mean of two shares: of sound beats that are usable, and of others that aren't.
+
+        A beat is sound if it is in `y`, and no beat beside it is missed or false.
+        """
+        found = self.predict(X)
+        references = tables.check_tables(y, ["time_s"], len(found))
+        sound = ~np.concatenate(list(map(beats_beside_errors, references, found)))
+        usable = np.concatenate([table["usable"] for table in found])
+        return float(recall_score(sound, usable, labels=np.unique(sound), average="macro"))
+
+    def _annotation_reach(self, fs: float) -> Reach:
+        return Reach(*sequence_reach_s(), trace_grid(fs))
+
+    def _judge(self, context: BeatContext, beats: Columns) -> Columns:
+        features = quality_features(context, beats.get("probability"))
+        return {
+            "usable": self._passes(Sequence(context.beats.at).log_odds([self.network_], features))
+        }
