@@ -46,7 +46,7 @@ class CoughCounter(CoughEstimator):
     n_networks : int
         Number of networks whose verdicts are averaged.
     n_steps : int, optional
-        Training steps of each network, on excerpts that are moved to other rooms, noise and
+        Training steps of each network, on stretches that are moved to other rooms, noise and
         pitches. By default 6 per second of sound, from 300 to 12,000.
     warm_start : bool
         Let `fit` adjust the networks that the counter already has. With few clips of your own,

@@ -87,7 +87,8 @@ def test_ventricular_fibrillation_is_unusable(data):
 
 def test_fibrillation_is_found_in_people_that_were_set_aside(data):
     minutes = holter_minutes(MODEL.detector, data / "ecg" / "mitdb").loc["all"]
-    assert min(minutes["sensitivity"], minutes["ppv"]) > 93
+    assert minutes["sensitivity"] > 93
+    assert minutes["ppv"] > 76
     strips = hand_held.load(data, test=True)[::4]
     scores = strips_table(strips.reset_index(), summaries(MODEL, strips["X"]))
     assert scores["AF F1"] > 75

@@ -1,4 +1,4 @@
-"""Training examples: excerpts of labelled sound, as other rooms and microphones might give them."""
+"""Training examples: labelled sound as other rooms and microphones might give it."""
 
 from collections.abc import Iterator, Sequence
 
@@ -63,7 +63,7 @@ class Scenes:
         if kind < 0.45:
             index = rng.choice(len(self._coughs), p=self._by_coughs)
             around_s = rng.choice(self._coughs[index][:, 0])
-            spectrum, coughs = self._excerpt(index, around_s, log_uniform(rng, 0.82, 1.22))
+            spectrum, coughs = self._stretch(index, around_s, log_uniform(rng, 0.82, 1.22))
             # Played backwards, a cough has the right spectrum and the wrong course.
             return (spectrum, coughs) if kind > 0.02 else (spectrum.conj(), coughs[:0])
         if kind > 0.85:
@@ -78,14 +78,14 @@ class Scenes:
         index = rng.choice(len(self._coughs), p=self._by_length)
         widest = 1.22 if len(self._coughs[index]) or rng.random() < 0.6 else 1.8
         around_s = rng.uniform(0, self._recordings[index].duration_s)
-        return self._excerpt(index, around_s, log_uniform(rng, 1 / widest, widest))
+        return self._stretch(index, around_s, log_uniform(rng, 1 / widest, widest))
 
     def _synthetic(self, source: Sound | None = None) -> tuple[Spectrum, Spans]:
         rng = self._rng
         shape = colour(_BINS, rng, rng.uniform(3, 9), knots=int(rng.integers(5, 24)))
         return fft.rfft(distractor(_SAMPLES, rng, source)) * shape, np.empty((0, 2))
 
-    def _excerpt(self, index: int, around_s: float, speed: float) -> tuple[Spectrum, Spans]:
+    def _stretch(self, index: int, around_s: float, speed: float) -> tuple[Spectrum, Spans]:
         """Give a stretch that holds a moment, played `speed` times faster, and its coughs."""
         recording = self._recordings[index]
         size = fft.next_fast_len(round(_SCENE_S * speed * recording.fs), real=True)
