@@ -16,7 +16,7 @@ from training import hand_held
 from training.beat_data import FOLDS, Data, mixed_leads
 
 # Flutter can be as regular as sinus rhythm or as irregular as fibrillation, so it counts as
-# neither. VitalDB doesn't tell the two apart, and has next to no flutter.
+# neither. VitalDB doesn't tell the two apart, so its flutter counts as fibrillation.
 _AF = {"AFIB": 1, "AFIB/AFL": 1, "AFL": np.nan, "MAT": np.nan, "Noise": np.nan, "VFL": np.nan}
 
 # In a regular rhythm the median change of the log interval, over this many beats, stays under this.

@@ -103,7 +103,7 @@ class BeatDetector(ECGEstimator):
         return self
 
     def _migrate(self, version: int) -> None:
-        if hasattr(self, "networks_"):
+        if version == 1 and hasattr(self, "networks_"):
             first, second = self.networks_
             listed = shortlist(make_trace(np.zeros(1, np.float32), RATE_HZ), first)
             n_inputs = stack(review_features(listed, listed.odds, 0)[1]).shape[1]
@@ -122,9 +122,8 @@ class BeatDetector(ECGEstimator):
         first, *reviewers = self.networks_
         listed = shortlist(trace, first)
         found = listed.found
-        odds = review(listed, reviewers, self.refractory_) - _EDGE_DOUBT * ops.as_float(
-            found.cut_off
-        )
+        odds = review(listed, reviewers, self.refractory_)
+        odds = odds - _EDGE_DOUBT * ops.as_float(found.cut_off)
         floor = math.log(self.threshold / (1 - self.threshold))
         beats = ops.nonzero(winners(found.at, odds, floor, self.refractory_))
         return {
