@@ -23,8 +23,8 @@ def cough(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Count the coughs in sound files."""
+    from biomodels.batch.cough_task import CoughTask
     from biomodels.batch.models import open_model
-    from biomodels.batch.tasks import CoughTask
     from biomodels.cli.printing import run_and_print
 
     task = CoughTask(

@@ -19,8 +19,8 @@ def ecg(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Find, label and measure the heartbeats in ECG files."""
+    from biomodels.batch.ecg_task import ECGTask
     from biomodels.batch.models import open_model
-    from biomodels.batch.tasks import ECGTask
     from biomodels.cli.printing import run_and_print
 
     task = ECGTask(

@@ -56,8 +56,8 @@ def imu(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Measure thigh, knee and ankle angles from sensors on the leg."""
+    from biomodels.batch.imu_task import IMUTask
     from biomodels.batch.models import open_model
-    from biomodels.batch.tasks import IMUTask
     from biomodels.cli.printing import run_and_print
 
     if model and (standing_s or normalize or method != "functional"):
