@@ -1,10 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import biomodels as bm
 from biomodels.core.files import atomic
-from biomodels.core.recording import as_recordings
+from biomodels.core.recording import Recording, Source, as_recordings, stack_leads
 from biomodels.core.tables import check_references
 
 SIGNAL = np.arange(1000.0)
@@ -75,3 +77,38 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_half()
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(("shape", "hint"), [((2, 900), "signal[0]"), ((900, 2), "signal[:, 0]")])
+def test_the_hint_for_two_channels_names_their_axis(shape, hint):
+    with pytest.raises(bm.InputError, match=re.escape(f"as in {hint}.")):
+        Recording(np.zeros(shape), 100)
+
+
+class Lazy(Source):
+    def __init__(self, samples):
+        self.samples, self.n_leads = samples, samples[0].size
+
+    def __len__(self):
+        return len(self.samples)
+
+    def read(self, start, stop):
+        return self.samples[start:stop]
+
+
+@pytest.mark.parametrize("hold", [np.asarray, Lazy])
+def test_named_leads_part_and_join_again(hold):
+    samples = np.arange(30.0).reshape(10, 3)
+    whole = Recording(hold(samples), 100, "mV", ["I", "II", "V1"], "rest")
+    assert [lead.channels for lead in whole.leads] == [("I",), ("II",), ("V1",)]
+    assert whole.leads[1].signal.tolist() == samples[:, 1].tolist()
+
+    joined = stack_leads(whole.leads[::-1])
+    assert (joined.n_leads, joined.channels, joined.unit) == (3, ("V1", "II", "I"), "mV")
+    assert joined.signal.tolist() == samples[:, ::-1].tolist()
+    assert joined.samples(20, 30).shape == (0, 3)
+
+
+def test_leads_of_different_rates_are_not_joined():
+    with pytest.raises(bm.InputError, match="I and II differ in rate"):
+        stack_leads([Recording([0, 1], 100, channels="I"), Recording([0, 1], 200, channels="II")])
