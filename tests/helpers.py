@@ -8,6 +8,7 @@ import soundfile
 import wfdb
 
 import biomodels as bm
+from biomodels.core import ops
 
 
 def session(model):
@@ -31,7 +32,8 @@ def traced(function, *examples):
         )
         for k, x in enumerate(examples)
     }
-    graph = session(ndonnx.build(inputs, {"y": function(*inputs.values())}).SerializeToString())
+    with ops.tracing():
+        graph = session(ndonnx.build(inputs, {"y": function(*inputs.values())}).SerializeToString())
     return lambda *arrays: graph.run(None, dict(zip(inputs, arrays, strict=True)))[0]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from biomodels.core import ops
 from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.files import PathLike, atomic
@@ -47,7 +48,8 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
     if not isinstance(model, BaseEstimator):
         raise InputError(f"Expected a fitted estimator, got {model!r}. Try pretrained(name).")
     check_is_fitted(model)
-    graph = _trace(model, fs)
+    with ops.tracing():
+        graph = _trace(model, fs)
     graph.simplify()
     graph.proto.producer_name, graph.proto.producer_version = "biomodels", __version__
     onnx.helper.set_model_props(

@@ -45,6 +45,7 @@ from biomodels.core.ops.running import (
     tops_median,
 )
 from biomodels.core.ops.scanning import Scalars, scan
+from biomodels.core.ops.tracing import tracing
 
 __all__ = [
     "FAR",
@@ -87,5 +88,6 @@ __all__ = [
     "to_index",
     "to_seconds",
     "tops_median",
+    "tracing",
     "windows",
 ]

@@ -85,13 +85,11 @@ def pad(x: Array, before: int, after: int, fill: float | None = None) -> Array:
         padded[before : before + len(x)] = x
         padded[before + len(x) :] = x[-1] if fill is None else fill
         return padded
-    xp = namespace(x)
-    edges = (x[:1, ...], x[-1:, ...]) if fill is None else [xp.asarray(fill, dtype=x.dtype)] * 2
-    head, tail = (
-        xp.broadcast_to(edge, xp.concat([xp.asarray([count]), x.dynamic_shape[1:]]))
-        for edge, count in zip(edges, (before, after), strict=True)
-    )
-    return xp.concat([head, x, tail], axis=0)
+    further = [0] * (x.ndim - 1)
+    counts = constant([before, *further, after, *further], x)
+    if fill is None:
+        return _onnx("pad", x, counts, mode="edge")
+    return _onnx("pad", x, counts, namespace(x).asarray(fill, dtype=x.dtype))
 
 
 def previous(x: Array, fill: float | None = 0, by: int = 1) -> Array:
