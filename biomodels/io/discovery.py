@@ -8,7 +8,7 @@ from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
 from biomodels.io.channels import usual_lead
 from biomodels.io.ecg import signal_tables
-from biomodels.io.ecg.wfdb_records import header_of, record_files
+from biomodels.io.ecg.wfdb_headers import header_of, record_files
 from biomodels.io.limits import local_file
 from biomodels.io.motion import imu_files
 from biomodels.io.reader import Kind

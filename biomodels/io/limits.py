@@ -1,7 +1,10 @@
 """What every reader checks before it trusts a file."""
 
 import errno
+import logging
 import math
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +15,8 @@ from biomodels.core.files import PathLike
 MAX_RATE_HZ = 768_000
 MAX_CHANNELS = 1024
 MAX_DAYS = 60
+
+PARTIAL_FIX = "Copy or export it again, or set partial to read up to the cut."
 
 # Gaps take memory but no room in the file, so one wrong time could ask for any amount.
 _MAX_GAP_VALUES = 2**25
@@ -61,16 +66,59 @@ def cut_off(path: Path, detail: str) -> InputError:
     return InputError(f"{path} is cut off or damaged: {detail}. Copy or export it again.")
 
 
+def cut_short(path: Path, claimed_s: float, held_s: float, partial: bool) -> None:
+    """Refuse a file that holds less than its header claims, or warn if it is read anyway."""
+    detail = f"it claims {claimed_s:g} s and holds {held_s:g} s"
+    if held_s <= 0:
+        raise cut_off(path, detail)
+    if not partial:
+        raise InputError(f"{path} is cut off: {detail}. {PARTIAL_FIX}")
+    warnings.warn(f"{path} is cut off: {detail}. It is read up to the cut.", stacklevel=4)
+
+
+def check_xml(path: Path, content: bytes) -> None:
+    """Refuse the declarations by which XML pulls in other files, or grows as it is parsed."""
+    # Without its zeros, UTF-16 reads as ASCII.
+    if re.search(rb"<!(?:ENTITY|ATTLIST)", content.replace(b"\0", b"")):
+        raise InputError(
+            f"{path} declares XML entities or defaults, which aren't read since they can pull in "
+            "other files or fill the memory. Export it again without them."
+        )
+
+
 @contextmanager
-def parsing(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a parser raises on a damaged file into an InputError."""
+def parsing(path: Path, kind: str, *, private: bool = False) -> Iterator[None]:
+    """Turn whatever a parser raises on a damaged file into an InputError.
+
+    The parser's message is left out if it is `private`: if it may quote a patient's details.
+    """
     try:
         yield
-    except (InputError, MissingExtraError, MemoryError, PermissionError, FileNotFoundError):
+    except (InputError, MissingExtraError, PermissionError, FileNotFoundError):
         raise
-    except Exception as error:
-        cause = " ".join(str(getattr(error, "error_string", error)).split())[:200].rstrip(".")
+    except MemoryError:
         raise InputError(
-            f"{path} can't be decoded as {kind} ({cause or type(error).__name__}). "
+            f"{path} needs more memory than there is. If the file is small, its header is wrong: "
+            "copy or export it again. If not, split it."
+        ) from None
+    except Exception as error:
+        cause = "" if private else str(getattr(error, "error_string", error))
+        # What a parser quotes is the file's content or its path.
+        cause = re.sub(r"""(?<!\w)b?(['"]).*\1|\S*[/\\]\S*""", "...", " ".join(cause.split()))
+        cause = cause[:200].rstrip(". :")
+        raise InputError(
+            f"{path} can't be decoded as {kind}{f' ({cause})' if cause else ''}. "
             "It is damaged or cut off: copy or export it again."
-        ) from error
+        ) from None
+
+
+@contextmanager
+def withheld_log(name: str) -> Iterator[list[logging.LogRecord]]:
+    """Collect what a library logs, which may quote a patient's details, and pass none of it on."""
+    records: list[logging.LogRecord] = []
+    logger, keep = logging.getLogger(name), records.append
+    logger.addFilter(keep)
+    try:
+        yield records
+    finally:
+        logger.removeFilter(keep)

@@ -9,6 +9,7 @@ from biomodels.core.recording import Recording
 from biomodels.io.channels import Channel
 
 Kind = Literal["ecg", "audio", "imu"]
+Read = Callable[[Path, Channel, float | None], Recording]
 
 # A format is recognised by this many of a file's first bytes.
 HEAD_BYTES = 256
@@ -30,13 +31,16 @@ class Reader(NamedTuple):
     distinctive : bool
         Whether a recognised file with another ending is one too. Not for a signature that can
         occur by chance, or that films and pictures share.
+    read_partly : callable, optional
+        Like `read`, but it reads a file that is cut short up to the cut.
     """
 
     kind: Kind
     recognises: Callable[[Path, bytes], bool]
-    read: Callable[[Path, Channel, float | None], Recording]
+    read: Read
     endings: tuple[str, ...] = ()
     distinctive: bool = False
+    read_partly: Read | None = None
 
 
 def starts_with(signature: bytes) -> Callable[[Path, bytes], bool]:

@@ -4,11 +4,12 @@ from pathlib import Path
 
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
-from biomodels.core.recording import Recording, check_rate
+from biomodels.core.recording import Recording, check_rate, stack_leads
 from biomodels.io import units
 from biomodels.io.audio import files as sound_files
-from biomodels.io.ecg import edf, npy, signal_tables, wfdb_records
-from biomodels.io.limits import local_file
+from biomodels.io.channels import wants_all
+from biomodels.io.ecg import edf, npy, signal_tables, wfdb_headers, wfdb_records
+from biomodels.io.limits import local_file, parsing
 from biomodels.io.reader import HEAD_BYTES, Reader
 from biomodels.io.tables.text import is_text
 from biomodels.io.tables.timing import agreed_rate
@@ -31,6 +32,7 @@ def read(
     fs: float | None = None,
     unit: str | None = None,
     lazy: bool = False,
+    partial: bool = False,
 ) -> Recording:
     r"""Read an ECG or a sound from a local file, which is recognised by its content.
 
@@ -42,13 +44,16 @@ def read(
         and webm.
     channel : str or int, optional
         A name, or a position from 0 that doesn't count time columns. By default lead II, else the
-        channel named ECG, else the first lead. The channels of a sound are mixed.
+        channel named ECG, else the first lead. The channels of a sound are mixed. ``"all"`` takes
+        every ECG lead, in one unit.
     fs : float, optional
         Sampling rate in Hz, for a file that has none. It mustn't contradict the file.
     unit : str, optional
         Unit of the samples, such as ``"uV"``, for a file that has none. Nothing is converted.
     lazy : bool, default=False
         Leave the samples of WFDB, EDF, BDF and sound in the file until a block is asked for.
+    partial : bool, default=False
+        Read a WFDB or EDF file that is cut short up to the cut, with a warning.
 
     Returns
     -------
@@ -72,7 +77,13 @@ def read(
     """
     fs = None if fs is None else check_rate(fs)
     file, reader = identify(path)
-    found = reader.read(file, channel, fs)
+    if reader.kind == "audio" and wants_all((), channel):
+        sides = range(len(reader.read(file, None, fs).channels))
+        found = stack_leads([reader.read(file, side, fs) for side in sides])
+    else:
+        found = (reader.read_partly if partial and reader.read_partly else reader.read)(
+            file, channel, fs
+        )
     found.fs = agreed_rate(file, found.fs, fs)
     unit = units.tidy(unit)
     if unit and units.is_voltage(found.unit) and unit != found.unit:
@@ -80,12 +91,15 @@ def read(
     found.unit = unit or found.unit
     if lazy:
         return found
-    return Recording(found.signal, found.fs, found.unit, found.channels, found.name)
+    with parsing(file, "samples"):
+        loaded = Recording(found.signal, found.fs, found.unit, found.channels, found.name)
+    loaded.unused_leads, loaded.device_figures = found.unused_leads, dict(found.device_figures)
+    return loaded
 
 
 def identify(path: PathLike) -> tuple[Path, Reader]:
     """Give the file to open and its reader. For a WFDB record, that file is its header."""
-    header = wfdb_records.header_of(Path(path))
+    header = wfdb_headers.header_of(Path(path))
     file = Path(path) if header and Path(path).is_file() else header or local_file(path)
     with file.open("rb") as opened:
         head = opened.read(HEAD_BYTES)

@@ -7,14 +7,21 @@ import soundfile
 import wfdb
 
 DIGITAL = np.random.default_rng(0).integers(-100, 100, (2001, 2))
+LEADS = np.random.default_rng(1).integers(-100, 100, (1000, 8))
+EIGHT = ["I", "II", "V1", "V2", "V3", "V4", "V5", "V6"]
 
 
-def write_wfdb(folder, name="rest", fmt="16", names=("V5", "MLII"), digital=DIGITAL):
+def twelve_leads(eight):
+    one, two = eight[:, 0], eight[:, 1]
+    return np.c_[one, two, two - one, -(one + two) / 2, one - two / 2, two - one / 2, eight[:, 2:]]
+
+
+def write_wfdb(folder, name="rest", fmt="16", names=("V5", "MLII"), digital=DIGITAL, unit="mV"):
     count = len(names)
     wfdb.wrsamp(
         name,
         360,
-        ["mV"] * count,
+        [unit] * count if isinstance(unit, str) else unit,
         list(names),
         d_signal=digital[:, :count],
         fmt=[fmt] * count,

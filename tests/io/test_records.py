@@ -88,6 +88,53 @@ def test_a_wrong_wfdb_header_is_refused_on_opening(tmp_path, fmt, old, new, mess
         bm.read(header, lazy=True)
 
 
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "2001 2014-05-08 05:05:15 ",
+        "2001 05-Feb-2020 11:39:16",
+        "2001 25:61:00 31/02/1999 ward 3",
+        "2001 10:00:00.1234567 01/01/99",
+        "0",
+        "0 00:00:00 00/00/0000",
+    ],
+)
+@pytest.mark.parametrize("fmt", ["212", "516"])
+def test_any_date_in_a_wfdb_header_and_a_length_of_0(tmp_path, fmt, rest):
+    edit(header := write_wfdb(tmp_path, fmt=fmt), b"360 2001", f"360 {rest}".encode())
+    assert_reads(header, DIGITAL[:, 1] / 200)
+
+
+@pytest.mark.parametrize("fmt", ["16", "212", "516"])
+def test_a_cut_wfdb_record_is_read_up_to_the_cut_on_request(tmp_path, fmt):
+    digital = np.tile(DIGITAL, (10, 1))
+    signals = write_wfdb(tmp_path, fmt=fmt, digital=digital).with_suffix(".dat")
+    signals.write_bytes(signals.read_bytes()[: signals.stat().st_size * 3 // 4 + 1])
+    with pytest.raises(bm.InputError, match=r"claims 55.58\d* s.*set partial"):
+        bm.read(signals)
+    with pytest.warns(UserWarning, match="read up to the cut"):
+        recording = bm.read(signals, "all", partial=True)
+    assert 0.5 < recording.n_samples / len(digital) < 0.751
+    assert_array_equal(recording.signal, digital[: recording.n_samples] / 200)
+
+
+def test_a_lost_segment_is_a_gap_on_request(segmented):
+    (segmented.parent / "one.hea").unlink()
+    with pytest.raises(bm.InputError, match=r"needs its segment one\.hea.*set partial"):
+        bm.read(segmented)
+    with pytest.warns(UserWarning, match="cut off"):
+        signal = bm.read(segmented, partial=True).signal
+    assert_allclose(signal, np.r_[[np.nan] * 2101, DIGITAL[:, 0] * 5])
+
+
+def test_wfdb_differences_and_skew_are_read_as_wfdb_reads_them(tmp_path):
+    DIGITAL.astype("i1").tofile(tmp_path / "a.dat")
+    for formats in (("8", "8"), ("80", "80:3")):
+        lines = [f"a.dat {fmt} 100(7) 8 0 5 0 0 V{k + 1}\n" for k, fmt in enumerate(formats)]
+        (tmp_path / "a.hea").write_text("a 2 250 2001\n" + "".join(lines))
+        assert_reads(tmp_path / "a", wfdb.rdrecord(str(tmp_path / "a")).p_signal, "all")
+
+
 def test_a_wfdb_gap_of_absurd_length_is_refused(segmented):
     edit(segmented, b"~ 100", b"~ 1000000000")
     with pytest.raises(bm.InputError, match="almost all gap"):
@@ -130,8 +177,10 @@ def test_edf_that_is_cut_off_or_was_never_closed(tmp_path):
     stored = write_edf(path := tmp_path / "night.edf")
     content = path.read_bytes()[:-10]
     path.write_bytes(content)
-    with pytest.raises(bm.InputError, match="claims 4 data records and holds 3"):
+    with pytest.raises(bm.InputError, match=r"claims 4 s and holds 3 s.*set partial"):
         bm.read(path, lazy=True)
+    with pytest.warns(UserWarning, match="read up to the cut"):
+        assert_allclose(bm.read(path, partial=True).signal, stored[:1500])
     path.write_bytes(content[:236] + b"-1      " + content[244:])
     assert_allclose(bm.read(path).signal, stored[:1500])
 
@@ -181,3 +230,8 @@ def test_real_records(data, name, lead, monkeypatch):
     monkeypatch.undo()
     expected = wfdb.rdrecord(str(data / "ecg" / name), channel_names=[lead]).p_signal[:, 0]
     assert_array_equal(bm.read(data / "ecg" / name).signal, expected)
+
+
+def test_a_real_header_with_an_iso_date(data):
+    recording = bm.read(data / "exports/wfdb_dated/A00001.mat")
+    assert (recording.fs, recording.n_samples, recording.signal[0]) == (300, 9000, -0.127)

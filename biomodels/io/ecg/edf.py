@@ -1,5 +1,6 @@
 """EDF, BDF and their "+" forms, read a block at a time."""
 
+import functools
 import math
 import re
 from collections.abc import Iterator
@@ -9,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from biomodels.core.errors import InputError
-from biomodels.core.recording import Recording, Source
+from biomodels.core.recording import Recording
 from biomodels.io import units
-from biomodels.io.channels import Channel, choose
-from biomodels.io.limits import check_gaps, check_size, cut_off, parsing
+from biomodels.io.channels import Channel
+from biomodels.io.ecg.leads import Frames, select
+from biomodels.io.limits import check_gaps, check_size, cut_off, cut_short, parsing
 from biomodels.io.reader import Reader
 
 # Each signal's fields in the header, with their widths in bytes.
@@ -22,9 +24,9 @@ _BLOCK_BYTES = 2**23
 
 
 class _File:
-    """The header, and the bytes that each data record holds of a signal."""
+    """The header, and the bytes that each data record holds."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, partial: bool) -> None:
         self.path = path.absolute()
         with path.open("rb") as file:
             head = file.read(256)
@@ -45,62 +47,71 @@ class _File:
         held = (path.stat().st_size - self.start) // self.size
         # A recorder that was never stopped leaves -1.
         claimed = int(_text(head[236:244]))
-        self.n_records = held if claimed == -1 else claimed
-        if self.n_records > held:
-            raise cut_off(path, f"it claims {claimed} data records and holds {max(held, 0)}")
+        self.n_records = held if claimed == -1 else min(claimed, held)
+        if claimed > held:
+            cut_short(path, claimed * self.record_s, max(held, 0) * self.record_s, partial)
 
-    def blocks(self, signal: int, first: int, last: int) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-        """Give a signal's bytes, a row per data record, each block with its first record."""
-        low = self.width * sum(self.counts[:signal])
+    def blocks(self, first: int, last: int) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        """Give the bytes, a row per data record, each block with its first record."""
         step = max(1, _BLOCK_BYTES // self.size)
         for at in range(first, last, step):
             count, offset = min(step, last - at), self.start + at * self.size
             block = np.fromfile(self.path, np.uint8, count * self.size, offset=offset)
-            yield (
-                at,
-                block.reshape(count, self.size)[:, low : low + self.width * self.counts[signal]],
-            )
+            yield at, block.reshape(count, self.size)
 
+    def bytes_of(self, signal: int) -> slice:
+        """Give where a signal lies in a data record."""
+        low = self.width * sum(self.counts[:signal])
+        return slice(low, low + self.width * self.counts[signal])
 
-class _Signal(Source):
-    def __init__(self, file: _File, index: int, starts: NDArray[np.int64] | None) -> None:
-        self.file, self.index, self.starts, self.count = file, index, starts, file.counts[index]
+    def scale(self, signal: int) -> tuple[float, float]:
+        """Give the gain and offset from a signal's counts to its unit."""
         low, high, digital_low, digital_high = (
-            _number(file.fields[name][index])
+            _number(self.fields[name][signal])
             for name in ("low", "high", "digital_low", "digital_high")
         )
         if low == high or digital_low == digital_high:
-            raise cut_off(file.path, "its header gives the channel a range of zero")
-        self.gain = (high - low) / (digital_high - digital_low)
-        self.offset = low - self.gain * digital_low
+            raise cut_off(self.path, "its header gives the channel a range of zero")
+        gain = (high - low) / (digital_high - digital_low)
+        return gain, low - gain * digital_low
+
+
+class _Signals(Frames):
+    def __init__(self, file: _File, signals: list[int], starts: NDArray[np.int64] | None) -> None:
+        self.file, self.starts = file, starts
+        self.n_leads, self.count = len(signals), file.counts[signals[0]]
+        self.places = [file.bytes_of(signal) for signal in signals]
+        self.gains, self.offsets = np.transpose([file.scale(signal) for signal in signals])
 
     def __len__(self) -> int:
         if self.starts is None:
             return self.file.n_records * self.count
         return int(self.starts[-1]) + self.count
 
-    def read(self, start: int, stop: int) -> NDArray[np.float64]:
-        samples = np.full(stop - start, np.nan)
+    def frames(self, start: int, stop: int) -> NDArray[np.float64]:
+        frames = np.full((stop - start, self.n_leads), np.nan)
         first, last = start // self.count, -(-stop // self.count)
         if self.starts is not None:
             first, last = np.searchsorted(self.starts, [start - self.count + 1, stop]).tolist()
         with parsing(self.file.path, "EDF"):
-            for record, block in self.file.blocks(self.index, first, last):
+            for record, block in self.file.blocks(first, last):
                 values = self._physical(block)
                 if self.starts is None:
-                    runs = [(record * self.count - start, values.reshape(-1))]
+                    runs = [(record * self.count - start, values.reshape(-1, self.n_leads))]
                 else:
                     runs = list(zip(self.starts[record:] - start, values, strict=False))
                 for at, run in runs:
-                    samples[max(at, 0) : at + len(run)] = run[max(-at, 0) : len(samples) - at]
-        return samples
+                    frames[max(at, 0) : at + len(run)] = run[max(-at, 0) : len(frames) - at]
+        return frames
 
     def _physical(self, block: NDArray[np.uint8]) -> NDArray[np.float64]:
-        parts = block.reshape(len(block), self.count, self.file.width)
+        """Give values by data record, sample and signal."""
+        shape = len(block), self.count, self.file.width
+        parts = np.stack([block[:, place].reshape(shape) for place in self.places], axis=2)
         digital = parts[..., -1].view(np.int8).astype(np.int32)
         for byte in reversed(range(self.file.width - 1)):
             digital = digital << 8 | parts[..., byte]
-        return digital * self.gain + self.offset
+        return digital * self.gains + self.offsets
 
 
 def _is_edf(path: Path, head: bytes) -> bool:
@@ -110,28 +121,29 @@ def _is_edf(path: Path, head: bytes) -> bool:
     )
 
 
-def read_edf(path: Path, channel: Channel, _: float | None) -> Recording:
-    """Open one channel at its own rate."""
+def read_edf(path: Path, channel: Channel, _: float | None, partial: bool = False) -> Recording:
+    """Open channels at their own rate. If `partial`, a cut file gives its whole data records."""
     with parsing(path, "EDF"):
-        file = _File(path)
+        file = _File(path, partial)
         labels = file.fields["label"]
         notes = [k for k, label in enumerate(labels) if label.endswith("DF Annotations")]
         signals = [k for k in range(len(labels)) if k not in notes]
         if not signals or file.record_s <= 0:
             raise InputError(f"{path} holds no signal, at most annotations. Give the recording.")
-        index = signals[choose(path, [labels[k] for k in signals], channel)]
-        count = file.counts[index]
+        names, counts = [labels[k] for k in signals], [file.counts[k] for k in signals]
+        stated = [units.tidy(file.fields["unit"][k]) for k in signals]
+        chosen = select(path, names, stated, channel, clocks=counts)
+        count = counts[chosen.stored[0]]
         fs = round(count / file.record_s, 9)
         check_size(path, file.n_records * count, fs)
         starts = _starts(file, notes[0], fs, count) if file.has_gaps and notes else None
-        signal = _Signal(file, index, starts)
-    return Recording(signal, fs, units.tidy(file.fields["unit"][index]), [labels[index]], path.stem)
+        return chosen.recording(_Signals(file, [signals[k] for k in chosen.stored], starts), fs)
 
 
 def _starts(file: _File, notes: int, fs: float, count: int) -> NDArray[np.int64]:
     """Give the first sample of each data record, from the time that starts its annotations."""
-    blocks = file.blocks(notes, 0, file.n_records)
-    onset_s = np.array([float(bytes(row).partition(b"\x14")[0]) for _, b in blocks for row in b])
+    rows = (row for _, b in file.blocks(0, file.n_records) for row in b[:, file.bytes_of(notes)])
+    onset_s = np.array([float(bytes(row).partition(b"\x14")[0]) for row in rows])
     check_gaps(file.path, np.ptp(onset_s) * fs, file.n_records * count)
     starts = np.rint((onset_s - onset_s[0]) * fs).astype(np.int64)
     if (np.diff(starts) < count / 2).any():
@@ -148,8 +160,15 @@ def _text(field: bytes) -> str:
 
 def _number(text: str) -> float:
     if not math.isfinite(value := float(text.replace(",", "."))) or abs(value) > 1e30:
-        raise ValueError(f"the header holds the number {text}")
+        raise ValueError("the header holds a number out of range")
     return value
 
 
-READER = Reader("ecg", _is_edf, read_edf, (".edf", ".bdf"), distinctive=True)
+READER = Reader(
+    "ecg",
+    _is_edf,
+    read_edf,
+    (".edf", ".bdf"),
+    distinctive=True,
+    read_partly=functools.partial(read_edf, partial=True),
+)

@@ -1,4 +1,4 @@
-"""One channel from a NumPy array."""
+"""Signals in a NumPy array."""
 
 from pathlib import Path
 
@@ -6,14 +6,15 @@ import numpy as np
 
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
-from biomodels.io.channels import Channel, choose
+from biomodels.io.channels import Channel
+from biomodels.io.ecg.leads import select
 from biomodels.io.limits import check_size, parsing
 from biomodels.io.reader import Reader, starts_with
 from biomodels.io.tables.timing import agreed_rate
 
 
 def read_npy(path: Path, channel: Channel, fs: float | None) -> Recording:
-    """Read one channel of a NumPy array, whose longer axis is time."""
+    """Read channels of a NumPy array, whose longer axis is time."""
     with parsing(path, "a NumPy array of numbers"):
         # Mapping checks the claimed shape against the file's size without allocating it.
         array = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -25,9 +26,8 @@ def read_npy(path: Path, channel: Channel, fs: float | None) -> Recording:
     rows = array.T if array.ndim == 2 and len(array) >= array.shape[1] else np.atleast_2d(array)
     fs = agreed_rate(path, None, fs)
     check_size(path, array.size and rows.shape[1], fs, max(len(rows), 1))
-    index = choose(path, [str(k) for k in range(len(rows))], channel)
-    samples = np.array(rows[index], rows.dtype.newbyteorder("="))
-    return Recording(samples, fs, channels=[str(index)], name=path.stem)
+    chosen = select(path, [str(k) for k in range(len(rows))], [None] * len(rows), channel)
+    return chosen.recording(np.array(rows[chosen.stored].T, rows.dtype.newbyteorder("=")), fs)
 
 
 READER = Reader("ecg", starts_with(rb"\x93NUMPY"), read_npy, (".npy",))

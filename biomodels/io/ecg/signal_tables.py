@@ -1,5 +1,6 @@
-"""One channel from a table: plain text, xlsx, Apple Watch and OpenSignals."""
+"""Signals in a table: plain text, xlsx, Apple Watch and OpenSignals."""
 
+import itertools
 import json
 import re
 from pathlib import Path
@@ -9,10 +10,11 @@ import numpy as np
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
 from biomodels.io import units
-from biomodels.io.channels import Channel, choose, usual_lead
+from biomodels.io.channels import Channel, usual_lead
+from biomodels.io.ecg.leads import select
 from biomodels.io.limits import check_size, parsing
 from biomodels.io.reader import Reader
-from biomodels.io.tables.layout import stated_unit
+from biomodels.io.tables.layout import is_personal, stated_unit
 from biomodels.io.tables.sheets import Sheet, parse_sheet
 from biomodels.io.tables.text import read_text
 from biomodels.io.tables.timing import clock_columns, find_timing
@@ -21,9 +23,13 @@ _LONG_ROW = 64
 
 
 def read_table(path: Path, channel: Channel, fs: float | None) -> Recording:
-    """Read one column of a table."""
-    sheet = parse_sheet(path, _upright(read_text(path)))
-    aliases = _name_opensignals(sheet)
+    """Read columns of a table."""
+    return read_sheet(parse_sheet(path, _upright(read_text(path))), channel, fs)
+
+
+def read_sheet(sheet: Sheet, channel: Channel, fs: float | None) -> Recording:
+    """Take signals from a table's columns, and their rate from its times or notes."""
+    path, aliases = sheet.path, _name_opensignals(sheet)
     clocks = [column for kind in clock_columns(sheet) for column in kind]
     columns = [k for k in range(len(sheet.names)) if k not in clocks]
     columns = [k for k in columns if sheet.has_values(k) or _is_named(sheet, k)]
@@ -37,23 +43,25 @@ def read_table(path: Path, channel: Channel, fs: float | None) -> Recording:
     if isinstance(channel, str):
         spelt = aliases or {sheet.names[k].lower(): k for k in columns if sheet.names[k]}
         channel = columns.index(spelt[channel.lower()]) if channel.lower() in spelt else channel
-    elif channel is None:
-        channel = _only_signal(sheet, columns, names)
-    index = choose(path, names, channel)
-    column, name = columns[index], names[index]
+    stated = [units.tidy(sheet.units[k]) or stated_unit(sheet.notes) for k in columns]
+    chosen = select(path, names, stated, channel, leads=_only_signal(sheet, columns, names))
     timing = find_timing(sheet, fs)
-    values = sheet.numbers(column)
-    if np.isnan(values).all():
-        raise InputError(f"{path}: the column {name!r} is empty. Set channel to another.")
-
-    unit = units.tidy(sheet.units[column]) or stated_unit(sheet.notes)
-    if len(columns) == 1 and stated_unit(sheet.notes):
-        # An Apple Watch names the lead on a line of its own.
-        leads = (
-            re.search(r'[,;\t]"?((?:[^,;\t"]* )?I{1,3})\W*$', line[:200]) for line in sheet.notes
+    values = [timing.place(sheet.numbers(columns[k])) for k in chosen.stored]
+    if all(np.isnan(column).all() for column in values):
+        raise InputError(
+            f"{path}: the column {chosen.names[0]!r} is empty. Set channel to another."
         )
-        name = next((match[1].strip() for match in leads if match), name)
-    return Recording(timing.place(values), timing.fs, unit, [name], path.stem)
+    found = chosen.recording(np.column_stack(values) if len(values) > 1 else values[0], timing.fs)
+    if len(columns) == 1 and (lead := _stated_lead(sheet.notes)):
+        found.channels = (lead,)
+    return found
+
+
+def _stated_lead(notes: list[str]) -> str | None:
+    """Give the lead that an Apple Watch names above its unit. Further up, it names its wearer."""
+    above = (line for line, below in itertools.pairwise(notes) if stated_unit([below]))
+    match = re.search(r"[,;\t]\W*((?:\w+ )?I{1,3})\W*$", next(above, "")[:200])
+    return match[1] if match and not is_personal(match.string) else None
 
 
 def _upright(content: bytes) -> bytes:
@@ -71,10 +79,10 @@ def _is_named(sheet: Sheet, column: int) -> bool:
     return usual_lead([sheet.names[column]]) is not None
 
 
-def _only_signal(sheet: Sheet, columns: list[int], names: list[str]) -> int | None:
+def _only_signal(sheet: Sheet, columns: list[int], names: list[str]) -> list[int] | None:
     """Give the position of the one column in volts, if no name tells which is the ECG."""
     volts = [n for n, k in enumerate(columns) if units.is_voltage(sheet.units[k])]
-    return volts[0] if len(volts) == 1 and usual_lead(names) is None else None
+    return volts if len(volts) == 1 and usual_lead(names) is None else None
 
 
 def _name_opensignals(sheet: Sheet) -> dict[str, int]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from biomodels.core.errors import InputError
 from biomodels.io import units
+from biomodels.io.channels import usual_lead
 from biomodels.io.limits import MAX_CHANNELS
 from biomodels.io.tables import cells
 from biomodels.io.tables.text import COMMENT, split, stated_delimiter, uncommented
@@ -16,6 +17,9 @@ _TYPICAL_LINES = 40
 _MAX_COLUMNS = 4 * MAX_CHANNELS
 _KEY = r"(?:units?|fs|sampl\w+[ _]?(?:rate|freq\w*)|(?:sampl\w+ )?interval)(?:\W.*)?"
 _COLUMN = r"(?i)t$|ts$|time|sample|index|elapsed|frame|sec"
+_PERSON = r"(?:patient|subject|participant)"
+_PERSONAL = rf"(?:{_PERSON}|first|last|full|sur)?[ _]?name|{_PERSON}(?:[ _]?id)?|id|mrn|dob"
+_PERSONAL += r"|born|(?:date[ _]of[ _])?birth\w*(?:[ _]date)?"
 _ONE_NUMBER = r'"?[-+−]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"?'
 
 
@@ -94,6 +98,11 @@ def stated_unit(notes: list[str]) -> str | None:
     return None
 
 
+def is_personal(line: str) -> bool:
+    """Tell whether a line starts as one that gives a person's name, number or birth date."""
+    return re.match(rf'\W*(?:{_PERSONAL})"?\s*[:=,;|\t]', line[:200], re.I) is not None
+
+
 def is_filled(line: str) -> bool:
     """Tell whether a line holds more than delimiters."""
     return bool(line.strip(' \t,;|"'))
@@ -156,8 +165,15 @@ def _is_note(line: str, delimiter: str | None) -> bool:
         return True
     fact = re.search(r"(?i)\d\s*k?hz|hertz|^[^(\[]*(?:=|: |:$)", " ".join(row)[:200])
     figures = len(row) > 1 and all(map(cells.is_value, row[1:])) and row[1] not in ("0", "1")
-    keyed = re.fullmatch(_KEY, row[0], re.I)
+    keyed = re.fullmatch(_KEY, row[0], re.I) or (is_personal(line) and _are_details(row[1:]))
     return len(row) <= 3 and bool(fact or keyed or (figures and not re.match(_COLUMN, row[0])))
+
+
+def _are_details(row: list[str]) -> bool:
+    """Tell a person's details from the names of columns that follow one called ``subject``."""
+    known = any(re.match(_COLUMN, cell) or units.split_unit(cell)[1] for cell in row)
+    written = any(re.search(r"\d\d\d|\d[-/.]\d|[A-Z]\w+[ ,^]+[A-Z][a-zA-Z]", cell) for cell in row)
+    return written and not known and usual_lead(row) is None
 
 
 def _first_line(path: Path, lines: list[str], rows: Rows) -> int:
