@@ -1,12 +1,13 @@
 """Array operations that run on NumPy arrays and trace to ONNX.
 
-Inference is written over ``xp = ops.namespace(x)`` and these functions. Only `backend` and
-`scanning` may take different routes for the two.
+Inference is written over ``xp = ops.namespace(x)`` and these functions. Only `backend`,
+`looping` and `scanning` may take different routes for the two.
 """
 
 from biomodels.core.ops.backend import (
     FAR,
     Array,
+    argsort,
     as_float,
     atan2,
     constant,
@@ -21,6 +22,7 @@ from biomodels.core.ops.backend import (
     previous,
     put,
     relu,
+    searchsorted,
     sigmoid,
     softmax,
     sort,
@@ -28,6 +30,7 @@ from biomodels.core.ops.backend import (
     windows,
 )
 from biomodels.core.ops.filters import Resampler, bridge, fir, one_pole
+from biomodels.core.ops.looping import in_parts
 from biomodels.core.ops.running import (
     frames,
     neighbours,
@@ -45,6 +48,21 @@ from biomodels.core.ops.running import (
     tops_median,
 )
 from biomodels.core.ops.scanning import Scalars, scan
+from biomodels.core.ops.spans import Spans
+from biomodels.core.ops.splines import spline
+from biomodels.core.ops.statistics import (
+    count,
+    known,
+    largest,
+    mean,
+    median,
+    only,
+    quantile,
+    ratio,
+    smallest,
+    std,
+    total,
+)
 from biomodels.core.ops.tracing import tracing
 
 __all__ = [
@@ -52,25 +70,36 @@ __all__ = [
     "Array",
     "Resampler",
     "Scalars",
+    "Spans",
+    "argsort",
     "as_float",
     "atan2",
     "bridge",
     "constant",
+    "count",
     "fir",
     "following",
     "frames",
+    "in_parts",
     "is_traced",
+    "known",
+    "largest",
     "length",
     "matmul",
+    "mean",
+    "median",
     "namespace",
     "neighbours",
     "nonzero",
     "one_pole",
+    "only",
     "pad",
     "peaks",
     "power_spectrum",
     "previous",
     "put",
+    "quantile",
+    "ratio",
     "relu",
     "row_argmax",
     "row_count",
@@ -81,13 +110,18 @@ __all__ = [
     "running_min",
     "running_sum",
     "scan",
+    "searchsorted",
     "sigmoid",
+    "smallest",
     "softmax",
     "sort",
+    "spline",
+    "std",
     "take",
     "to_index",
     "to_seconds",
     "tops_median",
+    "total",
     "tracing",
     "windows",
 ]

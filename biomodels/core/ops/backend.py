@@ -2,7 +2,7 @@
 
 import importlib
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,8 +21,8 @@ def is_traced(x: Array) -> bool:
 
 
 def namespace(x: Array) -> Any:
-    """Give the Array API namespace of an array: NumPy or ndonnx."""
-    return x.__array_namespace__()
+    """Give the Array API namespace of an array, such as NumPy or ndonnx. A number gets NumPy."""
+    return np if isinstance(x, int | float) else x.__array_namespace__()
 
 
 def opset() -> Any:
@@ -55,7 +55,7 @@ def take(x: Array, indices: Array) -> Array:
     """Give ``x[indices]`` along the first axis, for indices of any shape."""
     if not is_traced(x):
         return x.take(indices, axis=0)
-    if x.ndim > 1:
+    if x.ndim > 1 or not indices.ndim:
         return _onnx("gather", x, indices, axis=0)
     # Gather copies single numbers one call at a time, which is several times slower.
     flat = _onnx("gather_elements", x, namespace(x).reshape(indices, (-1,)), axis=0)
@@ -137,6 +137,30 @@ def sort(x: Array) -> Array:
     # TopK divides by the number of rows, so there must be one.
     rows, count = pad(x, 0, 1, 0).unwrap_spox(), x.dynamic_shape[1:].unwrap_spox()
     return namespace(x).asarray(opset().top_k(rows, count, axis=1, largest=0)[0])[:-1, :]
+
+
+def argsort(x: Array) -> Array:
+    """Give the indices that sort a 1-D array without NaN. Equal values keep their order."""
+    if not is_traced(x):
+        return np.argsort(x, kind="stable")
+    xp = namespace(x)
+    # TopK needs a value.
+    values = pad(xp.astype(x, xp.float64), 0, 1, math.inf)
+    _, order = opset().top_k(values.unwrap_spox(), values.dynamic_shape.unwrap_spox(), largest=0)
+    return xp.asarray(order)[:-1]
+
+
+def searchsorted(edges: Array, x: Array, side: Literal["left", "right"] = "left") -> Array:
+    """Count the rising `edges` below each value, or with "right" up to it. None may be NaN."""
+    if not is_traced(edges):
+        return np.searchsorted(edges, x, side)
+    xp, flat = namespace(x), namespace(x).reshape(x, (-1,))
+    # Sorted together, the first of two equal values stays the first.
+    order = argsort(xp.concat([flat, edges] if side == "left" else [edges, flat], axis=0))
+    is_edge = order >= length(flat) if side == "left" else order < length(edges)
+    counts = put(order, order, xp.cumulative_sum(xp.astype(is_edge, xp.int64)))
+    counts = counts[: length(flat)] if side == "left" else counts[length(edges) :]
+    return _onnx("reshape", counts, x.dynamic_shape, allowzero=1)
 
 
 def relu(x: Array) -> Array:

@@ -1,0 +1,62 @@
+"""A recording inside a graph, which code can read in parts as it reads a `Recording`."""
+
+import math
+from typing import Any, NamedTuple
+
+from biomodels.core import ops
+from biomodels.core.ops import Array
+from biomodels.core.recording import Recording
+
+
+class TracedRecording(NamedTuple):
+    """A graph's signal, as it comes out of some filters.
+
+    Attributes
+    ----------
+    signal : array of shape (n_samples,) or (n_samples, n_leads)
+    fs : float
+    filters : tuple of transformers
+        They run on each part that is read, so that the whole never has a second copy.
+    """
+
+    signal: Array
+    fs: float
+    filters: tuple[Any, ...] = ()
+
+    @property
+    def n_samples(self) -> Array:
+        """Number of samples, gaps included."""
+        return ops.length(self.signal)
+
+    @property
+    def duration_s(self) -> Array:
+        """Length in seconds, gaps included."""
+        return ops.to_seconds(self.n_samples, self.fs)
+
+    def samples(self, start: Array, stop: Array) -> Array:
+        """Give the samples from index `start` up to `stop`, cut to those that exist."""
+        xp = ops.namespace(self.signal)
+        start, stop = xp.maximum(start, 0), xp.maximum(stop, 0)
+        if not self.filters:
+            return self.signal[start:stop, ...]
+        margin = math.ceil(sum(step._reach_s(self.fs) for step in self.filters) * self.fs)
+        first = xp.maximum(xp.minimum(start, self.n_samples) - margin, 0)
+        samples = self.signal[first : stop + margin, ...]
+        for step in self.filters:
+            samples = step._apply(samples, self.fs)
+        return samples[start - first : stop - first, ...]
+
+
+AnyRecording = Recording | TracedRecording
+
+
+def count_blocks(recording: AnyRecording, block_s: float) -> Array:
+    """Give the number of blocks of that length that cover a recording."""
+    xp = ops.namespace(recording.duration_s)
+    return xp.astype(xp.ceil(recording.duration_s / block_s), xp.int64)
+
+
+def index_at(recording: AnyRecording, time_s: Array) -> Array:
+    """Give the index of the last sample up to a time, or else 0."""
+    xp = ops.namespace(time_s)
+    return xp.astype(xp.maximum(time_s * recording.fs, 0.0), xp.int64)
