@@ -4,10 +4,12 @@ import os
 import re
 from pathlib import Path
 
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, MissingExtraError
 from biomodels.core.files import PathLike
 from biomodels.io.channels import usual_lead
 from biomodels.io.ecg import signal_tables
+from biomodels.io.ecg.biopac import is_biopac_text
+from biomodels.io.ecg.labchart import is_labchart_text
 from biomodels.io.ecg.wfdb_headers import header_of, record_files
 from biomodels.io.limits import local_file
 from biomodels.io.motion import imu_files
@@ -16,7 +18,7 @@ from biomodels.io.reading import READERS, identify
 from biomodels.io.tables.text import read_text
 
 _KIND_BY_ENDING = {ending: reader.kind for reader in READERS for ending in reader.endings}
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".sto", ".dat", ".asc")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".sto", ".dat", ".asc", ".parquet", ".pq")
 _HEAD_BYTES = 2**15
 # Columns that only labels, manifests and results have.
 _NO_SIGNAL = r"file(?:_?name)?|path|start(?:_s)?|onset|probability|\w+_on_s|\w+_deg"
@@ -58,19 +60,24 @@ def _parts(header: Path) -> list[Path]:
 
 def _is_kind(file: Path, kind: Kind) -> bool:
     ending = file.suffix.lower()
+    if ending == ".gz" and (inner := Path(file.stem).suffix.lower()) in _TABLES:
+        ending = inner
     if ending in _KIND_BY_ENDING:
         return _KIND_BY_ENDING[ending] == kind
     try:
         reader = identify(file)[1]
-        if ending in _TABLES and reader is signal_tables.READER:
+        if ending in _TABLES and reader in (signal_tables.READER, signal_tables.PARQUET):
             return kind != "audio" and kind in _table_kinds(file)
         return reader.distinctive and reader.kind == kind
-    except (InputError, OSError):
+    except (InputError, MissingExtraError, OSError):
         return ending in _TABLES and kind != "audio"
 
 
 def _table_kinds(file: Path) -> set[str]:
-    lines = [line for line in read_text(file, _HEAD_BYTES).decode().split("\n") if line]
+    text = read_text(file, _HEAD_BYTES)
+    if is_biopac_text(text) or is_labchart_text(text):
+        return {"ecg"}
+    lines = [line for line in text.decode().split("\n") if line]
     # An empty text file is Audacity's way to say that nothing was marked.
     if file.suffix == ".txt" and all(re.fullmatch(_AUDACITY_ROW, line) for line in lines):
         return set()

@@ -21,6 +21,9 @@ PARTIAL_FIX = "Copy or export it again, or set partial to read up to the cut."
 # Gaps take memory but no room in the file, so one wrong time could ask for any amount.
 _MAX_GAP_VALUES = 2**25
 _MAX_GAP_RATIO = 20
+# A packed file may grow this much, beyond a size that harms no machine.
+_MAX_INFLATION = 200
+_HARMLESS_BYTES = 2**26
 
 
 def local_file(path: PathLike) -> Path:
@@ -61,6 +64,20 @@ def check_gaps(path: Path, n_values: float, n_present: int) -> None:
         )
 
 
+def max_unpacked(path: Path) -> int:
+    """Give the number of bytes to which a compressed file may unpack."""
+    return _HARMLESS_BYTES + _MAX_INFLATION * path.stat().st_size
+
+
+def check_unpacked(path: Path, n_bytes: int) -> None:
+    """Refuse a compressed file that would fill the memory."""
+    if n_bytes > max_unpacked(path):
+        raise InputError(
+            f"{path} claims to unpack to over {_MAX_INFLATION} times its size, which signals "
+            "don't. If it is sound, save it uncompressed."
+        )
+
+
 def cut_off(path: Path, detail: str) -> InputError:
     """Give the error for a file that ends too soon."""
     return InputError(f"{path} is cut off or damaged: {detail}. Copy or export it again.")
@@ -94,7 +111,7 @@ def parsing(path: Path, kind: str, *, private: bool = False) -> Iterator[None]:
     """
     try:
         yield
-    except (InputError, MissingExtraError, PermissionError, FileNotFoundError):
+    except (InputError, MissingExtraError):
         raise
     except MemoryError:
         raise InputError(
@@ -102,6 +119,9 @@ def parsing(path: Path, kind: str, *, private: bool = False) -> Iterator[None]:
             "copy or export it again. If not, split it."
         ) from None
     except Exception as error:
+        # Not their subclasses: PyAV makes a PermissionError of a decoder's return code of -1.
+        if type(error) in (PermissionError, FileNotFoundError):
+            raise
         cause = "" if private else str(getattr(error, "error_string", error))
         # What a parser quotes is the file's content or its path.
         cause = re.sub(r"""(?<!\w)b?(['"]).*\1|\S*[/\\]\S*""", "...", " ".join(cause.split()))
@@ -116,7 +136,12 @@ def parsing(path: Path, kind: str, *, private: bool = False) -> Iterator[None]:
 def withheld_log(name: str) -> Iterator[list[logging.LogRecord]]:
     """Collect what a library logs, which may quote a patient's details, and pass none of it on."""
     records: list[logging.LogRecord] = []
-    logger, keep = logging.getLogger(name), records.append
+
+    def keep(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    logger = logging.getLogger(name)
     logger.addFilter(keep)
     try:
         yield records

@@ -12,7 +12,7 @@ Kind = Literal["ecg", "audio", "imu"]
 Read = Callable[[Path, Channel, float | None], Recording]
 
 # A format is recognised by this many of a file's first bytes.
-HEAD_BYTES = 256
+HEAD_BYTES = 512
 
 
 class Reader(NamedTuple):

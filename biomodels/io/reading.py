@@ -8,7 +8,18 @@ from biomodels.core.recording import Recording, check_rate, stack_leads
 from biomodels.io import units
 from biomodels.io.audio import files as sound_files
 from biomodels.io.channels import wants_all
-from biomodels.io.ecg import edf, npy, signal_tables, wfdb_headers, wfdb_records
+from biomodels.io.ecg import (
+    biopac,
+    edf,
+    hospital,
+    ishne,
+    matlab,
+    npy,
+    signal_tables,
+    wfdb_headers,
+    wfdb_records,
+    xdf,
+)
 from biomodels.io.limits import local_file, parsing
 from biomodels.io.reader import HEAD_BYTES, Reader
 from biomodels.io.tables.text import is_text
@@ -18,8 +29,14 @@ from biomodels.io.tables.timing import agreed_rate
 READERS = (
     edf.READER,
     wfdb_records.READER,
+    *hospital.READERS,
+    ishne.READER,
+    xdf.READER,
     npy.READER,
+    matlab.READER,
+    signal_tables.PARQUET,
     *sound_files.READERS,
+    biopac.READER,
     signal_tables.READER,
 )
 _LIKE_WFDB_SIGNALS = (signal_tables.READER, sound_files.FLAC)
@@ -39,9 +56,10 @@ def read(
     Parameters
     ----------
     path : path
-        WFDB (the header, a signal file or the bare name), EDF, BDF, Apple Watch CSV, OpenSignals,
-        npy, a table in text or xlsx, WAV, FLAC, Ogg, Opus or MP3. With the extra ``av``, also m4a
-        and webm.
+        WFDB (the header, a signal file or the bare name), EDF, BDF, ISHNE, MATLAB, npy, a table in
+        text, gzipped text or xlsx, WAV, FLAC, Ogg, Opus or MP3. With the extra ``formats``, also
+        GE MUSE, Philips, HL7 aECG, DICOM, SCP-ECG, BIOPAC, XDF and Parquet. With the extra ``av``,
+        also m4a and webm.
     channel : str or int, optional
         A name, or a position from 0 that doesn't count time columns. By default lead II, else the
         channel named ECG, else the first lead. The channels of a sound are mixed. ``"all"`` takes
@@ -51,9 +69,9 @@ def read(
     unit : str, optional
         Unit of the samples, such as ``"uV"``, for a file that has none. Nothing is converted.
     lazy : bool, default=False
-        Leave the samples of WFDB, EDF, BDF and sound in the file until a block is asked for.
+        Leave the samples of WFDB, EDF, BDF, ISHNE and sound in the file until they are asked for.
     partial : bool, default=False
-        Read a WFDB or EDF file that is cut short up to the cut, with a warning.
+        Read a WFDB, EDF, ISHNE or XDF file that is cut short up to the cut, with a warning.
 
     Returns
     -------

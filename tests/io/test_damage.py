@@ -1,15 +1,22 @@
 """Whatever the bytes, a reader gives a result or an InputError."""
 
 import contextlib
+import json
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 import biomodels as bm
+from tests.io import exports
 from tests.io.files import DIGITAL, chirp, write_edf, write_sound, write_wfdb
+from tests.io.mutations import PIECES, READERS
 from tests.io.test_imu import TRC, xsens_dot, xsens_mt
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:No label")
@@ -17,6 +24,8 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:No labe
 TEXTS = {
     "table.csv": "fs: 250\ntime;ECG\nms;mV\n" + "".join(f"{4 * k};0,{k}\n" for k in range(12)),
     "dates.csv": "t,II\n" + "".join(f"2024-01-02 10:00:00.{k:02},{k % 3}\n" for k in range(9)),
+    "biopac.txt": exports.biopac_text(exports.COUNTS[:12]),
+    "labchart.txt": "".join(exports.labchart_text(exports.COUNTS[:12], at_s) for at_s in (0, 1)),
     "mt.imu": xsens_mt(range(65533, 65540)),
     "dot.imu": xsens_dot(range(16, 24)),
     "walk.trc": TRC,
@@ -26,58 +35,46 @@ TEXTS = {
     "study.manifest": "file,subject,age\na.wav,007,61.5\nb.wav,8,\n",
 }
 SOUNDS = [f"a.{ending}" for ending in ("wav", "flac", "opus", "mp3", "m4a", "webm")]
-BINARY = ["rest.hea", "rest.dat", "packed.dat", "a.edf", "a.bdf", "a.npy", "a.xlsx", *SOUNDS]
-READERS = {
-    ".imu": lambda path: bm.io.read_imu({"thigh": path}),
-    ".trc": bm.io.read_markers,
-    ".mot": bm.io.read_angles,
-    ".labels": bm.io.read_labels,
-    ".manifest": bm.io.read_manifest,
-    ".npy": lambda path: bm.read(path, fs=250),
-}
-PIECES = [*'019-.,;:\t\n "#e/', "99999999999999999999", "1e308", "nan", "inf", "time", "µ", "\0"]
 pieces = st.sampled_from(PIECES).map(str.encode)
-edits = st.tuples(st.integers(0, 10**6), st.integers(0, 8), pieces | st.binary(max_size=4))
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("whole")
+def write_every_format(folder):
     for name, text in TEXTS.items():
-        (folder / name).write_text(text)
+        (folder / name).write_text(text, "utf-8")
     for name in SOUNDS:
         write_sound(folder / name, chirp(8000, 0.3), 8000)
+    for name, write in (exports.HOSPITAL | exports.OTHERS).items():
+        write(folder / name, exports.COUNTS[:20])
     write_wfdb(folder, fmt="212", digital=DIGITAL[:50])
     write_wfdb(folder, "packed", "516")
+    (folder / "day.hea").write_text("day/3 2 360 2101\nrest 50\n~ 50\npacked 2001\n")
     write_edf(folder / "a.edf")
     write_edf(folder / "a.bdf", bdf=True)
-    np.save(folder / "a.npy", DIGITAL[:9, 0])
-    pd.DataFrame({"t": [0, 0.01], "ecg": [1, 2]}).to_excel(folder / "a.xlsx")
-    return folder
+    np.save(folder / "a.npy", DIGITAL[:9])
+    table = pd.DataFrame({"t": np.arange(9) / 100, "ecg": DIGITAL[:9, 0]})
+    table.to_excel(folder / "a.xlsx")
+    table.to_csv(folder / "a.csv.gz", compression={"method": "gzip", "mtime": 0})
+    table.to_parquet(folder / "a.parquet")
+    variables = {"ecg": {"data": DIGITAL[:9], "leads": np.array(["I", "II"], object)}, "fs": 250}
+    savemat(folder / "a.mat", variables)
+    savemat(folder / "packed.mat", variables, do_compression=True)
+    savemat(folder / "old.mat", {"ecg": DIGITAL[:9, 0], "fs": 250}, format="4")
 
 
-def assert_result_or_refusal(path):
-    with contextlib.suppress(bm.InputError):
-        assert isinstance(READERS.get(path.suffix, bm.read)(path), bm.Recording | pd.DataFrame)
-
-
-@pytest.mark.parametrize("name", [*TEXTS, *BINARY])
-@given(st.lists(edits, max_size=4), st.booleans(), st.none() | st.floats(0, 1))
-def test_a_corrupted_or_cut_file(folder, name, changes, in_place, kept):
-    whole = (folder / name).read_bytes()
-    content = bytearray(whole)
-    for position, length, piece in changes:
-        at = position % (min(len(content), 1200) + 1)
-        content[at : at + (len(piece) if in_place else length)] = piece
-    (folder / name).write_bytes(content[: None if kept is None else int(kept * len(content))])
-    try:
-        assert_result_or_refusal(folder / name)
-    finally:
-        (folder / name).write_bytes(whole)
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the memory as Linux does")
+def test_corrupted_and_cut_files_under_a_cap_on_memory_and_time(tmp_path):
+    write_every_format(tmp_path)
+    run = [sys.executable, "-m", "tests.io.mutations", tmp_path, "30"]
+    lines = subprocess.check_output(run, cwd=Path(__file__).parents[2]).splitlines()
+    results = pd.DataFrame(map(json.loads, lines)).set_index("file")
+    assert len(results) == len(list(tmp_path.iterdir()))
+    assert set(results) - {"capped"} == {"intact", "read", "refused"}
+    assert (results["intact"] == "read").all()
 
 
 @pytest.mark.parametrize("ending", [".csv", ".hea", *READERS])
 @given(st.binary() | st.lists(pieces, min_size=8).map(b"".join))
-def test_any_bytes(folder, ending, content):
-    (folder / f"any{ending}").write_bytes(content)
-    assert_result_or_refusal(folder / f"any{ending}")
+def test_any_bytes(tmp_path_factory, ending, content):
+    (path := tmp_path_factory.getbasetemp() / f"any{ending}").write_bytes(content)
+    with contextlib.suppress(bm.InputError):
+        assert isinstance(READERS.get(ending, bm.read)(path), bm.Recording | pd.DataFrame)

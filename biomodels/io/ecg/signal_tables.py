@@ -1,4 +1,4 @@
-"""Signals in a table: plain text, xlsx, Apple Watch and OpenSignals."""
+"""Signals in a table: text, xlsx, Parquet, and the text that devices export."""
 
 import itertools
 import json
@@ -6,14 +6,19 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
 from biomodels.io import units
 from biomodels.io.channels import Channel, usual_lead
+from biomodels.io.ecg.biopac import biopac_sheet
+from biomodels.io.ecg.labchart import labchart_sheet
 from biomodels.io.ecg.leads import select
+from biomodels.io.foreign import refuse_markup
 from biomodels.io.limits import check_size, parsing
-from biomodels.io.reader import Reader
+from biomodels.io.reader import Reader, starts_with
+from biomodels.io.tables import parquet
 from biomodels.io.tables.layout import is_personal, stated_unit
 from biomodels.io.tables.sheets import Sheet, parse_sheet
 from biomodels.io.tables.text import read_text
@@ -24,7 +29,37 @@ _LONG_ROW = 64
 
 def read_table(path: Path, channel: Channel, fs: float | None) -> Recording:
     """Read columns of a table."""
-    return read_sheet(parse_sheet(path, _upright(read_text(path))), channel, fs)
+    return read_sheet(text_sheet(path, read_text(path)), channel, fs)
+
+
+def text_sheet(path: Path, text: bytes) -> Sheet:
+    """Parse a text as the export of a program that it is, or else as a plain table."""
+    refuse_markup(path, text)
+    # The Arduino's serial monitor can put the time and an arrow before each line.
+    if re.search(rb"(?m)^[\d:.]{12} -> ", text[:1024]):
+        text = text.replace(b" -> ", b",")
+    return (
+        biopac_sheet(path, text) or labchart_sheet(path, text) or parse_sheet(path, _upright(text))
+    )
+
+
+def read_parquet_table(path: Path, channel: Channel, fs: float | None) -> Recording:
+    """Read columns of a Parquet table, whose ``attrs`` may state the rate and the unit."""
+    table = parquet.read_parquet(path)
+    notes = [f"{key}: {value}" for key, value in table.attrs.items() if key in ("fs", "unit")]
+    names, stated, columns = [], [], {}
+    with parsing(path, "Parquet", private=True):
+        for k, (name, column) in enumerate(table.items()):
+            if is_time := column.dtype.kind in "mM":
+                column = (column - column.min()).dt.total_seconds()
+            elif column.dtype.kind not in "iuf":
+                column = column.astype("string")
+            elif not isinstance(column.dtype, np.dtype):
+                column = column.astype(np.float64)
+            columns[k] = column.set_axis(table.index + 1)
+            names.append("time" if is_time else str(name))
+            stated.append("s" if is_time else units.split_unit(str(name))[1])
+    return read_sheet(Sheet(path, notes, None, names, stated, pd.DataFrame(columns)), channel, fs)
 
 
 def read_sheet(sheet: Sheet, channel: Channel, fs: float | None) -> Recording:
@@ -106,5 +141,6 @@ def _name_opensignals(sheet: Sheet) -> dict[str, int]:
     return ports
 
 
+PARQUET = Reader("ecg", starts_with(parquet.SIGNATURE), read_parquet_table)
 # Text has no signature, so a table is whatever no other reader recognises.
 READER = Reader("ecg", lambda *_: True, read_table)

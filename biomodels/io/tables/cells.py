@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from biomodels.core.errors import InputError
 from biomodels.io.limits import parsing
 
+# An Arduino prints ! while a lead is loose.
 MISSING = frozenset(
     spell(word)
     for word in ("", "NaN", "-nan", "NA", "N/A", "#N/A", "<NA>", "NaT", "null", "none")
     for spell in (str, str.lower, str.upper, str.title)
-) | {"-", "--", "–", "—", ".", "?", "#VALUE!", "#DIV/0!", "#NUM!"}
+) | {"-", "--", "–", "—", ".", "?", "!", "#VALUE!", "#DIV/0!", "#NUM!"}
 
 _SPACES = "[ \u00a0\u202f'’]"
 _NUMBER = re.compile(

@@ -13,14 +13,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from biomodels.core.errors import InputError
-from biomodels.io.limits import cut_off, parsing
+from biomodels.io import units
+from biomodels.io.limits import check_size, cut_off, parsing
 from biomodels.io.tables import cells
-from biomodels.io.tables.layout import Layout, Rows, find_layout, is_filled
+from biomodels.io.tables.layout import Layout, Rows, find_layout, is_filled, is_personal
 from biomodels.io.tables.text import COMMENT, split
 
 _HEAD_BYTES = 2**19
 _HEAD_LINES = 1000
 _FOOTER_LINES = 10
+_TIME_SLACK = 1e-4
 _FULL_WIDTH = b"\xef\xbc"
 
 
@@ -36,6 +38,8 @@ class Sheet:
         For each column its name, or "", and its unit, or None.
     body : DataFrame
         Columns by position and rows by line number.
+    rate : float, optional
+        In Hz, where the format states it apart from the notes.
     """
 
     path: Path
@@ -44,6 +48,7 @@ class Sheet:
     names: list[str]
     units: list[str | None]
     body: pd.DataFrame
+    rate: float | None = None
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """Give a column as floats, with NaN for empty cells."""
@@ -79,6 +84,51 @@ def parse_sheet(path: Path, content: bytes) -> Sheet:
     return Sheet(path, layout.notes, rows.delimiter, layout.names, layout.units, body)
 
 
+def labelled_sheet(
+    path: Path,
+    rows: bytes,
+    lines_above: int,
+    names: list[str],
+    stated: list[str],
+    interval_s: float,
+    time_unit: str,
+) -> Sheet:
+    """Parse rows whose header a program's own reader has taken apart. Times may come first."""
+    rate = round(1 / interval_s, 9) if interval_s else 0.0
+    check_size(path, 1, rate, len(names))
+    sheet = parse_sheet(path, rows)
+    if sheet.notes:
+        raise InputError(f"{path}, line {lines_above + 1}: no row of samples follows the header.")
+    sheet.body.index += lines_above
+    width = 1 + max(filter(sheet.has_values, range(len(sheet.names))), default=0)
+    # The last channels may be empty.
+    first = max(width - len(names), 0)
+    if (
+        width <= len(names) < len(sheet.names)
+        and abs(_excess(sheet, 0, rate, time_unit)) < _TIME_SLACK
+    ):
+        first = 1
+    if first + len(names) > len(sheet.names):
+        raise cut_off(path, f"its header names {len(names)} channels, and its rows have fewer")
+    columns, names = list(range(first, first + len(names))), list(names)
+    labels = [unit or None for unit in stated]
+    # Times are written with too few digits to place samples by, unless rows are missing.
+    if (
+        first
+        and cells.is_number(sheet.body[first - 1])
+        and _excess(sheet, first - 1, rate, time_unit) > _TIME_SLACK
+    ):
+        columns, names, labels = [first - 1, *columns], ["time", *names], [time_unit, *labels]
+    body = sheet.body[columns].set_axis(range(len(columns)), axis=1)
+    return Sheet(path, [], sheet.delimiter, names, labels, body, rate)
+
+
+def _excess(sheet: Sheet, column: int, rate: float, unit: str) -> float:
+    """Give the share by which a column of times spans more than its rows do at this rate."""
+    time_s = sheet.numbers(column) * (units.seconds_per(unit) or np.nan)
+    return float((time_s[-1] - time_s[0]) * rate + 1) / len(time_s) - 1
+
+
 def _head(content: bytes) -> list[str]:
     """Give the first lines, and more of them if the table starts with a long gap."""
     lines = content[:_HEAD_BYTES].decode(errors="ignore").split("\n")
@@ -106,6 +156,7 @@ def _body(path: Path, text: bytes, layout: Layout) -> pd.DataFrame:
     if text.count(b"\n") * width > 2**20 + 16 * len(text):
         raise InputError(f"{path} has {width} columns that its rows don't fill. Check its header.")
     text, remarks = _without_remarks(text, layout.notes)
+    _check_one_person(path, text, layout)
     with warnings.catch_warnings(action="ignore"):
         body = pd.read_csv(
             io.BytesIO(text),
@@ -136,6 +187,17 @@ def _body(path: Path, text: bytes, layout: Layout) -> pd.DataFrame:
         body = body.drop(index=blank)
     padding = itertools.takewhile(lambda k: not lines[k].strip(b" \t,;|"), body.index[:0:-1])
     return body.iloc[: len(body) - len(list(padding))]
+
+
+def _check_one_person(path: Path, text: bytes, layout: Layout) -> None:
+    """Refuse a second header with a person's details, which an error about cells would quote."""
+    for note in filter(is_personal, layout.notes):
+        key = re.split(r"(?<=\w)[:=,;|\t]", note)[0].encode()
+        if (at := text.find(b"\n" + key)) >= 0:
+            line = layout.first_line + text.count(b"\n", 0, at) + 2
+            raise InputError(
+                f"{path}, line {line}: another recording starts. Split the file there."
+            )
 
 
 def _without_remarks(text: bytes, notes: list[str]) -> tuple[bytes, list[int]]:

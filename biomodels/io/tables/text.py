@@ -1,7 +1,8 @@
-"""Any text file or workbook as UTF-8 lines."""
+"""Any text file, gzipped or not, workbook or Parquet table as UTF-8 lines."""
 
 import codecs
 import csv
+import gzip
 import io
 import itertools
 import re
@@ -9,8 +10,9 @@ import warnings
 import zipfile
 from pathlib import Path
 
-from biomodels.core.errors import InputError
-from biomodels.io.limits import MAX_CHANNELS, parsing
+from biomodels.io import foreign
+from biomodels.io.limits import MAX_CHANNELS, check_unpacked, check_xml, max_unpacked, parsing
+from biomodels.io.tables import parquet
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -21,7 +23,8 @@ _MARKS = {
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp1252"]
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _MAX_ROWS = 2**20
-_MAX_INFLATION = 200
+_HEAD_ROWS = 100
+_GZIP = b"\x1f\x8b"
 
 COMMENT = re.compile(r'\s*"?(?:#(?!N/A|[A-Z/0]+[!?])|//|%)+\s*')
 
@@ -32,17 +35,25 @@ def read_text(path: Path, limit: int = -1) -> bytes:
         content = file.read(limit)
     if content.startswith(b"PK\3\4"):
         with parsing(path, "an xlsx workbook"):
-            return _workbook(path, _MAX_ROWS if limit < 0 else 100).encode()
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or encrypted Office file. Save it as xlsx or CSV.")
+            return _workbook(path, _MAX_ROWS if limit < 0 else _HEAD_ROWS).encode()
+    if re.match(parquet.SIGNATURE, content):
+        table = parquet.read_parquet(path, None if limit < 0 else _HEAD_ROWS)
+        return table.to_csv(sep="\t", index=False, lineterminator="\n").encode()
+    if is_packed := content.startswith(_GZIP):
+        with parsing(path, "gzip"), gzip.open(path) as packed:
+            blocks = iter(lambda: packed.read(2**20 if limit < 0 else limit), b"")
+            content = b"".join(
+                itertools.islice(blocks, (max_unpacked(path) >> 20) + 1 if limit < 0 else 1)
+            )
+        check_unpacked(path, len(content))
+    foreign.refuse_foreign(path, content[:512])
     if encoding := _wide_encoding(content):
         content = content.decode(encoding, errors="replace").encode()
     content = content.rstrip(b"\0\x1a")
     if _CONTROL.search(content, 0, 2**16) or b"\0" in content:
-        raise InputError(
-            f"{path} is in no format that can be read here, or is damaged. Give WFDB, EDF, BDF, "
-            "audio, npy or xlsx, or a table as text."
-        )
+        if is_packed:
+            raise foreign.unreadable(path, "a gzipped binary file", "Unpack it first.")
+        raise foreign.unknown_binary(path)
     if not content.isascii():
         content = _to_utf8(content.replace(codecs.BOM_UTF8, b""), whole=limit < 0)
     if b"\r" in content:
@@ -114,11 +125,12 @@ def _workbook(path: Path, max_rows: int) -> str:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"{path} is a zip archive and no xlsx workbook. Unpack it first.")
-    if size > 2**20 + _MAX_INFLATION * path.stat().st_size:
-        raise InputError(f"{path} claims to unpack to {size} bytes. Save the table as CSV.")
+            raise foreign.other_archive(path, archive.namelist())
+        check_unpacked(path, sum(member.file_size for member in archive.infolist()))
+        for name in archive.namelist():
+            if name.endswith((".xml", ".rels")):
+                check_xml(path, archive.read(name))
     sheets = []
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:

@@ -88,7 +88,7 @@ def find_timing(sheet: Sheet, fs: float | None) -> Timing:
     clock = next(filter(sheet.has_values, times + counters), None)
     if clock is not None and sheet.body[clock].hasnans:
         sheet.body = sheet.body.dropna(how="all")
-    stated = stated_rate(sheet)
+    stated = sheet.rate or stated_rate(sheet)
     check_size(sheet.path, 1, stated or 1)
     fit, problem = None, f"{sheet.path} states no sampling rate and has no time column"
     for column in (k for k in times if sheet.has_values(k) and not cells.is_date(sheet.body[k])):
