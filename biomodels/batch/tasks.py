@@ -58,8 +58,11 @@ class SignalTask(Task):
 
     channel: str | int | None = None
     unit: str | None = None
+    partial: bool = False
 
     def _find(self, source: Input) -> tuple[Recording, pd.DataFrame, Summary]:
-        recording = io.read(source.path, self.channel, fs=self.fs, unit=self.unit, lazy=True)
+        recording = io.read(
+            source.path, self.channel, fs=self.fs, unit=self.unit, lazy=True, partial=self.partial
+        )
         about = {"channel": " + ".join(recording.channels), "fs": recording.fs}
         return recording, self.model.predict([recording])[0], about

@@ -17,6 +17,9 @@ def ecg(
     unit: Annotated[str | None, Option(help="Such as uV, for files that don't state it.")] = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
+    partial: Annotated[
+        bool, Option("--partial", help="Read a file that is cut short up to the cut.")
+    ] = False,
 ) -> None:
     """Find, label and measure the heartbeats in ECG files."""
     from biomodels.batch.ecg_task import ECGTask
@@ -29,5 +32,6 @@ def ecg(
         channel=options.channel_of(channel),
         fs=fs,
         unit=unit,
+        partial=partial,
     )
     run_and_print(task, files, out, as_json, jobs, scheduler)

@@ -1,5 +1,6 @@
 """Showing a batch's progress and results in a terminal."""
 
+import re
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -45,7 +46,8 @@ def run_and_print(
             rows.append(row)
             for note in ("warning", "error"):
                 if note in row:
-                    print(_plain(f"{note}: {row['file']}: {row[note]}"), file=sys.stderr)
+                    text = _without_path(row[note], Path(row["file"]).absolute())
+                    print(_plain(f"{note}: {row['file']}: {text}"), file=sys.stderr)
             if as_json:
                 print(to_json(row), flush=True)
             elif "error" not in row:
@@ -56,6 +58,15 @@ def run_and_print(
             print(_plain(f"Tables and reports: {out / 'index.html'}"))
     if any("error" in row for row in rows):
         raise typer.Exit(1)
+
+
+def _without_path(message: str, path: Path) -> str:
+    """Take a file's path out of a message that is printed after it."""
+    # A WFDB record is named by its header, whichever way the user gave it.
+    for spelling in (f"{path}.hea", f"{path.parent / path.stem}.hea", str(path)):
+        own = re.escape(spelling) + r"(?![\w/]|\.\w)"
+        message = re.sub(own, "the file", re.sub(rf"^{own}[:,] |: {own}$", "", message))
+    return message
 
 
 def _in_full(row: Summary) -> str:

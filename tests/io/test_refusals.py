@@ -78,3 +78,18 @@ def test_a_workbook_with_entities_is_refused(tmp_path):
         archive.writestr("xl/more.xml", '<!DOCTYPE a [<!ENTITY e "b">]><a>&e;</a>')
     with pytest.raises(bm.InputError, match="declares XML entities"):
         bm.read(path, fs=250)
+
+
+def test_the_command_names_a_path_once_and_reads_a_cut_file_on_request(files, command):
+    (files / "scan.pdf").write_bytes(INTACT["a PDF document"])
+    (files / "odd.csv").write_text(ROWS.replace("0.1,4.5", "0.1,x"))
+    (files / "100.dat").write_bytes((files / "100.dat").read_bytes()[:15_000])
+    _, _, errors = command("ecg scan.pdf odd.csv absent.edf 100 --model beats")
+    assert [error.partition(". ")[0].partition(": it")[0] for error in errors] == [
+        "error: scan.pdf: the file seems to be a PDF document, which can't be read here",
+        "error: odd.csv: line 26: 'x' isn't a number",
+        "error: absent.edf: There is no such file",
+        "error: 100: the file is cut off",
+    ]
+    code, _, (warning,) = command("ecg 100.dat --partial --model beats")
+    assert (code, warning.endswith("It is read up to the cut.")) == (0, True)
