@@ -13,7 +13,10 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import Estimator, EventEstimator
+from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, as_recordings
+from biomodels.core.tables import Columns
+from biomodels.core.traced_recording import AnyRecording
 from biomodels.core.weights import shipped_model
 
 
@@ -38,6 +41,13 @@ class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
     @abstractmethod
     def _summarize(self, recording: Recording, events: pd.DataFrame) -> dict[str, Any]:
         """Give at least the figures in `_names`."""
+
+    def _figures(self, recording: AnyRecording, events: Columns) -> dict[str, Array]:
+        """Give the figures that are written over the array operations, and so can be exported.
+
+        Each is a scalar, with NaN where it is withheld.
+        """
+        return {}
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the input. Nothing is learned: the model is used as it is."""
@@ -90,9 +100,11 @@ class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
 
 
 def kind_of(model: Any) -> str | None:
-    """Tell what an event estimator listens to, also at the end of a Pipeline. Else give None."""
+    """Tell what an event estimator listens to, also in a Pipeline or a search. Else give None."""
     if isinstance(model, FrozenEstimator):
         return kind_of(model.estimator)
+    if hasattr(model, "best_estimator_"):
+        return kind_of(model.best_estimator_)
     if hasattr(model, "steps"):
         return kind_of(model.steps[-1][1])
     return model._kind if isinstance(model, EventEstimator) else None

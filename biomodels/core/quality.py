@@ -1,57 +1,89 @@
 """Stretches of a recording that hold no signal, and the time that is left."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from biomodels.core import ops
+from biomodels.core.ops import Array, Spans
 from biomodels.core.recording import Recording
+from biomodels.core.tables import Columns
+from biomodels.core.traced_recording import AnyRecording
+
+# The times in seconds that are unusable for each reason, from NumPy or traced.
+Stretches = dict[str, Spans]
 
 _BLOCK = 2**20
 
 
 def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Give the first index and the one past the last of each true run, as rows."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return np.column_stack(Spans.of_runs(mask))
 
 
 def merge(spans: NDArray[Any]) -> NDArray[Any]:
     """Join (start, end) rows that touch or overlap."""
-    if not len(spans):
-        return spans
-    spans = spans[np.argsort(spans[:, 0])]
-    ends = np.maximum.accumulate(spans[:, 1])
-    opens = np.r_[True, spans[1:, 0] > ends[:-1]]
-    return np.column_stack([spans[opens, 0], ends[np.r_[opens[1:], True]]])
+    return np.column_stack(Spans.union(Spans(*spans.T))) if len(spans) else spans
 
 
-def stretch_table(spans_s: dict[str, NDArray[Any]]) -> pd.DataFrame:
-    """Give ``start_s``, ``end_s`` and ``reason``, in order, from (start, end) rows per reason."""
-    table = pd.DataFrame(np.concatenate(list(spans_s.values())), columns=["start_s", "end_s"])
-    reasons = np.repeat(list(spans_s), [len(spans) for spans in spans_s.values()])
-    table["reason"] = pd.Series(reasons, dtype=str)
-    return table.sort_values("start_s", ignore_index=True)
+def stretch_table(spans_s: Mapping[str, Spans | NDArray[Any]]) -> pd.DataFrame:
+    """Give ``start_s``, ``end_s`` and ``reason`` in order, from spans or their rows per reason."""
+    rows = [np.column_stack(one) if isinstance(one, Spans) else one for one in spans_s.values()]
+    table = pd.DataFrame(np.concatenate(rows), columns=["start_s", "end_s"])
+    table["reason"] = pd.Series(np.repeat(list(spans_s), list(map(len, rows))), dtype=str)
+    return table.sort_values("start_s", ignore_index=True, kind="stable")
+
+
+def spans_of(table: pd.DataFrame) -> Spans:
+    """Give the union of a table's stretches."""
+    return Spans.union(Spans(*table[["start_s", "end_s"]].to_numpy(float).T))
+
+
+def stretches_of(table: pd.DataFrame) -> Stretches:
+    """Give a table's stretches by reason, with "" for those that have none."""
+    reasons = table.reindex(columns=["reason"])["reason"].to_numpy(object, na_value="")
+    return {reason: spans_of(table[reasons == reason]) for reason in dict.fromkeys(reasons)}
 
 
 def dead_stretches(recording: Recording, flat_s: float) -> pd.DataFrame:
     """List each ``"gap"``, and each ``"flat"`` line of at least `flat_s` seconds."""
-    shortest = flat_s * recording.fs
-    gaps, repeats, previous = [], [], np.nan
-    for number, block in enumerate(recording.blocks(_BLOCK)):
-        finite = np.isfinite(block)
-        gaps.append(runs(~finite) + number * _BLOCK)
-        same = runs(np.r_[block[0] == previous, block[1:] == block[:-1]] & finite)
-        may_go_on = (same[:, 0] == 0) | (same[:, 1] == len(block))
-        repeats.append(
-            same[may_go_on | (same[:, 1] - same[:, 0] + 1 >= shortest)] + number * _BLOCK
-        )
-        previous = block[-1]
-    flats = merge(np.concatenate(repeats)) - [1, 0]
-    flats = flats[flats[:, 1] - flats[:, 0] >= min(shortest, recording.n_samples)]
-    return stretch_table(
-        {"gap": merge(np.concatenate(gaps)) / recording.fs, "flat": flats / recording.fs}
+    return stretch_table(dead_spans(recording, flat_s))
+
+
+def dead_spans(recording: AnyRecording, flat_s: float) -> Stretches:
+    """Give the stretches of `dead_stretches` by reason."""
+    xp, shortest = (
+        ops.namespace(recording.n_samples),
+        math.ceil(min(flat_s * recording.fs, ops.FAR)),
     )
+    found = ops.in_parts(_dead_block, (recording.n_samples - 1) // _BLOCK + 1, recording, shortest)
+    gaps, pairs = (
+        Spans.union(Spans(found[f"{x}_start"], found[f"{x}_end"])) for x in ("gap", "pair")
+    )
+    flats = Spans(pairs.start, pairs.end + 1)
+    flats = flats.where(flats.lengths >= xp.minimum(recording.n_samples, shortest))
+    return {"gap": gaps.in_seconds(recording.fs), "flat": flats.in_seconds(recording.fs)}
+
+
+def _dead_block(k: Array, recording: AnyRecording, shortest: int) -> Columns:
+    """Give a block's gaps, and its runs of equal pairs that are long or may go on in another."""
+    block = recording.samples(k * _BLOCK, (k + 1) * _BLOCK + 1)
+    finite = ops.namespace(block).isfinite(block)
+    pairs = Spans.of_runs((block[1:] == block[:-1]) & finite[1:])
+    may_go_on = (pairs.start == 0) | (pairs.end == ops.length(block) - 1)
+    found = {
+        "gap": Spans.of_runs(~finite),
+        "pair": pairs.where(may_go_on | (pairs.lengths + 1 >= shortest)),
+    }
+    return {
+        f"{name}_{side}": values
+        for name, spans in found.items()
+        for side, values in spans.shifted(k * _BLOCK)._asdict().items()
+    }
 
 
 def usable_s(stretches: pd.DataFrame, start_s: ArrayLike, end_s: ArrayLike) -> NDArray[np.float64]:
@@ -62,15 +94,7 @@ def usable_s(stretches: pd.DataFrame, start_s: ArrayLike, end_s: ArrayLike) -> N
 
 def lost_s(stretches: pd.DataFrame, start_s: ArrayLike, end_s: ArrayLike) -> NDArray[np.float64]:
     """Give the time from each `start_s` to its `end_s` that lies in one of the stretches."""
-    spans = merge(np.vstack([[-1.0, -1.0], stretches[["start_s", "end_s"]].to_numpy(float)]))
-    lost_by_end = np.cumsum(spans[:, 1] - spans[:, 0])
-
-    def lost_by(time_s: ArrayLike) -> NDArray[np.float64]:
-        times = np.maximum(np.asarray(time_s, float), -1)
-        last = np.searchsorted(spans[:, 0], times, side="right") - 1
-        return lost_by_end[last] - np.maximum(spans[last, 1] - times, 0)
-
-    return lost_by(end_s) - lost_by(start_s)
+    return spans_of(stretches).covered(np.asarray(start_s, float), np.asarray(end_s, float))
 
 
 def clock(time_s: float) -> str:

@@ -56,7 +56,8 @@ def count_blocks(recording: AnyRecording, block_s: float) -> Array:
     return xp.astype(xp.ceil(recording.duration_s / block_s), xp.int64)
 
 
-def index_at(recording: AnyRecording, time_s: Array) -> Array:
-    """Give the index of the last sample up to a time, or else 0."""
-    xp = ops.namespace(time_s)
-    return xp.astype(xp.maximum(time_s * recording.fs, 0.0), xp.int64)
+def samples_between(recording: AnyRecording, start_s: Array, end_s: Array) -> tuple[Array, Array]:
+    """Give the samples that exist between two times, and the index of the first."""
+    xp = ops.namespace(start_s)
+    first, stop = (xp.astype(xp.maximum(s * recording.fs, 0.0), xp.int64) for s in (start_s, end_s))
+    return recording.samples(first, stop), first

@@ -1,10 +1,15 @@
 """The intervals of each beat."""
 
+import math
+
+import numpy as np
 import pandas as pd
 
-from biomodels.core.quality import lost_s
+from biomodels.core import ops
+from biomodels.core.ops import Array, Spans
+from biomodels.core.quality import spans_of
 from biomodels.core.recording import Recording
-from biomodels.core.tables import WAVE_COLUMNS
+from biomodels.core.tables import WAVE_COLUMNS, Columns
 from biomodels.ecg.quality import unusable_stretches
 
 # QT is corrected by this power of RR in seconds.
@@ -12,6 +17,9 @@ QTC_POWERS = {"qtc_bazett_ms": 1 / 2, "qtc_fridericia_ms": 1 / 3}
 
 # Without labels, a beat is taken as ectopic if its interval is under this share of the usual one.
 _PREMATURE = 0.8
+
+# The usual interval is the median of this many on each side, and the one between.
+_USUAL_REACH = 5
 
 # A beat lies in a stretch if any time this near it does.
 _MOMENT_S = 1e-4
@@ -46,44 +54,64 @@ def beat_intervals(recording: Recording, beats: pd.DataFrame) -> pd.DataFrame:
 
 def intervals_of(beats: pd.DataFrame, unusable: pd.DataFrame) -> pd.DataFrame:
     """Give the table of `beat_intervals`, with the unusable stretches at hand."""
-    marks_ms = 1000 * beats.reindex(columns=WAVE_COLUMNS).astype(float)
-    if "usable" in beats:
-        marks_ms = marks_ms.where(is_usable(beats, unusable), axis=0)
-    rr_ms, qt_ms = rr_ms_of(beats, unusable), marks_ms["t_off_s"] - marks_ms["qrs_on_s"]
-    intervals = {
-        "rr_ms": rr_ms,
-        "pr_ms": marks_ms["qrs_on_s"] - marks_ms["p_on_s"],
-        "qrs_ms": marks_ms["qrs_off_s"] - marks_ms["qrs_on_s"],
-        "qt_ms": qt_ms,
-        **{name: qt_ms / (rr_ms / 1000) ** power for name, power in QTC_POWERS.items()},
+    return pd.DataFrame(interval_columns(columns_of(beats), spans_of(unusable)), beats.index)
+
+
+def columns_of(beats: pd.DataFrame) -> Columns:
+    """Give the columns of a table that figures use, in the types that a model gives."""
+    types = dict.fromkeys(["time_s", *WAVE_COLUMNS, "af_probability"], float)
+    columns = {
+        name: beats[name].astype(kind).to_numpy() for name, kind in types.items() if name in beats
     }
-    return pd.DataFrame(intervals)
+    columns |= {name: beats[name].to_numpy(bool) for name in ("usable", "af") if name in beats}
+    if "label" in beats:
+        columns["label"] = beats["label"].to_numpy(object, na_value=np.nan)
+    return columns
 
 
-def rr_ms_of(beats: pd.DataFrame, unusable: pd.DataFrame, harmless_s: float = 0.0) -> pd.Series:
+def interval_columns(beats: Columns, lost: Spans) -> Columns:
+    """Give the columns of `beat_intervals`, from NumPy or traced."""
+    unmarked = math.nan * beats["time_s"]
+    usable = is_usable(beats, lost) if "usable" in beats else ops.known(beats["time_s"])
+
+    def between_ms(first: str, last: str) -> Array:
+        return ops.only(
+            1000 * beats.get(last, unmarked) - 1000 * beats.get(first, unmarked), usable
+        )
+
+    rr_ms, qt_ms = rr_ms_of(beats, lost), between_ms("qrs_on_s", "t_off_s")
+    rr_s = ops.only(rr_ms, rr_ms > 0) / 1000
+    return {
+        "rr_ms": rr_ms,
+        "pr_ms": between_ms("p_on_s", "qrs_on_s"),
+        "qrs_ms": between_ms("qrs_on_s", "qrs_off_s"),
+        "qt_ms": qt_ms,
+        **{name: qt_ms / rr_s**power for name, power in QTC_POWERS.items()},
+    }
+
+
+def rr_ms_of(beats: Columns, lost: Spans, harmless_s: float = 0.0) -> Array:
     """Give the interval from the beat before, if no more than `harmless_s` of it is unusable."""
-    time_s = beats["time_s"].astype(float)
-    whole = lost_s(unusable, time_s.shift(), time_s) <= harmless_s + 1e-9
-    if "usable" in beats:
-        usable = beats["usable"].astype(bool)
-        whole &= (usable & usable.shift(fill_value=False)).to_numpy()
-    return 1000 * time_s.diff().where(whole)
-
-
-def is_usable(beats: pd.DataFrame, unusable: pd.DataFrame) -> pd.Series:
-    """Tell which beats lie in no unusable stretch, and aren't doubted by their model."""
     time_s = beats["time_s"]
-    clear = pd.Series(lost_s(unusable, time_s - _MOMENT_S, time_s + _MOMENT_S) < 1e-9, beats.index)
-    return clear & beats["usable"].astype(bool) if "usable" in beats else clear
+    whole = lost.covered(ops.previous(time_s), time_s) <= harmless_s + 1e-9
+    if "usable" in beats:
+        whole = whole & beats["usable"] & ops.previous(beats["usable"], False)
+    return 1000 * ops.only(time_s - ops.previous(time_s, math.nan), whole)
 
 
-def is_normal(beats: pd.DataFrame, rr_ms: pd.Series) -> pd.Series:
+def is_usable(beats: Columns, lost: Spans) -> Array:
+    """Tell which beats lie in no unusable stretch, and aren't doubted by their model."""
+    clear = lost.covered(beats["time_s"] - _MOMENT_S, beats["time_s"] + _MOMENT_S) < 1e-9
+    return clear & beats.get("usable", True)
+
+
+def is_normal(beats: Columns, rr_ms: Array) -> Array:
     """Tell which beats are normal: by label, or else by not being premature."""
     if "label" in beats:
         return beats["label"] == "normal"
     return ~(rr_ms < _PREMATURE * usual_rr_ms(rr_ms))
 
 
-def usual_rr_ms(rr_ms: pd.Series) -> pd.Series:
-    """Give the median of the 11 intervals around each."""
-    return rr_ms.rolling(11, center=True, min_periods=1).median()
+def usual_rr_ms(rr_ms: Array) -> Array:
+    """Give the median of the intervals around each."""
+    return ops.running_median(rr_ms, _USUAL_REACH)

@@ -10,28 +10,22 @@ import pandas as pd
 
 from biomodels.core.errors import InputError
 from biomodels.core.features import RecordingFeatures
+from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
-from biomodels.ecg.figures import conduction, ectopy, fibrillation, rate, trust, variability
-from biomodels.ecg.figures.evidence import Evidence, Figures, Withheld, withheld
-from biomodels.ecg.quality import unusable_stretches
+from biomodels.core.tables import Columns
+from biomodels.core.traced_recording import AnyRecording
+from biomodels.ecg.figures import fibrillation, groups, trust
+from biomodels.ecg.figures.basis import Basis
+from biomodels.ecg.figures.evidence import Evidence
+from biomodels.ecg.figures.figure import first_reason
+from biomodels.ecg.quality import unusable_spans, unusable_stretches
 
 DEFAULT_FIGURES = (
     *("heart_rate_bpm", "rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms"),
     *("ectopic_percent", "ventricular_percent", "supraventricular_percent"),
     *("sdnn_ms", "rmssd_ms", "pnn50_percent"),
 )
-
-# Each group's names, and the function that gives them.
-_GROUPS = {
-    rate.RATE: rate.rate_figures,
-    rate.PAUSES: rate.pause_figures,
-    fibrillation.FIBRILLATION: fibrillation.fibrillation_figures,
-    ectopy.ECTOPY: ectopy.ectopy_figures,
-    conduction.CONDUCTION: conduction.conduction_figures,
-    variability.VARIABILITY: variability.variability_figures,
-}
-_MEASURED = tuple(name for names in _GROUPS for name in names)
-ALL_FIGURES = tuple(dict.fromkeys([*DEFAULT_FIGURES, "usable_percent", "usable_beats", *_MEASURED]))
+ALL_FIGURES = tuple(dict.fromkeys([*DEFAULT_FIGURES, *groups.NAMES]))
 
 
 def summarize(
@@ -67,24 +61,26 @@ def summarize(
     (100.0, nan, 'atrial fibrillation has no P waves')
     """
     evidence = _evidence(recording, beats, unusable)
-    figures: Figures = {
-        "usable_percent": 100 * evidence.usable_s / recording.duration_s,
-        "usable_beats": int(evidence.usable.sum()),
+    # A figure is computed also where a doubt then withholds it.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        figures = groups.figures_of(evidence.basis)
+    reasons = {
+        name: why for name, figure in figures.items() if (why := first_reason(figure.doubts))
     }
+    given = {name: figure for name, figure in figures.items() if name not in reasons}
+
     if reason := trust.refusal(evidence):
-        figures |= withheld(_MEASURED, reason)
         warnings.warn(f"No figures are given, since {reason}.", stacklevel=2)
-    else:
-        for names, measure in _GROUPS.items():
-            found = measure(evidence)
-            figures |= {name: found[name] for name in names}
+    for text in {f.warning.reason for f in given.values() if f.warning and f.warning.holds}:
+        warnings.warn(text, stacklevel=2)
     trust.warn_of_unreadable_time(evidence)
     return {
         "duration_s": recording.duration_s,
-        "usable_s": evidence.usable_s,
+        "usable_s": float(evidence.basis.usable_s),
         "beats": len(beats),
-        **{name: _number(value) for name, value in figures.items()},
-        "withheld": {name: v.reason for name, v in figures.items() if isinstance(v, Withheld)},
+        **dict.fromkeys(figures, math.nan),
+        **{name: np.asarray(figure.value).item() for name, figure in given.items()},
+        "withheld": reasons,
     }
 
 
@@ -118,12 +114,6 @@ def af_episodes(
 def _evidence(recording: Recording, beats: pd.DataFrame, unusable: pd.DataFrame | None) -> Evidence:
     stretches = unusable_stretches(recording, beats) if unusable is None else unusable
     return Evidence(beats.sort_values("time_s"), stretches, recording.duration_s)
-
-
-def _number(value: float | Withheld) -> float:
-    if isinstance(value, Withheld):
-        return math.nan
-    return value if isinstance(value, int) else float(value)
 
 
 class ECGFeatures(RecordingFeatures):
@@ -185,3 +175,8 @@ class ECGFeatures(RecordingFeatures):
 
     def _summarize(self, recording: Recording, events: pd.DataFrame) -> dict[str, Any]:
         return summarize(recording, events)
+
+    def _figures(self, recording: AnyRecording, events: Columns) -> dict[str, Array]:
+        basis = Basis(events, unusable_spans(recording, events), recording.duration_s)
+        figures = groups.figures_of(basis, self._names)
+        return {name: figures[name].number(basis.xp) for name in self._names if name in figures}

@@ -1,14 +1,14 @@
 """Fixed rules for noise, for the models that pass no verdict on their own beats."""
 
-from typing import Any
+import math
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from biomodels.core import ops
-from biomodels.core.quality import lost_s, stretch_table
-from biomodels.core.recording import Recording
+from biomodels.core.ops import Array, Spans
+from biomodels.core.quality import Stretches
+from biomodels.core.tables import Columns
+from biomodels.core.traced_recording import AnyRecording, count_blocks, samples_between
 from biomodels.ecg.verdicts import AFTER_S, BEFORE_S, NO_BEATS_S
 
 _BLOCK_S = 300.0
@@ -29,91 +29,94 @@ _LOUD = 0.15
 _GLIDING = 0.01
 
 
-def ruled_stretches(
-    recording: Recording, time_s: NDArray[np.float64], dead: pd.DataFrame
-) -> pd.DataFrame:
-    """List the stretches of ``"noise"`` and of ``"no beats"`` that `dead` doesn't explain."""
-    blocks = [
-        _measure(recording, start_s, time_s)
-        for start_s in np.arange(0, recording.duration_s, _BLOCK_S)
-    ]
-    activity, height = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    return _beatless(time_s[: len(height)], height, activity, dead, recording.duration_s)
+def ruled_stretches(recording: AnyRecording, time_s: Array, dead: Spans) -> Stretches:
+    """Give the stretches of ``"noise"`` and of ``"no beats"`` that `dead` doesn't explain."""
+    measured = ops.in_parts(_measure, count_blocks(recording, _BLOCK_S), recording, time_s)
+    return _beatless(time_s[: ops.length(measured["height"])], measured, dead, recording.duration_s)
 
 
-def _measure(
-    recording: Recording, start_s: float, time_s: NDArray[np.float64]
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Give a block's activity, and each beat's steepest slope.
+def _measure(k: Array, recording: AnyRecording, time_s: Array) -> Columns:
+    """Give a block's activity, and each beat's steepest slope as ``height``.
 
-    The activity is the mean slope of the signal and of its baseline, per bin. A beat that isn't
-    believed gets NaN.
+    The activity is the mean ``slope`` of the signal and the ``drift`` of its baseline, per bin. A
+    beat that isn't believed gets NaN.
     """
-    fs, end_s = recording.fs, min(start_s + _BLOCK_S, recording.duration_s)
-    first = max(0, int((start_s - _OVERLAP_S) * fs))
-    samples = recording.samples(first, int((end_s + _OVERLAP_S) * fs)).astype(np.float32)
-    filled, _ = ops.bridge(samples, round(fs))
+    xp, fs, start_s = ops.namespace(time_s), recording.fs, k * _BLOCK_S
+    end_s = xp.minimum(start_s + _BLOCK_S, recording.duration_s)
+    samples, first = samples_between(recording, start_s - _OVERLAP_S, end_s + _OVERLAP_S)
+    filled, _ = ops.bridge(ops.as_float(samples), round(fs))
 
-    resample = ops.Resampler(fs, _RATE_HZ)
-    x = resample(filled - np.median(filled[::16]))
+    resample, first_s = ops.Resampler(fs, _RATE_HZ), ops.to_seconds(first, fs)
+    x = resample(filled - ops.median(filled[::16]))
     wave = ops.running_mean(x, 1, 1) - ops.running_mean(x, 12, 12)
-    slope = np.abs(np.diff(wave, prepend=wave[0]))
+    slope = xp.abs(wave - ops.previous(wave, None))
+    baseline = ops.running_mean(ops.pad(x, 0, 1), 50, 50)
+    rise = baseline[1:] - baseline[:-1]
 
-    def index(at_s: NDArray[Any]) -> NDArray[Any]:
-        return np.clip(ops.to_index(at_s - first / fs, resample.fs), 0, len(x) - 1)
+    def index(at_s: Array) -> Array:
+        at = ops.to_index(at_s - first_s, resample.fs)
+        return xp.minimum(xp.maximum(at, 0), ops.length(x) - 1)
 
-    bins_s = start_s + _BIN_S * (np.arange(round((end_s - start_s) / _BIN_S)) + 0.5)
-    drift = np.abs(np.gradient(ops.running_mean(ops.pad(x, 0, 1), 50, 50)))[:-1]
-    activity = np.column_stack([ops.running_mean(slope, 5, 4), drift])[index(bins_s)]
-    near = time_s[(time_s >= first / fs) & (time_s < end_s + _OVERLAP_S)]
+    n_bins = xp.astype(xp.round((end_s - start_s) / _BIN_S), xp.int64)
+    bins = index(start_s + _BIN_S * (xp.arange(n_bins, dtype=xp.int64) + 0.5))
+    near = ops.take(time_s, ops.nonzero((time_s >= first_s) & (time_s < end_s + _OVERLAP_S)))
     height = _believed_heights(wave, slope, index(near))
-    return activity, height[(near >= start_s) & (near < end_s)]
+    return {
+        "slope": ops.take(ops.running_mean(slope, 5, 4), bins),
+        "drift": ops.take(xp.abs(rise + ops.previous(rise, None)) / 2, bins),
+        "height": ops.take(height, ops.nonzero((near >= start_s) & (near < end_s))),
+    }
 
 
-def _believed_heights(wave: NDArray[Any], slope: NDArray[Any], at: NDArray[Any]) -> NDArray[Any]:
-    around = ops.windows(ops.pad(slope, 50, 50), at, 101)
-    height = around[:, 42:59].max(axis=1)
-    believed = height > _CONTRAST * np.sort(around, axis=1)[:, 50]
+def _believed_heights(wave: Array, slope: Array, at: Array) -> Array:
+    xp, around = ops.namespace(wave), ops.windows(ops.pad(slope, 50, 50), at, 101)
+    height = ops.sort(around[:, 42:59])[:, -1]
+    believed = height > _CONTRAST * ops.sort(around)[:, 50]
 
-    shapes = ops.windows(ops.pad(wave, 25, 25, 0), at, 51).astype(float)
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + np.finfo(np.float32).tiny
+    shapes = xp.astype(ops.windows(ops.pad(wave, 25, 25, 0), at, 51), xp.float64)
+    sizes = xp.sqrt(xp.sum(shapes * shapes, axis=1)) + float(np.finfo(np.float32).tiny)
+    shapes = shapes / sizes[:, None]
     for lag in range(1, _NEIGHBOURS + 1):
-        alike = np.sum(shapes[lag:] * shapes[:-lag], axis=1) > _LIKENESS
-        believed[lag:] |= alike
-        believed[:-lag] |= alike
-    return np.where(believed, height, np.nan)
+        alike = xp.sum(shapes * ops.previous(shapes, by=lag), axis=1) > _LIKENESS
+        believed = believed | alike | ops.following(alike, False, lag)
+    return ops.only(xp.astype(height, xp.float64), believed)
 
 
-def _beatless(
-    time_s: NDArray[Any],
-    height: NDArray[Any],
-    activity: NDArray[Any],
-    dead: pd.DataFrame,
-    duration_s: float,
-) -> pd.DataFrame:
+def _beatless(time_s: Array, measured: Columns, dead: Spans, duration_s: Array) -> Stretches:
     """Judge each long stretch between two believed beats."""
-    believed = np.flatnonzero(~np.isnan(height))
-    edges_s = np.r_[-AFTER_S, time_s[believed], duration_s + BEFORE_S]
-    heights = np.r_[np.nan, height[believed], np.nan]
-    doubtful = np.diff(np.r_[-1, believed, len(time_s)]) - 1
-    interval_s = np.diff(edges_s)
-    usual_s = pd.Series(interval_s).rolling(15, center=True, min_periods=1).median().to_numpy()
-    spans = np.column_stack([edges_s[:-1] + AFTER_S, edges_s[1:] - BEFORE_S])
-    spans = spans.clip(0, duration_s)
-    live_s = spans[:, 1] - spans[:, 0] - lost_s(dead, spans[:, 0], spans[:, 1])
+    xp, believed = ops.namespace(time_s), ops.known(measured["height"])
+    # The recording's ends count as two more beats, of no height.
+    at = ops.nonzero(ops.pad(believed, 1, 1, True))
+    past_end_s = xp.asarray(duration_s + BEFORE_S)[None]
+    edges_s = ops.take(xp.concat([ops.pad(time_s, 1, 0, -AFTER_S), past_end_s], axis=0), at)
+    heights = ops.take(ops.pad(measured["height"], 1, 1, math.inf), at)
+    doubtful, interval_s = at[1:] - at[:-1] - 1, edges_s[1:] - edges_s[:-1]
+    usual_s = ops.running_median(interval_s, 7)
+    spans = Spans(edges_s[:-1] + AFTER_S, edges_s[1:] - BEFORE_S).within(duration_s)
+    live_s = spans.lengths - dead.covered(*spans)
 
-    total = np.cumsum(ops.pad(activity, 1, 0, 0), axis=0, dtype=float) * _BIN_S
-    slope, drift = (
-        np.diff(np.interp(spans, np.arange(len(total)) * _BIN_S, column))[:, 0]
-        for column in total.T
-    )
-    scale = live_s * np.nan_to_num(np.fmin(heights[:-1], heights[1:]))
+    slope, drift = (_integral(measured[name], spans) for name in ("slope", "drift"))
+    lower = xp.minimum(heights[:-1], heights[1:])
+    scale = live_s * xp.where(xp.isfinite(lower), lower, 0.0)
     # A ventricular beat moves the baseline too, but its pause is no longer than two intervals.
     loud = (slope > _LOUD * scale) | ((drift > _GLIDING * scale) & (interval_s > 2.5 * usual_s))
-    long = (interval_s > np.minimum(2.0, 1.6 * usual_s)) & (live_s > 0.3)
+    long = (interval_s > xp.minimum(1.6 * usual_s, 2.0)) & (live_s > 0.3)
     # A lone odd beat in a stretch of two intervals is more likely ectopic than noise.
-    explained = (doubtful == 1) & (interval_s < 2.5 * usual_s) & (len(believed) > 1)
+    explained = (doubtful == 1) & (interval_s < 2.5 * usual_s) & (ops.count(believed) > 1)
     # Where a dead stretch explains the missing beats, the step at its edge is no noise.
-    explained |= live_s < np.minimum(2.0, (spans[:, 1] - spans[:, 0]) / 2)
+    explained = explained | (live_s < xp.minimum(spans.lengths / 2, 2.0))
     noise = long & ~explained & (loud | (doubtful > 1))
-    return stretch_table({"noise": spans[noise], "no beats": spans[~noise & (live_s > NO_BEATS_S)]})
+    return {"noise": spans.where(noise), "no beats": spans.where(~noise & (live_s > NO_BEATS_S))}
+
+
+def _integral(per_bin: Array, spans: Spans) -> Array:
+    """Give the integral over each span of time of a value that holds throughout each bin."""
+    xp = ops.namespace(per_bin)
+    values = ops.pad(xp.astype(per_bin, xp.float64), 0, 1, 0)
+    before = xp.cumulative_sum(ops.previous(values))
+
+    def until(time_s: Array) -> Array:
+        at = xp.minimum(xp.astype(time_s / _BIN_S, xp.int64), ops.length(per_bin))
+        return _BIN_S * (ops.take(before, at) + (time_s / _BIN_S - at) * ops.take(values, at))
+
+    return until(spans.end) - until(spans.start)

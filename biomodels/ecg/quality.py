@@ -1,13 +1,15 @@
 """Stretches of an ECG in which beats can't be counted."""
 
-import numpy as np
+import math
+
 import pandas as pd
-from numpy.typing import NDArray
 
 from biomodels.core import ops
-from biomodels.core.quality import dead_stretches, merge, runs, stretch_table
+from biomodels.core.ops import Array, Spans
+from biomodels.core.quality import Stretches, dead_spans, stretch_table
 from biomodels.core.recording import Recording
-from biomodels.core.tables import check_tables
+from biomodels.core.tables import Columns, check_tables
+from biomodels.core.traced_recording import AnyRecording, count_blocks, samples_between
 from biomodels.ecg.noise_rules import ruled_stretches
 from biomodels.ecg.verdicts import AFTER_S, BEFORE_S, NO_BEATS_S, doubted_stretches
 
@@ -50,6 +52,7 @@ def unusable_stretches(recording: Recording, beats: pd.DataFrame) -> pd.DataFram
 
     Examples
     --------
+    >>> import numpy as np
     >>> from biomodels.datasets import simulate_ecg
     >>> recording, beats = simulate_ecg(20, fs=250, random_state=0)
     >>> recording.signal[1000:1500] = np.nan
@@ -59,44 +62,63 @@ def unusable_stretches(recording: Recording, beats: pd.DataFrame) -> pd.DataFram
     """
     (beats,) = check_tables([beats], ["time_s"], name="beats")
     beats = beats.sort_values("time_s")
-    time_s = beats["time_s"].to_numpy(float)
-    clipped = [_clipped(recording, at_s) for at_s in np.arange(0, recording.duration_s, _BLOCK_S)]
-    dead = dead_stretches(recording, _FLAT_S)
-    dead = pd.concat([dead, stretch_table({"clipped": merge(np.concatenate(clipped))})])
-    if "usable" in beats:
-        usable = beats["usable"].to_numpy(bool)
-        dead = pd.concat([dead, stretch_table({"clipped": _blocked(recording, time_s, usable)})])
-        unreadable = doubted_stretches(time_s, usable, dead, recording.duration_s)
-    else:
-        unreadable = ruled_stretches(recording, time_s, dead)
-    return pd.concat([dead, unreadable]).sort_values("start_s", ignore_index=True)
+    types = {"time_s": float, "usable": bool}
+    columns = {name: beats[name].to_numpy(kind) for name, kind in types.items() if name in beats}
+    return stretch_table(unusable_spans(recording, columns))
 
 
-def _blocked(
-    recording: Recording, time_s: NDArray[np.float64], usable: NDArray[np.bool_]
-) -> NDArray[np.float64]:
+def unusable_spans(recording: AnyRecording, beats: Columns) -> Stretches:
+    """Give the stretches of `unusable_stretches` by reason, from NumPy or traced."""
+    time_s, dead = beats["time_s"], dead_spans(recording, _FLAT_S)
+    clipped = ops.in_parts(_clipped, count_blocks(recording, _BLOCK_S), recording)
+    dead["clipped"] = Spans.union(Spans(**clipped)).in_seconds(recording.fs)
+    if "usable" not in beats:
+        return dead | ruled_stretches(recording, time_s, Spans.union(*dead.values()))
+    dead["clipped"] = Spans.joined(dead["clipped"], _blocked(recording, time_s, beats["usable"]))
+    lost = Spans.union(*dead.values())
+    return dead | doubted_stretches(time_s, beats["usable"], lost, recording.duration_s)
+
+
+def _blocked(recording: AnyRecording, time_s: Array, usable: Array) -> Spans:
     """Give the seeming pauses in which an overloaded amplifier glides back to its baseline."""
-
-    def height(start_s: float, end_s: float) -> float:
-        samples = recording.samples(max(0, int(start_s * recording.fs)), int(end_s * recording.fs))
-        return float(np.ptp(samples.astype(float)))
-
-    spans = []
-    for k in np.flatnonzero(usable[:-1] & usable[1:] & (np.diff(time_s) > _SEEMING_PAUSE_S)):
-        start_s, end_s = time_s[k] + AFTER_S, time_s[k + 1] - BEFORE_S
-        qrs = max(height(at_s - _QRS_S, at_s + _QRS_S) for at_s in time_s[k : k + 2])
-        if end_s - start_s < NO_BEATS_S and height(start_s, end_s) > _GLIDE * qrs:
-            spans.append((start_s, end_s))
-    return np.reshape(spans, (-1, 2))
+    intervals = Spans(time_s[:-1], time_s[1:])
+    quiet = Spans(intervals.start + AFTER_S, intervals.end - BEFORE_S)
+    seeming = (intervals.lengths > _SEEMING_PAUSE_S) & (quiet.lengths < NO_BEATS_S)
+    seeming = seeming & usable[:-1] & usable[1:]
+    # A loop needs a turn, so it gets one more pause, which holds no samples.
+    pauses = Spans(*(ops.pad(side, 0, 1, 0) for side in intervals.where(seeming)))
+    count = ops.namespace(time_s).asarray(ops.length(pauses.start))
+    glides = ops.in_parts(_glides, count, recording, pauses)["glides"]
+    return quiet.where(seeming).where(glides[:-1])
 
 
-def _clipped(recording: Recording, start_s: float) -> NDArray[np.float64]:
-    """Give the spans in which a block stays at one of its extremes."""
-    fs, first = recording.fs, max(0, int((start_s - _OVERLAP_S) * recording.fs))
-    samples = recording.samples(first, int((start_s + _BLOCK_S + _OVERLAP_S) * fs))
-    filled, missing = ops.bridge(samples.astype(np.float32), round(fs))
-    rails = [filled == extreme for extreme in (filled.min(), filled.max())]
-    spans = runs(
-        np.any([rail & ~missing & (rail.mean() < _MOST_ON_RAIL) for rail in rails], axis=0)
+def _glides(k: Array, recording: AnyRecording, pauses: Spans) -> Columns:
+    """Tell whether the baseline in a pause moves nearly as far as the beats at its ends."""
+    xp = ops.namespace(k)
+
+    def height(start_s: Array, end_s: Array) -> Array:
+        samples = xp.astype(samples_between(recording, start_s, end_s)[0], xp.float64)
+        is_whole = ops.count(~xp.isfinite(samples)) == 0
+        return ops.only(ops.largest(samples) - ops.smallest(samples), is_whole)
+
+    start_s, end_s = (ops.take(side, k) for side in pauses)
+    first, last = (height(at_s - _QRS_S, at_s + _QRS_S) for at_s in (start_s, end_s))
+    qrs = xp.where(last > first, last, first)
+    return {"glides": (height(start_s + AFTER_S, end_s - BEFORE_S) > _GLIDE * qrs)[None]}
+
+
+def _clipped(k: Array, recording: AnyRecording) -> Columns:
+    """Give the indices of the spans in which a block stays at one of its extremes."""
+    xp, start_s = ops.namespace(k), k * _BLOCK_S
+    samples, first = samples_between(
+        recording, start_s - _OVERLAP_S, start_s + _BLOCK_S + _OVERLAP_S
     )
-    return (spans[spans[:, 1] - spans[:, 0] >= _CLIPPED_S * fs] + first) / fs
+    filled, missing = ops.bridge(ops.as_float(samples), round(recording.fs))
+    low, high = (
+        rail & (ops.ratio(ops.count(rail), ops.length(rail)) < _MOST_ON_RAIL)
+        for rail in (filled == xp.min(filled), filled == xp.max(filled))
+    )
+    spans = Spans.of_runs((low | high) & ~missing)
+    return (
+        spans.where(spans.lengths >= math.ceil(_CLIPPED_S * recording.fs)).shifted(first)._asdict()
+    )

@@ -1,10 +1,10 @@
 """Unusable stretches from a model's own verdict on each beat."""
 
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+import math
 
-from biomodels.core.quality import lost_s, runs, stretch_table
+from biomodels.core import ops
+from biomodels.core.ops import Array, Spans
+from biomodels.core.quality import Stretches
 
 # A beat's own waves lie within these distances of it.
 BEFORE_S, AFTER_S = 0.25, 0.45
@@ -17,29 +17,26 @@ NO_BEATS_S, _NO_BEATS_AT_END_S = 10.0, 3.0
 _FEWEST_IN_A_ROW = 3
 
 
-def doubted_stretches(
-    time_s: NDArray[np.float64], usable: NDArray[np.bool_], dead: pd.DataFrame, duration_s: float
-) -> pd.DataFrame:
-    """List the ``"noise"`` around unusable beats, and ``"no beats"`` outside `dead` stretches."""
-    usable = usable.copy()
-    for first, stop in runs(usable):
-        if stop - first < min(_FEWEST_IN_A_ROW, len(usable)):
-            usable[first:stop] = False
+def doubted_stretches(time_s: Array, usable: Array, dead: Spans, duration_s: Array) -> Stretches:
+    """Give the ``"noise"`` around unusable beats, and ``"no beats"`` outside `dead` stretches."""
+    xp, n_beats = ops.namespace(time_s), ops.length(time_s)
+    run_lengths = ops.pad(Spans.of_runs(usable).lengths, 1, 0, 0)
+    in_a_row = ops.take(run_lengths, ops.count_so_far(usable & ~ops.previous(usable, False)))
+    usable = usable & (in_a_row >= xp.minimum(n_beats, _FEWEST_IN_A_ROW))
+
     # A stretch lies between each two usable beats, with the recording's ends as further ones.
-    edges = np.r_[0, np.flatnonzero(usable) + 1, len(time_s) + 1]
-    all_s = np.r_[-np.inf, time_s, np.inf]
+    edges = ops.nonzero(ops.pad(usable, 1, 1, True))
     left, right = edges[:-1], edges[1:]
-    start_s = np.minimum(all_s[left] + AFTER_S, _midpoints(all_s)[left]).clip(0, duration_s)
-    end_s = np.maximum(all_s[right] - BEFORE_S, _midpoints(all_s)[right - 1]).clip(0, duration_s)
-    spans = np.column_stack([start_s, end_s])
+    all_s = ops.pad(ops.pad(time_s, 1, 0, -math.inf), 0, 1, math.inf)
+    # Without a beat, the two ends have 0 between them.
+    halfway_s = xp.where(n_beats > 0, all_s, 0.0)
+    halfway_s = (halfway_s[:-1] + halfway_s[1:]) / 2
+    start_s = xp.minimum(ops.take(all_s, left) + AFTER_S, ops.take(halfway_s, left))
+    end_s = xp.maximum(ops.take(all_s, right) - BEFORE_S, ops.take(halfway_s, right - 1))
+    spans = Spans(start_s, end_s).within(duration_s)
 
-    noise = right - left > 1
-    live_s = end_s - start_s - lost_s(dead, start_s, end_s)
-    limit_s = np.full(len(spans), NO_BEATS_S)
-    limit_s[[0, -1]] = _NO_BEATS_AT_END_S if len(time_s) else 0
-    return stretch_table({"noise": spans[noise], "no beats": spans[~noise & (live_s > limit_s)]})
-
-
-def _midpoints(all_s: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give the time halfway between neighbours; 0 between the two ends if there is no beat."""
-    return (all_s[:-1] + all_s[1:]) / 2 if len(all_s) > 2 else np.zeros(1)
+    noise, at_an_end = right - left > 1, (left == 0) | (right == n_beats + 1)
+    live_s = spans.lengths - dead.covered(*spans)
+    long = xp.where(at_an_end, live_s > _NO_BEATS_AT_END_S, live_s > NO_BEATS_S)
+    beatless = long | ((n_beats == 0) & (live_s > 0))
+    return {"noise": spans.where(noise), "no beats": spans.where(~noise & beatless)}

@@ -41,6 +41,7 @@ from biomodels.core.ops.running import (
     running_all,
     running_max,
     running_mean,
+    running_median,
     running_min,
     running_sum,
     to_index,
@@ -52,6 +53,7 @@ from biomodels.core.ops.spans import Spans
 from biomodels.core.ops.splines import spline
 from biomodels.core.ops.statistics import (
     count,
+    count_so_far,
     known,
     largest,
     mean,
@@ -77,6 +79,7 @@ __all__ = [
     "bridge",
     "constant",
     "count",
+    "count_so_far",
     "fir",
     "following",
     "frames",
@@ -107,6 +110,7 @@ __all__ = [
     "running_all",
     "running_max",
     "running_mean",
+    "running_median",
     "running_min",
     "running_sum",
     "scan",

@@ -89,6 +89,12 @@ def row_median(x: Array, valid: Array, default: float = float("nan")) -> Array:
     return xp.where(count > 0, (low + high) / 2, default)[:, 0]
 
 
+def running_median(x: Array, reach: int) -> Array:
+    """Give the median of the values within `reach` of each, without NaN and past no end."""
+    rows = neighbours(x, reach, reach, float("nan"))
+    return row_median(rows, ~namespace(x).isnan(rows))
+
+
 def row_argmax(x: Array) -> Array:
     """Give the column of each row's largest value; of equals, the first. There may be no rows."""
     return namespace(x).argmax(pad(x, 0, 1, 0), axis=1)[:-1]

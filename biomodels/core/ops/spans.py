@@ -29,11 +29,15 @@ class Spans(NamedTuple):
         return cls(edges[0::2], edges[1::2])
 
     @classmethod
+    def joined(cls, *parts: "Spans") -> Self:
+        """Give the spans of all parts, one after another."""
+        xp = namespace(parts[0].start)
+        return cls._make(xp.concat(list(side), axis=0) for side in zip(*parts, strict=True))
+
+    @classmethod
     def union(cls, *parts: "Spans") -> Self:
         """Give the spans of all parts in order, with those joined that touch or overlap."""
-        xp = namespace(parts[0].start)
-        sides = (xp.concat(list(side), axis=0) for side in zip(*parts, strict=True))
-        start, end = (take(side, argsort(side)) for side in sides)
+        start, end = (take(side, argsort(side)) for side in cls.joined(*parts))
         # Sorted apart, an end comes before the next start only where no span is open.
         closes = pad(end[:-1] < start[1:], 0, 1, True)[: length(start)]
         return cls(take(start, nonzero(previous(closes, True))), take(end, nonzero(closes)))
@@ -43,19 +47,29 @@ class Spans(NamedTuple):
         """The length of each span."""
         return self.end - self.start
 
-    def where(self, mask: Array) -> Self:
+    def where(self, mask: Array) -> "Spans":
         """Keep the spans of a mask."""
         at = nonzero(mask)
-        return self._make(take(side, at) for side in self)
+        return Spans(*(take(side, at) for side in self))
 
-    def in_seconds(self, fs: float) -> Self:
+    def shifted(self, by: Array) -> "Spans":
+        """Move all spans."""
+        return Spans(*(side + by for side in self))
+
+    def within(self, duration_s: Array) -> "Spans":
+        """Cut the spans to a recording's length."""
+        xp = namespace(self.start)
+        return Spans(*(xp.minimum(xp.maximum(side, 0.0), duration_s) for side in self))
+
+    def in_seconds(self, fs: float) -> "Spans":
         """Turn sample indices into float64 times."""
         xp = namespace(self.start)
-        return self._make(xp.astype(side, xp.float64) / fs for side in self)
+        return Spans(*(xp.astype(side, xp.float64) / fs for side in self))
 
     def sums(self, x: Array) -> Array:
-        """Give the sum of `x` over each span of its indices."""
-        before = namespace(x).cumulative_sum(pad(x, 1, 0, 0))
+        """Give the sum of `x` over each span of its indices, without NaN."""
+        xp = namespace(x)
+        before = xp.cumulative_sum(pad(xp.where(xp.isnan(x), 0.0, x), 1, 0, 0))
         return take(before, self.end) - take(before, self.start)
 
     def covered(self, start_s: Array, end_s: Array) -> Array:

@@ -42,10 +42,8 @@ def _second_derivatives(width: Array, slope: Array) -> Array:
     lower = (1 - first) * (left - right * to_last) / diagonal
     upper = (1 - last) * (right - left * to_first) / diagonal
     bend = _solve(lower, upper, 6 * (slope[1:] - slope[:-1]) / diagonal)
-    head, tail = (
-        bend + to_first * (bend - following(bend)),
-        bend + to_last * (bend - previous(bend)),
-    )
+    head = bend + to_first * (bend - following(bend))
+    tail = bend + to_last * (bend - previous(bend))
     return xp.concat([head[:1], bend, tail[-1:]], axis=0)
 
 

@@ -11,6 +11,12 @@ def count(mask: Array) -> Array:
     return xp.sum(xp.astype(mask, xp.int64))
 
 
+def count_so_far(mask: Array) -> Array:
+    """Give the number of true values up to each, itself included."""
+    xp = namespace(mask)
+    return xp.cumulative_sum(xp.astype(mask, xp.int64))
+
+
 def known(x: Array) -> Array:
     """Tell which values aren't NaN."""
     return ~namespace(x).isnan(x)

@@ -96,7 +96,7 @@ def _shortcuts(standard: Any) -> dict[str, Any]:
     }
 
 
-def _operation(node: Any) -> Hashable:
+def _operation(node: Any) -> Any:
     """Tell nodes apart by all but their inputs. One with a subgraph is like no other."""
     if any(True for _ in node.subgraphs):
         return node

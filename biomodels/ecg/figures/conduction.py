@@ -1,10 +1,9 @@
 """The PR, QRS and QT intervals, and QT corrected for the rate."""
 
-import warnings
-
-import pandas as pd
-
-from biomodels.ecg.figures.evidence import Evidence, Figures, Withheld, withheld
+from biomodels.core import ops
+from biomodels.core.ops import Array
+from biomodels.ecg.figures.basis import Basis
+from biomodels.ecg.figures.figure import Doubt, Figure, Figures, unless, withheld
 from biomodels.ecg.intervals import QTC_POWERS
 
 CONDUCTION = ("pr_ms", "qrs_ms", "qt_ms", *QTC_POWERS, "pr_beats", "qrs_beats", "qt_beats")
@@ -18,49 +17,55 @@ _LARGEST_PR_SPREAD_MS = 60.0
 _QTC_AGREEMENT = 0.05
 
 
-def conduction_figures(evidence: Evidence) -> Figures:
+def conduction_figures(basis: Basis) -> Figures:
     """Give the median of each interval over the normal beats, and on how many beats it rests."""
-    if "qrs_on_s" not in evidence.beats:
+    if "qrs_on_s" not in basis.beats:
         return withheld(CONDUCTION, "this model doesn't mark waves")
-    normal = evidence.intervals[evidence.normal]
-    pr_ms = evidence.intervals["pr_ms"][evidence.normal & evidence.free_of_af]
-    measured = {"pr": pr_ms, "qrs": normal["qrs_ms"], "qt": normal["qt_ms"]}
-    medians = {name: _median(values, _WAVES[name]) for name, values in measured.items()}
-    if evidence.too_much_af():
-        medians["pr"] = Withheld("atrial fibrillation has no P waves")
-    elif pr_ms.quantile(0.75) - pr_ms.quantile(0.25) > _LARGEST_PR_SPREAD_MS:
-        medians["pr"] = Withheld("the P waves keep no steady distance from the QRS complexes")
+    beats = {"pr": basis.normal & basis.free_of_af, "qrs": basis.normal, "qt": basis.normal}
+    measured = {name: ops.only(basis.intervals[f"{name}_ms"], beats[name]) for name in beats}
+    medians = {name: _median(measured[name], beats[name], _WAVES[name]) for name in beats}
+    spread_ms = ops.quantile(measured["pr"], 0.75) - ops.quantile(measured["pr"], 0.25)
+    medians["pr"] = medians["pr"].unless(
+        Doubt(basis.too_much_af, "atrial fibrillation has no P waves"),
+        Doubt(
+            spread_ms > _LARGEST_PR_SPREAD_MS,
+            "the P waves keep no steady distance from the QRS complexes",
+        ),
+    )
 
     figures: Figures = {}
     for name, median in medians.items():
-        count = 0 if isinstance(median, Withheld) else int(measured[name].count())
-        figures |= {f"{name}_ms": median, f"{name}_beats": count}
-    return figures | _corrected(evidence, normal, medians["qt"])
+        count = ops.count(ops.known(measured[name]) & ~median.is_withheld(basis.xp))
+        figures |= {f"{name}_ms": median, f"{name}_beats": Figure(count)}
+    return figures | unless(_corrected(basis, medians["qt"].value), *medians["qt"].doubts)
 
 
-def _median(values_ms: pd.Series, needed: str) -> float | Withheld:
-    if values_ms.empty:
-        return Withheld("there are no normal beats")
-    if values_ms.count() <= len(values_ms) / 2:
-        return Withheld(f"only {values_ms.count():,} of {len(values_ms):,} beats show {needed}")
-    return float(values_ms.median())
-
-
-def _corrected(evidence: Evidence, normal: pd.DataFrame, qt_ms: float | Withheld) -> Figures:
-    """Correct each beat by its own interval, unless those intervals aren't the recording's."""
-    if isinstance(qt_ms, Withheld):
-        return dict.fromkeys(QTC_POWERS, qt_ms)
-    by_beat = {name: normal[name].median() for name in QTC_POWERS}
-    if pd.isna(by_beat["qtc_bazett_ms"]):
-        return withheld(tuple(QTC_POWERS), "no normal beat follows a usable one")
-    rr_s = evidence.intervals["rr_ms"].median() / 1000
-    overall = {name: qt_ms / rr_s**power for name, power in QTC_POWERS.items()}
-    if abs(by_beat["qtc_bazett_ms"] / overall["qtc_bazett_ms"] - 1) <= _QTC_AGREEMENT:
-        return by_beat
-    warnings.warn(
-        f"QTc is uncertain, since the normal beats have another rate than the rest: Bazett's is "
-        f"{overall['qtc_bazett_ms']:.0f} ms by the median RR, as given, and "
-        f"{by_beat['qtc_bazett_ms']:.0f} ms by each beat's own.",
-        stacklevel=2,
+def _median(values_ms: Array, beats: Array, needed: str) -> Figure:
+    n_marked, n_beats = ops.count(ops.known(values_ms)), ops.count(beats)
+    return Figure(ops.median(values_ms)).unless(
+        Doubt(n_beats == 0, "there are no normal beats"),
+        Doubt(
+            2 * n_marked <= n_beats, "only {:,} of {:,} beats show " + needed, (n_marked, n_beats)
+        ),
     )
-    return overall
+
+
+def _corrected(basis: Basis, qt_ms: Array) -> Figures:
+    """Correct each beat by its own interval, unless those intervals aren't the recording's."""
+    xp, intervals = basis.xp, basis.intervals
+    by_beat = {name: ops.median(ops.only(intervals[name], basis.normal)) for name in QTC_POWERS}
+    rr_s = ops.median(intervals["rr_ms"]) / 1000
+    overall = {name: qt_ms / rr_s**power for name, power in QTC_POWERS.items()}
+    bazett = overall["qtc_bazett_ms"], by_beat["qtc_bazett_ms"]
+    agree = xp.abs(bazett[1] / bazett[0] - 1) <= _QTC_AGREEMENT
+    warning = Doubt(
+        ~agree,
+        "QTc is uncertain, since the normal beats have another rate than the rest: Bazett's is "
+        "{:.0f} ms by the median RR, as given, and {:.0f} ms by each beat's own.",
+        bazett,
+    )
+    doubts = (Doubt(xp.isnan(bazett[1]), "no normal beat follows a usable one"),)
+    return {
+        name: Figure(xp.where(agree, by_beat[name], overall[name]), doubts, warning)
+        for name in QTC_POWERS
+    }

@@ -1,6 +1,9 @@
 """Ectopic beats: their shares and counts, and their couplets and runs."""
 
-from biomodels.ecg.figures.evidence import Evidence, Figures, withheld
+from biomodels.core import ops
+from biomodels.core.ops import Array
+from biomodels.ecg.figures.basis import Basis
+from biomodels.ecg.figures.figure import Doubt, Figures, unless, withheld
 
 KINDS = ("ventricular", "supraventricular")
 
@@ -25,43 +28,52 @@ def _names(kind: str) -> tuple[str, ...]:
 ECTOPY = ("ectopic_percent", "ectopic_beats", *(name for kind in KINDS for name in _names(kind)))
 
 
-def ectopy_figures(evidence: Evidence) -> Figures:
+def ectopy_figures(basis: Basis) -> Figures:
     """Count the ectopic beats among the usable ones."""
-    if "label" not in evidence.beats:
+    if "label" not in basis.beats:
         return withheld(ECTOPY, "this model doesn't label beats")
-    label, usable = evidence.beats["label"], evidence.usable
-    ectopic = int((usable & (label != "normal")).sum())
-    figures: Figures = {"ectopic_percent": 100 * ectopic / usable.sum(), "ectopic_beats": ectopic}
-    if (label[usable] == "ectopic").any():
-        return withheld(ECTOPY, "this model doesn't tell the kinds of ectopic beats") | figures
-    for kind in KINDS:
-        lengths = evidence.runs(usable & (label == kind))["beats"]
-        runs = lengths[lengths >= SHORTEST_RUN]
-        figures |= {
-            f"{kind}_percent": 100 * lengths.sum() / usable.sum(),
-            f"{kind}_beats": int(lengths.sum()),
-            f"{kind}_couplets": int((lengths == SHORTEST_RUN - 1).sum()),
-            f"{kind}_runs": len(runs),
-            f"longest_{kind}_run": int(max(runs, default=0)),
-        }
-        if reason := _doubt(evidence, kind):
-            figures |= withheld(("ectopic_percent", "ectopic_beats", *_names(kind)), reason)
-    return figures
-
-
-def _doubt(evidence: Evidence, kind: str) -> str | None:
-    """Tell if too many beats of a kind may be left out though real, or counted though noise."""
-    usable, labelled = evidence.usable, evidence.beats["label"] == kind
-    counted, left_out = labelled & usable, labelled & ~usable
-    limit = max(_OF_COUNT * counted.sum(), _OF_ALL * usable.sum(), _FEW)
-
-    before, after = (usable.shift(k, fill_value=False) for k in (_DOUBT_REACH, -_DOUBT_REACH))
-    if (lone := (left_out & before & after).sum()) > limit:
-        return f"{lone:,} more beats may be {kind} or noise"
-    noisy, clean = (
-        beats.rolling(_NOISE_BEATS, center=True, min_periods=1).sum()
-        for beats in (left_out, counted)
+    xp, label, usable = basis.xp, basis.beats["label"], basis.usable
+    ectopic, n_usable = ops.count(usable & ~(label == "normal")), ops.count(usable)
+    overall = unless(
+        {"ectopic_percent": ops.ratio(100 * ectopic, n_usable), "ectopic_beats": ectopic}
     )
-    if (suspect := (counted & (2 * noisy >= clean)).sum()) > limit:
-        return f"{suspect:,} of {counted.sum():,} {kind} beats lie amid noise that looks like them"
-    return None
+    has_no_kinds = ops.count(usable & (label == "ectopic")) > 0
+    no_kinds = Doubt(has_no_kinds, "this model doesn't tell the kinds of ectopic beats")
+
+    figures: Figures = {}
+    for kind in KINDS:
+        lengths = basis.runs(usable & (label == kind)).lengths
+        is_run, doubts = lengths >= SHORTEST_RUN, _doubts(basis, kind)
+        counts = {
+            f"{kind}_percent": ops.ratio(100 * xp.sum(lengths), n_usable),
+            f"{kind}_beats": xp.sum(lengths),
+            f"{kind}_couplets": ops.count(lengths == SHORTEST_RUN - 1),
+            f"{kind}_runs": ops.count(is_run),
+            f"longest_{kind}_run": xp.max(ops.pad(xp.where(is_run, lengths, 0), 0, 1, 0)),
+        }
+        figures |= unless(counts, no_kinds, *doubts)
+        overall = unless(overall, *(d._replace(holds=d.holds & ~has_no_kinds) for d in doubts))
+    return overall | figures
+
+
+def _doubts(basis: Basis, kind: str) -> tuple[Doubt, Doubt]:
+    """Tell if too many beats of a kind may be left out though real, or counted though noise."""
+    xp, usable, labelled = basis.xp, basis.usable, basis.beats["label"] == kind
+    counted, left_out = labelled & usable, labelled & ~usable
+    n_counted = ops.count(counted)
+    limit = xp.maximum(xp.maximum(_OF_COUNT * n_counted, _OF_ALL * ops.count(usable)), _FEW)
+
+    before, after = (shift(usable, False, _DOUBT_REACH) for shift in (ops.previous, ops.following))
+    lone = ops.count(left_out & before & after)
+    suspect = ops.count(counted & (2 * _nearby(left_out) >= _nearby(counted)))
+    amid_noise = f"{{:,}} of {{:,}} {kind} beats lie amid noise that looks like them"
+    return (
+        Doubt(lone > limit, f"{{:,}} more beats may be {kind} or noise", (lone,)),
+        Doubt(suspect > limit, amid_noise, (suspect, n_counted)),
+    )
+
+
+def _nearby(mask: Array) -> Array:
+    """Count the true values among the `_NOISE_BEATS` around each."""
+    so_far = ops.count_so_far(ops.pad(mask, _NOISE_BEATS // 2 + 1, _NOISE_BEATS // 2, False))
+    return so_far[_NOISE_BEATS:] - so_far[:-_NOISE_BEATS]

@@ -1,9 +1,13 @@
 """Atrial fibrillation: its episodes and its burden."""
 
-import numpy as np
 import pandas as pd
 
-from biomodels.ecg.figures.evidence import Evidence, Figures, withheld
+from biomodels.core import ops
+from biomodels.core.ops import Spans
+from biomodels.core.tables import Columns
+from biomodels.ecg.figures.basis import Basis
+from biomodels.ecg.figures.evidence import Evidence
+from biomodels.ecg.figures.figure import Figures, unless, withheld
 
 FIBRILLATION = ("af_percent", "af_episodes", "longest_af_s")
 
@@ -13,30 +17,33 @@ _LONGEST_UNSEEN_S = 60.0
 
 def episodes_of(evidence: Evidence) -> pd.DataFrame:
     """Give a row for each run of usable beats in fibrillation."""
-    beats = pd.DataFrame({"time_s": evidence.beats["time_s"], "rr_ms": evidence.rr_ms})
-    beats, af = beats[evidence.usable], evidence.af[evidence.usable]
-    opens = ~af.shift(fill_value=False) | (beats["time_s"].diff() > _LONGEST_UNSEEN_S)
-    episodes = beats[af].groupby(np.cumsum(opens)[af])
-    start_s, end_s = episodes["time_s"].first(), episodes["time_s"].last()
-    columns = {
+    return pd.DataFrame(_episodes(evidence.basis))
+
+
+def fibrillation_figures(basis: Basis) -> Figures:
+    """Give fibrillation's share of the usable time, and the number and longest of its episodes."""
+    if "af" not in basis.beats:
+        return withheld(FIBRILLATION, "this model doesn't look for atrial fibrillation")
+    af_ms, durations_s = ops.total(ops.only(basis.rr_ms, basis.af)), _episodes(basis)["duration_s"]
+    figures = {
+        "af_percent": ops.ratio(100 * af_ms, ops.total(basis.rr_ms)),
+        "af_episodes": ops.length(durations_s),
+        "longest_af_s": basis.xp.maximum(ops.largest(durations_s), 0.0),
+    }
+    return unless(figures, basis.no_intervals)
+
+
+def _episodes(basis: Basis) -> Columns:
+    at = ops.nonzero(basis.usable)
+    time_s, rr_ms, af = (ops.take(x, at) for x in (basis.beats["time_s"], basis.rr_ms, basis.af))
+    goes_on = af & ops.previous(af, False) & (time_s - ops.previous(time_s) <= _LONGEST_UNSEEN_S)
+    first, last = ops.nonzero(af & ~goes_on), ops.nonzero(af & ~ops.following(goes_on, False))
+    start_s, end_s, runs = ops.take(time_s, first), ops.take(time_s, last), Spans(first, last + 1)
+    n_intervals = runs.sums(basis.xp.astype(ops.known(rr_ms), basis.xp.float64))
+    return {
         "start_s": start_s,
         "end_s": end_s,
         "duration_s": end_s - start_s,
-        "beats": episodes.size(),
-        "heart_rate_bpm": 60_000 / episodes["rr_ms"].mean(),
-    }
-    return pd.DataFrame(columns).reset_index(drop=True)
-
-
-def fibrillation_figures(evidence: Evidence) -> Figures:
-    """Give fibrillation's share of the usable time, and the number and longest of its episodes."""
-    if "af" not in evidence.beats:
-        return withheld(FIBRILLATION, "this model doesn't look for atrial fibrillation")
-    if not evidence.rr_ms.count():
-        return withheld(FIBRILLATION, "no two usable beats follow each other")
-    durations_s = episodes_of(evidence)["duration_s"]
-    return {
-        "af_percent": 100 * evidence.rr_ms[evidence.af].sum() / evidence.rr_ms.sum(),
-        "af_episodes": len(durations_s),
-        "longest_af_s": max(durations_s, default=0.0),
+        "beats": runs.lengths,
+        "heart_rate_bpm": ops.ratio(60_000 * n_intervals, runs.sums(rr_ms)),
     }

@@ -1,9 +1,9 @@
 """Heart rate and pauses."""
 
-import numpy as np
-
-from biomodels.core.quality import lost_s
-from biomodels.ecg.figures.evidence import Evidence, Figures, Withheld, withheld
+from biomodels.core import ops
+from biomodels.core.ops import Array
+from biomodels.ecg.figures.basis import Basis
+from biomodels.ecg.figures.figure import Doubt, Figure, Figures, unless
 
 RATE = ("heart_rate_bpm", "rr_ms", "min_heart_rate_bpm", "max_heart_rate_bpm")
 PAUSES = ("pauses", "longest_pause_s")
@@ -14,38 +14,49 @@ _RATE_WINDOW_S = 8.0
 PAUSE_S = 3.0
 
 
-def rate_figures(evidence: Evidence) -> Figures:
+def rate_figures(basis: Basis) -> Figures:
     """Give the mean, lowest and highest rate, and the median interval."""
-    if not evidence.rr_ms.count():
-        return withheld(RATE, "no two usable beats follow each other")
-    mean_bpm, median_ms = 60_000 / evidence.rr_ms.mean(), evidence.intervals["rr_ms"].median()
-    figures: Figures = {
+    xp, rates_bpm = basis.xp, _window_rates_bpm(basis)
+    mean_bpm, median_ms = 60_000 / ops.mean(basis.rr_ms), ops.median(basis.intervals["rr_ms"])
+    figures = {
         "heart_rate_bpm": mean_bpm,
-        "rr_ms": evidence.rr_ms.median() if np.isnan(median_ms) else median_ms,
+        "rr_ms": xp.where(xp.isnan(median_ms), ops.median(basis.rr_ms), median_ms),
     }
-    time_s, breaks = evidence.beats["time_s"].to_numpy(), evidence.rr_ms.isna().cumsum().to_numpy()
-    last = np.searchsorted(time_s, time_s + _RATE_WINDOW_S)
-    first = np.flatnonzero(np.r_[breaks, -1][last] == breaks)
-    if not len(first):
-        return withheld(RATE, f"no usable stretch lasts {_RATE_WINDOW_S:g} s") | figures
-    rates_bpm = 60 * (last[first] - first) / (time_s[last[first]] - time_s[first])
-    return figures | {
-        "min_heart_rate_bpm": min(rates_bpm.min(), mean_bpm),
-        "max_heart_rate_bpm": max(rates_bpm.max(), mean_bpm),
+    extremes = {
+        "min_heart_rate_bpm": xp.minimum(ops.smallest(rates_bpm), mean_bpm),
+        "max_heart_rate_bpm": xp.maximum(ops.largest(rates_bpm), mean_bpm),
     }
+    too_short = Doubt(
+        ops.count(ops.known(rates_bpm)) == 0, f"no usable stretch lasts {_RATE_WINDOW_S:g} s"
+    )
+    return unless(figures | unless(extremes, too_short), basis.no_intervals)
 
 
-def pause_figures(evidence: Evidence) -> Figures:
+def _window_rates_bpm(basis: Basis) -> Array:
+    """Give the mean rate of the window that starts at each beat, or NaN if that is broken."""
+    xp, time_s = basis.xp, basis.beats["time_s"]
+    breaks = ops.count_so_far(xp.isnan(basis.rr_ms))
+    last = ops.searchsorted(time_s, time_s + _RATE_WINDOW_S)
+    n_intervals = last - xp.arange(ops.length(time_s), dtype=xp.int64)
+    rates_bpm = ops.ratio(60 * n_intervals, ops.take(ops.pad(time_s, 0, 1, 0), last) - time_s)
+    return ops.only(rates_bpm, ops.take(ops.pad(breaks, 0, 1, -1), last) == breaks)
+
+
+def pause_figures(basis: Basis) -> Figures:
     """Give the number of intervals over `PAUSE_S`, and the longest interval."""
-    rr_s = evidence.rr_ms / 1000
-    if not rr_s.count():
-        return withheld(PAUSES, "no two usable beats follow each other")
-    figures: Figures = {"pauses": int((rr_s > PAUSE_S).sum()), "longest_pause_s": rr_s.max()}
+    rr_s, time_s = basis.rr_ms / 1000, basis.beats["time_s"]
+    longest_s, before_s = ops.largest(rr_s), ops.previous(time_s)
     # A silence between two believed beats may be a longer pause than any that was measured.
-    time_s, usable = evidence.beats["time_s"], evidence.usable
-    quiet = evidence.unusable[evidence.unusable["reason"].isin(["no beats", "flat"])]
-    silent = usable & usable.shift(fill_value=False) & (lost_s(quiet, time_s.shift(), time_s) > 0)
-    if (silence_s := time_s.diff()[silent].max()) > max(rr_s.max(), PAUSE_S):
-        reason = f"{silence_s:.0f} s without a beat may be asystole or a loose electrode"
-        figures["longest_pause_s"] = Withheld(reason)
-    return figures
+    quiet_s = basis.lost_to(["no beats", "flat"]).covered(before_s, time_s)
+    silent = basis.usable & ops.previous(basis.usable, False) & (quiet_s > 0)
+    silence_s = ops.largest(ops.only(time_s - before_s, silent))
+    asystole = Doubt(
+        silence_s > basis.xp.maximum(longest_s, PAUSE_S),
+        "{:.0f} s without a beat may be asystole or a loose electrode",
+        (silence_s,),
+    )
+    figures = {
+        "pauses": ops.count(rr_s > PAUSE_S),
+        "longest_pause_s": Figure(longest_s, (asystole,)),
+    }
+    return unless(figures, basis.no_intervals)
