@@ -13,7 +13,7 @@ import pandas as pd
 import biomodels as bm
 from benchmarks import common
 from biomodels.core.weights import NAMES
-from biomodels.export.events import example_recording
+from biomodels.export.signals import example_recording
 
 _RATES_HZ = {"ecg": 360, "audio": 16_000}
 

@@ -45,12 +45,12 @@ class Server:
     log: Path
     startup_s: float = 0.0
 
-    def wait_for(self, path: str) -> None:
-        """Wait until a path answers 200."""
+    def wait_for(self, path: str, text: str = "") -> None:
+        """Wait until a path answers 200, with that text in its answer."""
         deadline = time.monotonic() + _PATIENCE_S
         while self.process.poll() is None and time.monotonic() < deadline:
             with suppress(httpx.TransportError):
-                if self.client.get(path).is_success:
+                if (answer := self.client.get(path)).is_success and text in answer.text:
                     return
             time.sleep(0.02)
         raise RuntimeError(f"{path} never answered:\n{self.log.read_text()}")
@@ -92,11 +92,11 @@ def mlflow_tracking(folder: Path) -> AbstractContextManager[Server]:
 def signal_request(samples: ArrayLike, fs: float, binary: bool = True) -> dict[str, Any]:
     """Give the content and headers of an inference request for one signal."""
     samples = np.asarray(samples, "<f4")
-    tensor = {"name": "signal", "datatype": "FP32", "shape": [len(samples)]}
+    tensor = {"name": "signal", "datatype": "FP32", "shape": samples.shape}
     rate = {"name": "fs", "datatype": "FP64", "shape": [1], "data": [fs]}
     if not binary:
         # The shortest decimals that give the same samples, as a file would hold them.
-        data = [float(text) if text != "nan" else None for text in samples.astype(str)]
+        data = [float(text) if text != "nan" else None for text in samples.ravel().astype(str)]
         return {"content": json.dumps({"inputs": [tensor | {"data": data}, rate]}).encode()}
     sized = tensor | {"parameters": {"binary_data_size": samples.nbytes}}
     text = json.dumps({"inputs": [sized, rate]}).encode()

@@ -1,6 +1,5 @@
 """A bounded run of good and bad requests against the host, with its model swapped on the way."""
 
-import shutil
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from typing import Any
 
 import httpx
 import numpy as np
+import onnx
 
 import biomodels as bm
 from benchmarks import servers
@@ -30,7 +30,7 @@ def load_run(
     ----------
     models : pair of estimators
         The second replaces the first midway, and the first returns for the last quarter, so that
-        memory is compared with the same model loaded.
+        memory is compared with the same model loaded. Earlier, a damaged file is put in its place.
     recording : Recording
         At least 20 seconds long.
     folder : Path
@@ -50,13 +50,17 @@ def load_run(
     expected = {v: model.predict(as_sent) for v, model in zip(versions, models, strict=True)}
     served = folder / "served" / "swapped.onnx"
 
-    def install(which: int) -> None:
+    def install(content: bytes) -> None:
         with atomic(served) as partial:
-            shutil.copy(files[which], partial)
+            partial.write_bytes(content)
 
     def send(index: int) -> str:
+        if index == requests // 4:
+            install(damaged(files[0]))
+            server.wait_for("/v2/models", "is damaged")
+            outcomes["damaged files refused"] += 1
         if index in swaps:
-            install(swaps[index])
+            install(files[swaps[index]].read_bytes())
             # The other clients go on meanwhile.
             server.wait_for(f"{_MODEL}/versions/{versions[swaps[index]]}/ready")
         turn, place = divmod(index, _BAD_EVERY)
@@ -73,7 +77,7 @@ def load_run(
         right = servers.same_table(servers.table_of(reply), expected[version][strip])
         return f"right, model {versions.index(version) + 1}" if right else "wrong"
 
-    install(0)
+    install(files[0].read_bytes())
     swaps = {requests // 2: 1, requests * 3 // 4: 0}
     outcomes = Counter(dict.fromkeys(("right, model 1", "right, model 2", "refused"), 0))
     outcomes.update(dict.fromkeys(("wrong", "5xx", "dropped"), 0))
@@ -81,16 +85,25 @@ def load_run(
     with servers.host(served.parent) as server, ThreadPoolExecutor(clients) as pool:
         for quarter in range(4):
             batch = range(requests * quarter // 4, requests * (quarter + 1) // 4)
-            outcomes.update(pool.map(send, batch))
+            outcomes.update(list(pool.map(send, batch)))
             # The host hands freed memory back once a second.
             time.sleep(1.5)
             memory[f"MB after {batch.stop}"] = sum(server.memory_mb())
     return {**outcomes, **memory}
 
 
+def damaged(file: Path) -> bytes:
+    """Give a file with zeros in place of its largest weights. It still loads and runs."""
+    content, graph = file.read_bytes(), onnx.load(file).graph
+    bodies = [item.g for node in graph.node for item in node.attribute if item.HasField("g")]
+    tensors = [tensor for part in (graph, *bodies) for tensor in part.initializer]
+    weights = max((t.raw_data for t in tensors if t.data_type == t.FLOAT), key=len)
+    return content.replace(weights, bytes(len(weights)))
+
+
 def _bad_requests(strip: Any, fs: float) -> list[dict[str, Any]]:
     binary, text = (servers.signal_request(strip, fs, binary) for binary in (True, False))
-    edits = [(b"FP32", b"INT8"), (b'"fs"', b'"hz"'), (b'"shape": [', b'"shape": [2, '), (b"}", b"")]
+    edits = [(b"FP32", b"BOOL"), (b'"fs"', b'"hz"'), (b'"shape": [', b'"shape": [2, '), (b"}", b"")]
     return [
         servers.signal_request(strip, 0),
         servers.signal_request([], fs),

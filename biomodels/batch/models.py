@@ -6,8 +6,8 @@ from typing import Any
 from biomodels.core.errors import InputError
 from biomodels.core.features import kind_of
 from biomodels.core.weights import NAMES, shipped_model
-from biomodels.export.events import stages
 from biomodels.export.joblib_file import load
+from biomodels.export.stages import stages, unwrapped
 
 _SIGNALS = {"ecg": "ECG", "audio": "sound", "imu": "IMU data"}
 
@@ -19,7 +19,7 @@ def open_model(name: str, kind: str | None = None) -> Any:
             f"There is no model {name!r}. Give one of {', '.join(NAMES)}, a joblib file, "
             "or an MLflow URI such as models:/cough@champion."
         )
-    model = shipped_model(name) if name in NAMES else load(name)
+    model = shipped_model(name) if name in NAMES else unwrapped(load(name))
     gives_angles = hasattr(stages(model)[-1], "standing_s")
     if kind and kind != ("imu" if gives_angles else kind_of(model)):
         raise InputError(

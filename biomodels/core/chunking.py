@@ -18,7 +18,7 @@ _CHUNK_SAMPLES = 2**21
 _CHUNK_S = 1900.0
 
 # Cuts fall this far between two samples, so that rounding can't move an event across one.
-_CUT_OFFSET = 1 / math.pi
+CUT_OFFSET = 1 / math.pi
 
 
 class Reach(NamedTuple):
@@ -57,6 +57,12 @@ class Span(NamedTuple):
     stop_s: float
 
 
+def chunk_samples(reach: Reach, fs: float, n_leads: int = 1) -> int:
+    """Give the length of a chunk without its context, which adds a quarter at most."""
+    context = math.ceil(reach.before_s * fs) + math.ceil(reach.after_s * fs)
+    return max(min(_CHUNK_SAMPLES // n_leads, int(_CHUNK_S * fs)), 4 * context)
+
+
 class Chunkable(Protocol):
     """What a model offers to be run in chunks."""
 
@@ -85,7 +91,7 @@ class Stream:
         self._after = math.ceil(reach.after_s * fs)
         # Each run goes over the whole context again, so tiny blocks are gathered first.
         self._step = max(1, int(min(reach.after_s / 8, 0.25) * fs))
-        self._chunk = max(min(_CHUNK_SAMPLES, int(_CHUNK_S * fs)), 4 * (self._before + self._after))
+        self._chunk = chunk_samples(reach, fs)
         self.delay_s = (self._after + self._step + 1) / fs + reach.hold_s
 
         self._blocks: list[NDArray[np.float32]] = []
@@ -143,8 +149,8 @@ class Stream:
         signal = np.concatenate(self._blocks) if len(self._blocks) > 1 else self._blocks[0]
         span = Span(
             self._first / self._fs,
-            (self._answered - _CUT_OFFSET) / self._fs if self._answered else -math.inf,
-            math.inf if self._ended else (ready - _CUT_OFFSET) / self._fs,
+            (self._answered - CUT_OFFSET) / self._fs if self._answered else -math.inf,
+            math.inf if self._ended else (ready - CUT_OFFSET) / self._fs,
         )
         events, self._state = self._model._advance(signal, self._fs, span, self._state)
 

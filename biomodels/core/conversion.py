@@ -15,7 +15,7 @@ from biomodels.core.errors import InputError, require
 from biomodels.core.ops import Array
 
 # The versions that ndonnx writes, so that the graphs of both can be joined.
-_OPSETS = {"": 21, "ai.onnx.ml": 3}
+OPSETS = {"": 21, "ai.onnx.ml": 3}
 
 
 def convert(model: Any, n_features: int) -> Any:
@@ -27,7 +27,7 @@ def convert(model: Any, n_features: int) -> Any:
                 model,
                 np.zeros((1, n_features), np.float32),
                 options={"zipmap": False} if is_classifier(model) else None,
-                target_opset=_OPSETS,
+                target_opset=OPSETS,
             )
     except (RuntimeError, TypeError, ValueError, NameError) as error:
         cause = str(error).partition("\n")[0]

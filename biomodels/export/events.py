@@ -1,92 +1,91 @@
 """ECG and cough models as graphs from raw samples to the columns of their table."""
 
+import math
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
-from biomodels import datasets
-from biomodels.core import ops
-from biomodels.core.errors import InputError, require
+from biomodels.core import ops, tables
+from biomodels.core.chunking import CUT_OFFSET, Reach, chunk_samples
+from biomodels.core.errors import require
 from biomodels.core.estimator import EventEstimator
-from biomodels.core.recording import Recording
+from biomodels.core.ops import Array
+from biomodels.core.tables import Columns
+from biomodels.core.traced_recording import TracedRecording
 from biomodels.ecg.base import BeatAnnotator
 from biomodels.export.graph import Graph
+from biomodels.export.signals import SignalInput
+from biomodels.export.stages import stages
 
 
-def stages(model: Any) -> list[Any]:
-    """Give the working steps of a Pipeline, or a lone estimator as the only one."""
-    if not isinstance(model, Pipeline):
-        return [model]
-    steps = [step for _, step in model.steps if step not in (None, "passthrough")]
-    return [stage for step in steps for stage in stages(step)]
-
-
-def example_recording(model: EventEstimator, fs: float) -> Recording:
-    """Simulate a signal with every kind of event that the model finds, and a gap."""
-    if model._kind == "ecg":
-        recording, _ = datasets.simulate_ecg(
-            40, fs, ventricular=0.1, supraventricular=0.1, random_state=0
-        )
-    else:
-        recording, _ = datasets.simulate_coughs(12, fs, random_state=0)
-    signal = recording.signal.astype(np.float32)
-    middle = len(signal) // 2
-    signal[middle : middle + round(0.7 * fs)] = np.nan
-    return Recording(signal, fs, recording.unit)
-
-
-def event_graph(model: Any, fs: float | None) -> Graph:
+def event_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     """Trace an event estimator, or a Pipeline of signal filters that ends in one."""
     xp = require("ndonnx", "onnx")
     *filters, finder = stages(model)
-    if fs is None and finder.fs is None:
-        raise InputError(
-            "An ONNX file works at one sampling rate. Give it in Hz, as in fs=360 or --fs 360."
-        )
-    rate = finder._check_rate(finder.fs if fs is None else fs)
-    example = example_recording(finder, rate)
-    table = model.predict([example])[0]
-
-    signal = filtered = xp.argument(shape=("n",), dtype=xp.float32)
-    reach = finder._reach(rate)
-    before_s, after_s = reach.before_s, reach.after_s + reach.hold_s
-    for step in filters:
-        if not hasattr(step, "_apply"):
-            raise InputError(
-                f"The step {type(step).__name__} can't be exported ahead of "
-                f"{type(finder).__name__}. Leave it out, or store the Pipeline with save()."
-            )
-        filtered = step._apply(filtered, rate)
-        before_s, after_s = before_s + step._reach_s(rate), after_s + step._reach_s(rate)
-    columns = finder._find(filtered, rate)
-    if "label" in columns:
-        names = ops.constant(np.array(finder._labels), signal)
-        columns["label"] = xp.take(names, columns["label"], axis=0)
-
-    lowest, highest = finder._rate_range_hz
-    units = [step._unit for step in (*filters, finder) if step._unit]
+    given = SignalInput(filters, finder, finder.fs if fs is None else fs, leads)
+    table = model.predict([given.example])[0]
+    reach = _whole_reach(finder, given.example.fs)
+    filters_s = sum(step._reach_s(given.example.fs) for step in filters)
     return Graph(
-        xp.build({"signal": signal}, columns),
-        {"signal": example.signal},
+        xp.build({"signal": given.argument}, traced_events(finder, given.recording)),
+        given.feed(),
         {name: table[name].to_numpy() for name in table},
         tolerance=1e-3,
         metadata={
-            "kind": finder._kind,
-            "fs": repr(rate),
-            "min_fs": repr(lowest),
-            "max_fs": repr(highest),
-            "unit": units[0] if units else "any",
-            "context_before_s": repr(before_s),
-            "context_after_s": repr(after_s),
+            **given.metadata(),
+            "gives": "events",
+            "memory": "bounded" if is_local(finder) else "grows",
+            "context_before_s": repr(reach.before_s + filters_s),
+            "context_after_s": repr(reach.after_s + reach.hold_s + filters_s),
             "chunk_grid": str(reach.grid),
-            "chunks": "exact" if _is_local(finder) else "approximate",
+            "chunks": "exact" if is_local(finder) else "approximate",
         },
+        known_inputs=given.short_feed(min(table.iloc[:, 0], default=0)),
     )
 
 
-def _is_local(finder: EventEstimator) -> bool:
+def traced_events(finder: EventEstimator, recording: TracedRecording) -> Columns:
+    """Give the columns of a recording's table, chunk by chunk where the model allows it."""
+    xp = ops.namespace(recording.signal)
+    if is_local(finder):
+        n_leads = math.prod(recording.signal.shape[1:])
+        size = chunk_samples(_whole_reach(finder, recording.fs), recording.fs, n_leads)
+        count = (recording.n_samples + size - 1) // size
+        columns = ops.in_parts(_chunk_events, count, finder, recording, size)
+    else:
+        columns = finder._find(recording.samples(xp.asarray(0), recording.n_samples), recording.fs)
+    if "label" in columns:
+        names = ops.constant(np.array(finder._labels), recording.signal)
+        columns["label"] = xp.take(names, columns["label"], axis=0)
+    return columns
+
+
+def is_local(finder: EventEstimator) -> bool:
     """Tell whether the signal within its reach decides an event, with no state from before."""
     if isinstance(finder, BeatAnnotator):
-        return _is_local(finder._detector)
+        return is_local(finder._detector)
     return type(finder)._advance is EventEstimator._advance
+
+
+def _whole_reach(finder: EventEstimator, fs: float) -> Reach:
+    """Give the reach without the earlier beats that a stream remembers, as a chunk can't."""
+    if not isinstance(finder, BeatAnnotator):
+        return finder._reach(fs)
+    before_s = finder._annotation_reach(fs).before_s + _whole_reach(finder._detector, fs).before_s
+    return finder._reach(fs)._replace(before_s=before_s)
+
+
+def _chunk_events(
+    k: Array, finder: EventEstimator, recording: TracedRecording, size: int
+) -> Columns:
+    """Give the events in the k-th stretch of `size` samples, found with their context."""
+    xp, fs = ops.namespace(k), recording.fs
+    reach, start, stop = _whole_reach(finder, fs), k * size, (k + 1) * size
+    first = xp.maximum(start - math.ceil(reach.before_s * fs) - 1, 0) // reach.grid * reach.grid
+    signal = recording.samples(first, stop + math.ceil((reach.after_s + reach.hold_s) * fs))
+    events = tables.shift(finder._find(signal, fs), ops.to_seconds(first, fs))
+
+    at = next(iter(events.values())) * fs + CUT_OFFSET
+    begun = (at >= xp.astype(start, xp.float64)) | (k == 0)
+    own = ops.nonzero(begun & ((at < xp.astype(stop, xp.float64)) | (stop >= recording.n_samples)))
+    return {name: ops.take(values, own) for name, values in events.items()}

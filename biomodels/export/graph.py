@@ -1,7 +1,9 @@
 """A traced model with the example that it must reproduce."""
 
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from biomodels.core.errors import ExportError, require
+
+Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass
@@ -24,13 +28,22 @@ class Graph:
         The largest absolute difference that rounding may cause.
     metadata : dict of str to str
         What a host must know about this kind of model.
+    rtol : float
+        A share of each value that adds to the tolerance.
+    known_inputs : dict of str to ndarray, optional
+        A small example for the file to carry. By default the start of `inputs`.
+    format_version : int
+        The oldest format whose hosts serve this graph rightly.
     """
 
     proto: Any
-    inputs: dict[str, NDArray[Any]]
-    expected: dict[str, NDArray[Any]]
+    inputs: Arrays
+    expected: Arrays
     tolerance: float
     metadata: dict[str, str]
+    rtol: float = 0.0
+    known_inputs: Arrays | None = None
+    format_version: int = 1
 
     def simplify(self) -> None:
         """Fold constants and merge repeated nodes, so that no host has to each time it loads."""
@@ -45,13 +58,20 @@ class Graph:
         # onnxruntime declares its own domains too, which another runtime would refuse.
         del simple.opset_import[:]
         simple.opset_import.extend(self.proto.opset_import)
+        # The inner types make up much of a file, and a runtime infers them anyway.
+        for graph in _graphs(simple.graph):
+            del graph.value_info[:]
         self.proto = simple
+        self.__dict__.pop("_session", None)
+
+    def run(self, inputs: Arrays) -> Arrays:
+        """Give the outputs on onnxruntime."""
+        return dict(zip(self.expected, self._session.run(list(self.expected), inputs), strict=True))
 
     def check(self) -> None:
-        """Run the example on onnxruntime, and fail unless every output is as expected."""
-        session = self._load(require("onnxruntime", "onnx").SessionOptions())
-        outputs = session.run(list(self.expected), self.inputs)
-        for (name, expected), output in zip(self.expected.items(), outputs, strict=True):
+        """Run the example, and fail unless every output is as expected."""
+        for name, output in self.run(self.inputs).items():
+            expected = self.expected[name]
             if output.shape != expected.shape:
                 fault = f"has shape {output.shape} in ONNX and {expected.shape} in Python"
             elif wrong := np.count_nonzero(~self._same(output, expected)):
@@ -63,6 +83,10 @@ class Graph:
                 "Store this model with save() instead, and report the fault."
             )
 
+    @cached_property
+    def _session(self) -> Any:
+        return self._load(require("onnxruntime", "onnx").SessionOptions())
+
     def _load(self, options: Any) -> Any:
         options.intra_op_num_threads = 1
         return require("onnxruntime", "onnx").InferenceSession(
@@ -72,4 +96,13 @@ class Graph:
     def _same(self, output: NDArray[Any], expected: NDArray[Any]) -> NDArray[np.bool_]:
         if expected.dtype.kind != "f":
             return output == expected
-        return np.isclose(output, expected, rtol=0, atol=self.tolerance, equal_nan=True)
+        return np.isclose(output, expected, self.rtol, self.tolerance, equal_nan=True)
+
+
+def _graphs(graph: Any) -> Iterator[Any]:
+    """Give a graph, and the bodies of its loops and branches."""
+    yield graph
+    for node in graph.node:
+        for attribute in node.attribute:
+            if attribute.HasField("g"):
+                yield from _graphs(attribute.g)

@@ -12,17 +12,12 @@ from biomodels.core.estimator import EventEstimator
 from biomodels.core.features import RecordingFeatures
 from biomodels.core.recording import Recording, check_rate
 from biomodels.export.angles import example_orientations
-from biomodels.export.events import stages
+from biomodels.export.stages import is_filter, stages
 from biomodels.imu import columns
 from biomodels.imu.angles import JointAngleTransformer
 from biomodels.imu.orientation import OrientationEstimator
 
 _EXAMPLE_ROWS = 5
-
-
-def is_filter(step: Any) -> bool:
-    """Tell whether a step turns signals into signals."""
-    return hasattr(step, "_apply")
 
 
 def takes_signals(model: Any) -> bool:

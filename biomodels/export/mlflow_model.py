@@ -11,16 +11,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
 
 from biomodels.core.errors import InputError, require
 from biomodels.core.version import FORMAT_VERSION, __version__
-from biomodels.export.events import stages
 from biomodels.export.joblib_file import save
-from biomodels.export.mlflow_inputs import example_request, is_filter, takes_signals, to_input
+from biomodels.export.mlflow_inputs import example_request, takes_signals, to_input
 from biomodels.export.mlflow_store import ESTIMATOR_FILE, quiet
 from biomodels.export.onnx_file import to_onnx
+from biomodels.export.stages import fitted, is_filter, stages
 
 _PACKAGE = Path(__file__).parents[1]
 _SCRIPT = Path(__file__).with_name("mlflow_script.py")
@@ -63,9 +61,7 @@ def log_model(
         Its ``model_uri`` names the model.
     """
     mlflow = require("mlflow", "mlflow")
-    if not isinstance(model, BaseEstimator):
-        raise InputError(f"Expected a fitted estimator, got {model!r}. Try pretrained(name).")
-    check_is_fitted(model)
+    model = fitted(model)
     request = example_request(model, fs, example)
     if takes_signals(model) and fs is None:
         fs = request["fs"].item()

@@ -4,32 +4,38 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
-
 from biomodels.core import ops
 from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
+from biomodels.core.features import RecordingFeatures
 from biomodels.core.files import PathLike, atomic
-from biomodels.core.version import GRAPH_FORMAT_VERSION, __version__
+from biomodels.core.version import __version__
 from biomodels.export.angles import angle_graph
-from biomodels.export.events import event_graph, stages
+from biomodels.export.events import event_graph
+from biomodels.export.figures import figure_graph
 from biomodels.export.graph import Graph
+from biomodels.export.progress import progress
+from biomodels.export.seal import known_answer, sealed
+from biomodels.export.stages import fitted, stages
 from biomodels.export.tabular import tabular_graph
 from biomodels.imu.angles import JointAngleTransformer
 
 
-def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
+def to_onnx(
+    model: Any, path: PathLike, *, fs: float | None = None, leads: int | None = None
+) -> Path:
     """Write a fitted model as one ONNX file that needs only onnxruntime.
 
     The graph is first run against the Python model on a simulated example. If they differ, nothing
-    is written.
+    is written. The logger ``biomodels.export`` tells each stage at the level INFO.
 
     Parameters
     ----------
-    model : estimator or Pipeline
+    model : estimator, Pipeline, fitted search or FrozenEstimator
         An ECG or cough model takes ``signal``, float32 of shape (n,), and gives one output per
         column of its table.
+        ECGFeatures and CoughFeatures take the same, and give one output per figure. With a
+        classifier after them, they give ``label`` and ``probabilities``.
         A JointAngleTransformer takes each orientation column as a float32 input of shape (n,);
         an OrientationEstimator ahead of it stays outside the graph.
         A tabular model, such as a Pipeline that ends in a PNNClassifier, takes ``X``, float32 of
@@ -38,6 +44,8 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
         The file to write.
     fs : float, optional
         The sampling rate in Hz that an ECG or cough graph works at; else the model's own `fs`.
+    leads : int, optional
+        The number of an ECG's leads. ``signal`` then has the shape (n, leads).
 
     Returns
     -------
@@ -45,12 +53,13 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
         The file.
     """
     onnx = require("onnx", "onnx")
-    if not isinstance(model, BaseEstimator):
-        raise InputError(f"Expected a fitted estimator, got {model!r}. Try pretrained(name).")
-    check_is_fitted(model)
+    model = fitted(model)
     with ops.tracing():
-        graph = _trace(model, fs)
+        graph = _trace(model, fs, leads)
+    progress.info("Simplifying the graph")
     graph.simplify()
+    progress.info("Checking it against Python")
+    graph.check()
     graph.proto.producer_name, graph.proto.producer_version = "biomodels", __version__
     onnx.helper.set_model_props(
         graph.proto,
@@ -58,24 +67,29 @@ def to_onnx(model: Any, path: PathLike, *, fs: float | None = None) -> Path:
             **graph.metadata,
             "estimator": type(stages(model)[-1]).__name__,
             "parameters": json.dumps(model.get_params(), default=_describe),
+            "known_answer": known_answer(graph),
             "version": __version__,
-            "format_version": str(GRAPH_FORMAT_VERSION),
+            "format_version": str(graph.format_version),
         },
     )
-    graph.check()
     with atomic(path) as partial:
-        partial.write_bytes(graph.proto.SerializeToString())
+        partial.write_bytes(sealed(graph.proto))
     return Path(path)
 
 
-def _trace(model: Any, fs: float | None) -> Graph:
-    if isinstance(stages(model)[-1], EventEstimator):
-        return event_graph(model, fs)
-    if isinstance(stages(model)[-1], JointAngleTransformer):
+def _trace(model: Any, fs: float | None, leads: int | None) -> Graph:
+    steps = stages(model)
+    if any(isinstance(step, RecordingFeatures) for step in steps):
+        return figure_graph(model, fs, leads)
+    if isinstance(steps[-1], EventEstimator):
+        return event_graph(model, fs, leads)
+    if leads is not None:
+        raise InputError(f"{type(steps[-1]).__name__} takes no ECG. Leave leads out.")
+    if isinstance(steps[-1], JointAngleTransformer):
         return angle_graph(model)
-    if hasattr(model, "n_features_in_"):
+    if hasattr(steps[0], "n_features_in_"):
         return tabular_graph(model)
-    raise InputError(f"{type(model).__name__} has no ONNX form. Store it with save() instead.")
+    raise InputError(f"{type(steps[0]).__name__} has no ONNX form. Store it with save() instead.")
 
 
 def _describe(value: Any) -> Any:

@@ -15,7 +15,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
-from biomodels_serve import __version__, memory, protocol
+from biomodels_serve import __version__, memory, openapi, protocol
 from biomodels_serve.errors import RequestError
 from biomodels_serve.folder import ModelFolder, logger
 from biomodels_serve.limits import Gate, Limits
@@ -23,26 +23,13 @@ from biomodels_serve.metrics import Metrics
 from biomodels_serve.model import Model
 
 _NAME = "biomodels-serve"
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
-_BEARER = HTTPBearer(auto_error=False)
-
-# The routes read the body themselves, since it may be binary and may come with no Content-Type.
-_INFERENCE_BODY = {
-    "requestBody": {
-        "required": True,
-        "content": {
-            "application/json": {
-                "schema": {"$ref": "#/components/schemas/InferenceRequest"},
-                "example": {
-                    "inputs": [
-                        {"name": "signal", "datatype": "FP32", "shape": [3], "data": [0, 1, 0]},
-                        {"name": "fs", "datatype": "FP64", "shape": [1], "data": [360]},
-                    ]
-                },
-            }
-        },
-    }
+_EXTENSIONS = ["binary_tensor_data", "model_configuration", "statistics"]
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    408: {"Connection": "close"},
+    429: {"Retry-After": "1"},
 }
+_BEARER = HTTPBearer(auto_error=False)
 
 
 class Host:
@@ -75,15 +62,16 @@ class Host:
         return {"live": True}
 
     async def ready(self) -> Response:
-        """Tell whether the host can serve. It can't if it has files and none of them loads."""
+        """Tell whether the host can serve, which takes at least one model."""
         entries = self._folder.entries.values()
-        if entries and not any(entry.model for entry in entries):
-            return JSONResponse({"live": True, "ready": False, "error": "No model loads."}, 400)
-        return JSONResponse({"live": True, "ready": True})
+        if any(entry.model for entry in entries):
+            return JSONResponse({"live": True, "ready": True})
+        error = "No model loads." if entries else "The folder has no ONNX file. Check its mount."
+        return JSONResponse({"live": True, "ready": False, "error": error}, 400)
 
     async def server_metadata(self) -> dict[str, Any]:
         """Name the host and its extensions of the protocol."""
-        return {"name": _NAME, "version": __version__, "extensions": ["binary_tensor_data"]}
+        return {"name": _NAME, "version": __version__, "extensions": _EXTENSIONS}
 
     async def models(self) -> list[dict[str, str]]:
         """List the models, with the reason for each file that can't be loaded."""
@@ -97,23 +85,45 @@ class Host:
             for name, entry in sorted(self._folder.entries.items())
         ]
 
+    async def index(self, request: Request) -> list[dict[str, str]]:
+        """List the models, or with `{"ready": true}` only those that are served."""
+        only_ready = protocol.index_request(await self._gate.small_body(request)).ready
+        return [row for row in await self.models() if row["state"] == "READY" or not only_ready]
+
+    async def statistics(self) -> dict[str, Any]:
+        """Give the counts and times of all models that are served."""
+        # Such a model has this route for its metadata.
+        if "stats" in self._folder.entries:
+            return self._folder.get("stats").describe()
+        models = [entry.model for _, entry in sorted(self._folder.entries.items())]
+        return {"model_stats": [model.describe_statistics() for model in models if model]}
+
+    async def model_statistics(self, name: str, request: Request) -> dict[str, Any]:
+        """Give a model's counts and times since its file was loaded."""
+        return {"model_stats": [self._model(name, request).describe_statistics()]}
+
+    async def model_config(self, name: str, request: Request) -> dict[str, Any]:
+        """Describe a model as Triton's configuration does."""
+        return self._model(name, request).describe_config()
+
     async def model_metadata(self, name: str, request: Request) -> dict[str, Any]:
         """Describe a model's inputs and outputs. Its file's metadata is under `parameters`."""
-        return self._folder.get(name, request.path_params.get("version")).describe()
+        return self._model(name, request).describe()
 
     async def model_ready(self, name: str, request: Request) -> Response:
         """Tell whether a model is served."""
         try:
-            self._folder.get(name, request.path_params.get("version"))
+            self._model(name, request)
         except RequestError as error:
             return JSONResponse({"name": name, "ready": False, "error": str(error)}, error.status)
         return JSONResponse({"name": name, "ready": True})
 
     async def infer(self, name: str, request: Request) -> Response:
         """Run a model. An ECG or cough model takes `signal`, and its rate in Hz as `fs`."""
-        start = time.perf_counter()
+        start_ns, model = time.perf_counter_ns(), None
         try:
-            response = await self._infer(name, request)
+            model = self._model(name, request)
+            response = await self._infer(model, request)
         except RequestError as error:
             response = _refuse(request, error)
         except Exception as error:
@@ -121,23 +131,30 @@ class Host:
             where = "".join(traceback.format_tb(error.__traceback__))
             logger.error("%s failed with %s:\n%s", name, type(error).__name__, where)
             response = JSONResponse({"error": f"{name} failed on this input: {error}"}, 500)
-        self._metrics.record(name, response.status_code, time.perf_counter() - start)
+        self._metrics.record(name, response.status_code, (time.perf_counter_ns() - start_ns) / 1e9)
+        if model:
+            model.statistics.add("success" if response.status_code == 200 else "fail", start_ns)
         return response
 
     async def metrics(self) -> Response:
         """Give metrics for Prometheus."""
         return Response(self._metrics.text(), media_type="text/plain; version=0.0.4")
 
-    async def _infer(self, name: str, request: Request) -> Response:
-        model = self._folder.get(name, request.path_params.get("version"))
+    def _model(self, name: str, request: Request) -> Model:
+        return self._folder.get(name, request.path_params.get("version"))
+
+    async def _infer(self, model: Model, request: Request) -> Response:
         if request.headers.get("content-encoding", "identity") != "identity":
             raise RequestError("The host takes no compressed requests. Use binary tensors.", 415)
         length = request.headers.get(protocol.JSON_LENGTH)
         async with self._gate.admit(request) as body:
-            work = self._workers.submit(self._answer, model, body, length)
+            work = self._workers.submit(self._answer, model, body, length, time.perf_counter_ns())
             return await asyncio.wrap_future(work)
 
-    def _answer(self, model: Model, body: bytearray, json_length: str | None) -> Response:
+    def _answer(
+        self, model: Model, body: bytearray, json_length: str | None, queued_ns: int
+    ) -> Response:
+        model.statistics.add("queue", queued_ns)
         try:
             return protocol.infer(model, body, json_length, self._limits.max_samples)
         except RequestError as error:
@@ -166,33 +183,19 @@ def create_app(folder: ModelFolder, limits: Limits, token: str | None = None) ->
     )
     guarded.get("/v2")(host.server_metadata)
     guarded.get("/v2/models")(host.models)
-    guarded.post("/v2/repository/index")(host.models)
-    version = {"name": "version", "in": "path", "required": True, "schema": {"type": "string"}}
-    for suffix, extra in (("", {}), ("/versions/{version}", {"parameters": [version]})):
+    guarded.post("/v2/repository/index", openapi_extra=openapi.INDEX_BODY)(host.index)
+    guarded.get("/v2/models/stats")(host.statistics)
+    for suffix, extra in (("", {}), ("/versions/{version}", openapi.VERSION)):
         path = "/v2/models/{name}" + suffix
         guarded.get(path, openapi_extra=extra)(host.model_metadata)
         guarded.get(f"{path}/ready", openapi_extra=extra)(host.model_ready)
-        guarded.post(f"{path}/infer", openapi_extra=extra | _INFERENCE_BODY)(host.infer)
+        guarded.get(f"{path}/config", openapi_extra=extra)(host.model_config)
+        guarded.get(f"{path}/stats", openapi_extra=extra)(host.model_statistics)
+        guarded.post(f"{path}/infer", openapi_extra=extra | openapi.INFERENCE_BODY)(host.infer)
     guarded.get("/metrics")(host.metrics)
     app.include_router(guarded)
-    _document_requests(app)
+    openapi.document_requests(app)
     return app
-
-
-def _document_requests(app: FastAPI) -> None:
-    """Add the schema of an inference request to the OpenAPI document, when that is first made."""
-    generate = app.openapi
-
-    def openapi() -> dict[str, Any]:
-        document = generate()
-        schema = protocol.InferenceRequest.model_json_schema(
-            ref_template="#/components/schemas/{model}"
-        )
-        schemas = document["components"].setdefault("schemas", {})
-        schemas.update(schema.pop("$defs"), InferenceRequest=schema)
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]
 
 
 def _refuse(request: Request | None, error: RequestError) -> Response:

@@ -27,6 +27,7 @@ _LIMITS = {
     "max_body_mb": (float, "largest request; more gets 413"),
     "max_samples": (int, "longest signal, at the model's rate; more gets 400"),
     "max_requests": (int, "most requests in hand; more get 429"),
+    "min_kb_per_s": (float, "slowest upload; one that falls 30 s behind gets 408"),
     "workers": (int, "requests that run at once"),
 }
 
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     except OSError as error:
         parser.error(f"{options.models} must be a folder of ONNX files: {error.strerror}.")
     if not folder.entries:
-        logger.warning("%s has no ONNX file yet.", options.models)
+        logger.warning("%s has no ONNX file yet, so the host isn't ready.", options.models)
     if options.host not in _LOOPBACK and not token:
         logger.warning("Anyone who reaches %s can use this host. Set %s.", options.host, _TOKEN)
 

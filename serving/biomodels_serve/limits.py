@@ -12,6 +12,8 @@ from biomodels_serve.errors import RequestError
 
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
+_SMALL_BODY_BYTES = 4096
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -28,7 +30,9 @@ class Limits:
     workers : int
         How many of them run at once, each on one thread.
     stall_s : float
-        How long an upload may send nothing.
+        How long an upload may send nothing, or how far it may fall behind the least rate.
+    min_kb_per_s : float
+        That rate. Without it, a few uploads that trickle would hold every place.
     """
 
     max_body_mb: float = 700
@@ -36,6 +40,7 @@ class Limits:
     max_requests: int = 64
     workers: int = _CORES
     stall_s: float = 30
+    min_kb_per_s: float = 10
 
 
 class Gate:
@@ -53,10 +58,10 @@ class Gate:
         self._check_size(int(request.headers.get("content-length", 0)))
         if self.requests >= self._limits.max_requests:
             raise RequestError(f"The host is busy with {self.requests} requests. Try again.", 429)
-        body, blocks = bytearray(), request.stream()
+        body = bytearray()
         self.requests += 1
         try:
-            while block := await self._receive(blocks):
+            async for block in self._blocks(request):
                 self._check_size(len(body) + len(block))
                 if self._bytes + len(block) > 2 * self._largest:
                     raise RequestError(
@@ -69,12 +74,33 @@ class Gate:
             self.requests -= 1
             self._bytes -= len(body)
 
-    async def _receive(self, blocks: AsyncIterator[bytes]) -> bytes:
-        try:
-            async with asyncio.timeout(self._limits.stall_s):
-                return await anext(blocks, b"")
-        except (TimeoutError, ClientDisconnect) as error:
-            raise RequestError("The request stopped before its end. Send it again.", 408) from error
+    async def small_body(self, request: Request) -> bytes:
+        """Give the body of a request that carries no tensors, and so needs no place."""
+        body = b""
+        async for block in self._blocks(request):
+            if len(body := body + block) > _SMALL_BODY_BYTES:
+                raise RequestError(f"This route takes {_SMALL_BODY_BYTES} bytes at most.", 413)
+        return body
+
+    async def _blocks(self, request: Request) -> AsyncIterator[bytes]:
+        """Give a body as it arrives. Each block earns time, of which only so much can be saved."""
+        limits, blocks, now = self._limits, request.stream(), asyncio.get_running_loop().time
+        deadline = now() + limits.stall_s
+        while True:
+            try:
+                async with asyncio.timeout_at(deadline):
+                    block = await anext(blocks, b"")
+            except (TimeoutError, ClientDisconnect) as error:
+                raise RequestError(
+                    "The request stopped before its end, or came slower than "
+                    f"{limits.min_kb_per_s:g} kB/s. Send it again.",
+                    408,
+                ) from error
+            if not block:
+                return
+            yield block
+            earned_s = len(block) / (1000 * limits.min_kb_per_s)
+            deadline = min(deadline + earned_s, now() + limits.stall_s)
 
     def _check_size(self, size: int) -> None:
         if size > self._largest:

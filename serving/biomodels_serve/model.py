@@ -1,6 +1,7 @@
 """One ONNX file, known by its inputs, outputs and metadata."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -8,12 +9,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import onnxruntime
 
+from biomodels_serve import seal, tensors
 from biomodels_serve.errors import RequestError
 from biomodels_serve.signals import Arrays, SignalGraph
-from biomodels_serve.tensors import DATATYPES
+from biomodels_serve.statistics import Statistics
+from biomodels_serve.tensors import DATATYPES, FLOATS, INTEGERS
 
 # The newest format of biomodels' files that this host understands.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _FATAL_ONLY = 4
 
@@ -41,6 +44,18 @@ class Port(NamedTuple):
         """Give the protocol's metadata for a tensor."""
         return {"name": self.name, "datatype": self.datatype, "shape": self.shape}
 
+    def describe_config(self) -> dict[str, Any]:
+        """Give the same in the words of Triton's configuration."""
+        datatype = "STRING" if self.datatype == "BYTES" else self.datatype
+        return {"name": self.name, "data_type": f"TYPE_{datatype}", "dims": self.shape}
+
+    def takes(self, datatype: str) -> bool:
+        """Tell whether values of a type can be given. Where floats are wanted, any numbers can."""
+        return datatype in (FLOATS | INTEGERS if self.datatype in FLOATS else {self.datatype})
+
+
+_RATE = Port("fs", "FP64", [1])
+
 
 class Model:
     """A loaded graph. Any number of threads may run it.
@@ -51,6 +66,7 @@ class Model:
         The start of the file's SHA-256, which every host that serves this file agrees on.
     inputs, outputs : dict of str to Port
         As a client sees them: a signal model also takes ``fs``.
+    statistics : Statistics
     """
 
     def __init__(self, name: str, content: bytes) -> None:
@@ -60,12 +76,19 @@ class Model:
         # Not a method: a cycle of references would keep a replaced model in memory.
         self._run_graph = partial(_run, session)
         self._metadata = _read_metadata(session)
+        seal.check_digest(content, self._metadata)
+        seal.check_known_answer(self._run_graph, self._metadata)
+        self._metadata.pop("known_answer", None)
+        self.statistics = Statistics()
         self.inputs = {node.name: Port.of(node) for node in session.get_inputs()}
         self.outputs = {node.name: Port.of(node) for node in session.get_outputs()}
         self._signal_graph = None
         if "fs" in self._metadata and list(self.inputs) == ["signal"]:
-            self._signal_graph = SignalGraph(self._run_graph, self._metadata)
-            self.inputs["fs"] = Port("fs", "FP64", [1])
+            leads = self.inputs["signal"].shape[1:]
+            self._signal_graph = SignalGraph(self._run_graph, self._metadata, leads)
+            self.inputs["fs"] = _RATE
+        # Any other graph of one rate, as from raw sensors to angles, may be told the request's.
+        self._optional = {"fs": _RATE} if "fs" in self._metadata and "fs" not in self.inputs else {}
 
     def describe(self) -> dict[str, Any]:
         """Give the protocol's metadata for a model, with the file's own under ``parameters``."""
@@ -78,21 +101,37 @@ class Model:
             "parameters": self._metadata,
         }
 
+    def describe_config(self) -> dict[str, Any]:
+        """Give Triton's configuration for a model that is run one request at a time."""
+        return {
+            "name": self.name,
+            "platform": "onnxruntime_onnx",
+            "backend": "onnxruntime",
+            "max_batch_size": 0,
+            "input": [port.describe_config() for port in self.inputs.values()],
+            "output": [port.describe_config() for port in self.outputs.values()],
+            "parameters": {key: {"string_value": text} for key, text in self._metadata.items()},
+        }
+
+    def describe_statistics(self) -> dict[str, Any]:
+        """Give Triton's statistics for a model."""
+        return {"name": self.name, "version": self.version, **self.statistics.describe()}
+
     def check_inputs(self, given: Sequence[tuple[str, str, list[int]]]) -> None:
         """Refuse tensors whose names, types and shapes aren't those of the inputs."""
-        names = [name for name, _, _ in given]
+        names, ports = [name for name, _, _ in given], self.inputs | self._optional
         takes = f"{self.name} takes {', '.join(self.inputs)}"
-        if unknown := [name for name in names if name not in self.inputs]:
+        if unknown := [name for name in names if name not in ports]:
             raise RequestError(f"There is no input {unknown[0]!r}: {takes}.")
         if missing := [name for name in self.inputs if name not in names]:
             raise RequestError(f"The input {missing[0]} is missing: {takes}.")
-        if len(names) > len(self.inputs):
+        if len(names) > len(set(names)):
             raise RequestError(f"An input is given twice: {takes}, once each.")
 
         shared: dict[str, tuple[str, int]] = {}
         for name, datatype, shape in given:
-            port = self.inputs[name]
-            if datatype != port.datatype:
+            port = ports[name]
+            if not port.takes(datatype):
                 raise RequestError(f"{name} must be {port.datatype}, got {datatype!r}.")
             if len(shape) != len(port.shape) or any(
                 wanted not in (-1, size) for wanted, size in zip(port.shape, shape, strict=True)
@@ -108,7 +147,20 @@ class Model:
         """Give all outputs for inputs that passed `check_inputs`."""
         if self._signal_graph:
             return self._signal_graph(inputs["signal"], inputs["fs"].item(), max_samples)
-        return self._run_graph(inputs)
+        if "fs" in self._optional and "fs" in inputs:
+            self._check_rate(inputs["fs"].item())
+        return self._run_graph(
+            {
+                name: tensors.converted(inputs[name], name, port.datatype)
+                for name, port in self.inputs.items()
+            }
+        )
+
+    def _check_rate(self, fs: float) -> None:
+        if not math.isclose(fs, own := float(self._metadata["fs"]), rel_tol=1e-6):
+            raise RequestError(
+                f"{self.name} works at {own:g} Hz, got {fs:g}. Export it for that rate."
+            )
 
 
 def _run(session: Any, inputs: Arrays) -> Arrays:

@@ -1,16 +1,16 @@
 """Inference requests and responses of the Open Inference Protocol, with binary tensors."""
 
-import json
 from typing import Annotated, Any
 
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import to_json
 from starlette.responses import Response
 
 from biomodels_serve import tensors
 from biomodels_serve.errors import RequestError
 from biomodels_serve.long_json import LongJSON
 from biomodels_serve.model import Model
+from biomodels_serve.signals import Arrays
 
 JSON_LENGTH = "Inference-Header-Content-Length"
 
@@ -53,16 +53,38 @@ class InferenceRequest(_Part):
     outputs: list[RequestOutput] | None = Field(None, max_length=4096)
 
 
+class IndexRequest(_Part):
+    """Which models to list; by default all."""
+
+    ready: bool = Field(False, description="Only those that are served.")
+
+
+def index_request(body: bytes) -> IndexRequest:
+    """Read the body of a request for the list of models, which may be empty."""
+    try:
+        return IndexRequest.model_validate_json(body.strip() or b"{}")
+    except ValidationError as error:
+        raise RequestError('The request must be empty, or JSON like {"ready": true}.') from error
+
+
 def infer(model: Model, body: bytearray, json_length: str | None, max_samples: int) -> Response:
     """Answer the body of an inference request."""
-    size = _json_size(json_length, len(body))
-    document = LongJSON(body, size)
-    request = _validate(document.value)
-    model.check_inputs([(item.name, item.datatype, item.shape) for item in request.inputs])
-    in_binary = _wanted_outputs(request, model)
-    inputs = _read_inputs(request, document, memoryview(body)[size:])
-    outputs = model.run(inputs, max_samples)
+    with model.statistics.timing("compute_input"):
+        size = _json_size(json_length, len(body))
+        document = LongJSON(body, size)
+        request = _validate(document.value)
+        model.check_inputs([(item.name, item.datatype, item.shape) for item in request.inputs])
+        in_binary = _wanted_outputs(request, model)
+        inputs = _read_inputs(request, document, memoryview(body)[size:])
+    with model.statistics.timing("compute_infer"):
+        outputs = model.run(inputs, max_samples)
+    with model.statistics.timing("compute_output"):
+        return _response(model, request.id or "", outputs, in_binary)
 
+
+def _response(
+    model: Model, request_id: str, outputs: Arrays, in_binary: dict[str, bool]
+) -> Response:
     described, blobs = [], []
     for name, binary in in_binary.items():
         array = outputs[name]
@@ -71,13 +93,14 @@ def infer(model: Model, body: bytearray, json_length: str | None, max_samples: i
             blobs.append(tensors.to_bytes(array))
             described.append(output | {"parameters": {"binary_data_size": len(blobs[-1])}})
         else:
-            described.append(output | {"data": tensors.to_json(array)})
-    answer = {"model_name": model.name, "model_version": model.version, "id": request.id or ""}
-    text = json.dumps(answer | {"outputs": described}, allow_nan=False, separators=(",", ":"))
+            described.append(output | {"data": array.ravel().tolist()})
+    answer = {"model_name": model.name, "model_version": model.version, "id": request_id}
+    # JSON has no NaN or infinity.
+    text = to_json(answer | {"outputs": described}, inf_nan_mode="null")
     if not blobs:
         return Response(text, media_type="application/json")
     return Response(
-        b"".join([text.encode(), *blobs]),
+        b"".join([text, *blobs]),
         headers={JSON_LENGTH: str(len(text))},
         media_type="application/octet-stream",
     )
@@ -118,9 +141,7 @@ def _wanted_outputs(request: InferenceRequest, model: Model) -> dict[str, bool]:
     return wanted
 
 
-def _read_inputs(
-    request: InferenceRequest, document: LongJSON, binary: memoryview
-) -> dict[str, NDArray[Any]]:
+def _read_inputs(request: InferenceRequest, document: LongJSON, binary: memoryview) -> Arrays:
     inputs = {}
     for item in request.inputs:
         layout = (item.name, item.datatype, item.shape)

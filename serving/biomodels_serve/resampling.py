@@ -12,6 +12,9 @@ _BLOCK = 2**18
 # A sample with this many equal ones on each side lies on a flat line. A power of two.
 _FLAT_SAMPLES = 32
 
+# An extreme that lasts this long is the rail of an amplifier.
+_CLIPPED_S = 0.2
+
 
 def resampled_length(n_samples: int, fs: float, target_hz: float) -> int:
     """Give the number of samples that `resample` makes."""
@@ -19,7 +22,9 @@ def resampled_length(n_samples: int, fs: float, target_hz: float) -> int:
 
 
 def resample(signal: NDArray[np.float32], fs: float, target_hz: float) -> NDArray[np.float32]:
-    """Resample without delay. Gaps and flat lines keep their extent, to the nearest sample."""
+    """Resample without delay. Gaps, flat lines and clipping keep their extent, to a sample."""
+    if signal.ndim > 1:
+        return np.column_stack([resample(lead, fs, target_hz) for lead in signal.T])
     missing = ~np.isfinite(signal)
     result = np.full(resampled_length(len(signal), fs, target_hz), np.nan, np.float32)
     if missing.all():
@@ -35,6 +40,12 @@ def resample(signal: NDArray[np.float32], fs: float, target_hz: float) -> NDArra
 
     # A filter leaves a ripple on a flat line, which a model that is blind to gain would amplify.
     unfiltered = missing | _is_flat(signal)
+    # It also overshoots a rail, which then would no longer be known by being the extreme.
+    for inward, extreme in ((np.minimum, np.max), (np.maximum, np.min)):
+        rail = extreme(signal, where=~missing, initial=signal[missing.argmin()])
+        if _longest_run(on_rail := signal == rail) >= _CLIPPED_S * fs:
+            inward(result, rail, out=result)
+            unfiltered |= on_rail
     for start in range(0, len(result) if unfiltered.any() else 0, _BLOCK):
         target = result[start : start + _BLOCK]
         position = np.arange(start, start + len(target)) * (fs / target_hz)
@@ -76,6 +87,11 @@ def _filtered(
     held = np.full(1024, block[-1] - offset)
     while True:
         yield stream.resample_chunk(held) + offset
+
+
+def _longest_run(mask: NDArray[np.bool_]) -> int:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return int(np.max(edges[1::2] - edges[::2], initial=0))
 
 
 def _is_flat(signal: NDArray[np.float32]) -> NDArray[np.bool_]:

@@ -21,6 +21,8 @@ _TYPES = {
     "BYTES": ("string", "O"),
 }
 DATATYPES = {f"tensor({onnx})": name for name, (onnx, _) in _TYPES.items()}
+FLOATS = {name for name in _TYPES if name.startswith("FP")}
+INTEGERS = {name for name in _TYPES if "INT" in name}
 
 # What JSON may hold for each kind of array. A null among floats is NaN.
 _JSON_TYPES: dict[str, set[type]] = {
@@ -64,12 +66,13 @@ def from_bytes(data: memoryview, name: str, datatype: str, shape: list[int]) -> 
     return np.frombuffer(data, dtype).reshape(shape)
 
 
-def to_json(array: NDArray[Any]) -> list[Any]:
-    """Give an array as a flat list. JSON has no NaN or infinity, so those become null."""
-    flat = array.ravel()
-    if flat.dtype.kind == "f":
-        flat = np.where(np.isfinite(flat), flat, np.array(None))
-    return flat.tolist()
+def converted(array: NDArray[Any], name: str, datatype: str) -> NDArray[Any]:
+    """Give an array in the type that a graph takes."""
+    try:
+        with np.errstate(over="raise", invalid="ignore"):
+            return array.astype(_TYPES[datatype][1], copy=False)
+    except FloatingPointError as error:
+        raise RequestError(f"The data of {name} has a value beyond {datatype}.") from error
 
 
 def to_bytes(array: NDArray[Any]) -> bytes:

@@ -47,7 +47,7 @@ def strict_json(text):
 def test_health_and_metadata(client):
     assert client.is_server_live()
     assert client.is_server_ready()
-    assert client.get_server_metadata()["extensions"] == ["binary_tensor_data"]
+    assert client.get_server_metadata()["extensions"][0] == "binary_tensor_data"
     assert client.is_model_ready("next")
     assert not client.is_model_ready("absent")
     assert len(client.get_model_repository_index()) == 4
@@ -60,6 +60,38 @@ def test_health_and_metadata(client):
     outputs = [(output["name"], output["datatype"]) for output in about["outputs"]]
     assert outputs == [("time_s", "FP64"), ("label", "BYTES"), ("next_s", "FP64")]
     assert float(about["parameters"]["fs"]) == ECG.fs
+
+
+def test_triton_gets_a_models_config(client):
+    config = client.get_model_config("next")
+    assert (config["name"], config["max_batch_size"]) == ("next", 0)
+    assert config["input"][0] == {"name": "signal", "data_type": "TYPE_FP32", "dims": [-1]}
+    assert config["output"][1]["data_type"] == "TYPE_STRING"
+    assert float(config["parameters"]["fs"]["string_value"]) == ECG.fs
+    assert "known_answer" not in config["parameters"]
+
+
+def test_triton_gets_statistics_that_count_each_request(server, client):
+    def counts():
+        (stats,) = client.get_inference_statistics("peaks")["model_stats"]
+        assert stats in client.get_inference_statistics()["model_stats"]
+        return pd.DataFrame(stats["inference_stats"])
+
+    before = counts()
+    for fs in (360, 360, 0):
+        server.client.post("/v2/models/peaks/infer", **signal_request([0, 1, 0], fs))
+    added = counts() - before
+    assert list(added.loc["count", ["success", "fail", "compute_infer"]]) == [2, 1, 2]
+    assert 0 < added.loc["ns", "compute_infer"] < added.loc["ns", "success"]
+
+
+@pytest.mark.parametrize("binary", [True, False])
+@pytest.mark.parametrize("dtype", [np.float64, np.int16, np.uint16, np.int64])
+def test_a_signal_and_its_rate_may_be_of_any_number_type(client, dtype, binary):
+    signal = np.round(1000 * ECG.signal.astype(float) + 2000).astype(dtype)
+    inputs = [tensor("signal", signal, binary), tensor("fs", np.array([ECG.fs], dtype), binary)]
+    expected = NextBeat(fs=ECG.fs).fit().predict([signal])[0]["time_s"]
+    np.testing.assert_allclose(client.infer("next", inputs).as_numpy("time_s"), expected)
 
 
 def test_versioned_routes_know_only_the_present_version(server):
@@ -136,7 +168,8 @@ def test_curl_gets_valid_json(server, beats):
         ("next", [SIGNAL], "fs is missing"),
         ("next", [SIGNAL, FS, FS], "twice"),
         ("next", [SIGNAL | {"name": "ecg"}, FS], "no input 'ecg'"),
-        ("next", [SIGNAL | {"datatype": "FP64"}, FS], "must be FP32"),
+        ("next", [SIGNAL | {"datatype": "BOOL"}, FS], "must be FP32"),
+        ("next", [SIGNAL | {"datatype": "FP64", "data": [0, 1e99, 0]}, FS], "beyond FP32"),
         ("next", [SIGNAL | {"shape": [1, 3]}, FS], "must have shape"),
         ("next", [SIGNAL | {"shape": [-1]}, FS], "inputs.0.shape.0"),
         ("next", [SIGNAL | {"shape": [10**15]}, FS], "3 values"),

@@ -76,7 +76,7 @@ def test_it_listens_on_loopback_only(server):
 
 def test_a_token_guards_all_but_health_and_the_openapi_page(strict):
     paths = strict.client.get("/openapi.json").json()["paths"]
-    assert len(paths) == 12
+    assert len(paths) == 17
     for path, methods in paths.items():
         url, (method,) = path.format(name="next", version="1"), methods
         for offered in ("", "secret", "Bearer secre", "Bearer sécret".encode()):
@@ -126,6 +126,24 @@ def test_a_stalled_upload_loses_its_place():
     with pytest.raises(RequestError, match="stopped before its end"):
         run_async(upload())
     assert gate.requests == 0
+
+
+@pytest.mark.parametrize("sizes", [[1] * 10**4, [10**6] + [1] * 10**4])
+def test_a_trickling_upload_loses_its_place_however_it_began(sizes):
+    gate, sizes = Gate(Limits(stall_s=0.2)), list(sizes)
+
+    async def receive():
+        await asyncio.sleep(0.01)
+        return {"type": "http.request", "body": b" " * sizes.pop(0), "more_body": bool(sizes)}
+
+    async def upload():
+        async with gate.admit(Request({"type": "http", "headers": []}, receive)):
+            pass
+
+    with pytest.raises(RequestError, match="slower than 10 kB/s"):
+        run_async(upload())
+    assert gate.requests == 0
+    assert len(sizes) > 9900
 
 
 def test_the_default_limits_take_an_hour_of_audio():
@@ -187,12 +205,16 @@ def test_files_come_break_mend_and_go_without_a_restart(graphs, beats, tmp_path)
     shutil.copy(graphs / "peaks.onnx", tmp_path / "outside.onnx")
     with servers.host(served) as server:
         get = server.client.get
-        assert get("/v2/health/ready").is_success
+        assert "no ONNX file" in get("/v2/health/ready").json()["error"]
         for name in ("..%2Foutside", "%2E%2E%2Foutside.onnx", "..%5Coutside", "%00"):
             assert get(f"/v2/models/{name}").status_code == 404
 
         (served / "next.onnx").write_bytes(b"not a model")
-        eventually(lambda: get("/v2/health/ready").status_code == 400)
+        eventually(lambda: "No model loads" in get("/v2/health/ready").text)
+        assert get("/v2/health/ready").status_code == 400
+        for body, count in ((b"", 1), (b'{"ready": false}', 1), (b'{"ready": true}', 0)):
+            assert len(server.client.post("/v2/repository/index", content=body).json()) == count
+        assert server.client.post("/v2/repository/index", content=b"[1").status_code == 400
         assert "can't be loaded" in get("/v2/models/next/ready").json()["error"]
 
         shutil.copy(graphs / "next.onnx", served)
@@ -235,7 +257,7 @@ def test_a_file_cut_in_its_metadata_or_of_a_newer_format_is_not_served(
 ):
     assert model_module.FORMAT_VERSION == GRAPH_FORMAT_VERSION
     graph = onnx.load(graphs / "next.onnx")
-    assert graph.metadata_props.pop().key == "format_version"
+    assert [graph.metadata_props.pop().key for _ in range(2)] == ["sha256", "format_version"]
     if version:
         graph.metadata_props.add(key="format_version", value=version)
     onnx.save(graph, tmp_path / "next.onnx")
@@ -248,7 +270,7 @@ def test_no_request_is_lost_or_wrong_while_the_model_is_swapped(tmp_path):
     figures = load_run([NextBeat().fit(), Peaks().fit()], ECG, tmp_path, requests=400, clients=16)
     assert figures["right, model 1"] + figures["right, model 2"] == 320
     assert figures["right, model 2"] > 0
-    assert figures["refused"] == 80
+    assert (figures["refused"], figures["damaged files refused"]) == (80, 1)
 
 
 @pytest.mark.parametrize(

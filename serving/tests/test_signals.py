@@ -68,6 +68,22 @@ def test_a_flat_stretch_stays_exactly_flat(fs):
     assert (resample(signal, fs, 360)[500:940] == np.float32(1023.7)).all()
 
 
+@given(RATES)
+def test_a_clipped_stretch_stays_the_extreme(fs):
+    signal = np.random.default_rng(0).normal(size=round(4 * fs)).astype(np.float32)
+    signal[round(fs) : round(1.3 * fs)] = 9
+    result = resample(signal, fs, 360)
+    assert result.max() == 9
+    assert (result[362:464] == 9).all()
+
+
+def test_each_lead_is_resampled_alone():
+    leads = np.column_stack([wave(500, 250), np.full(500, np.nan, np.float32)])
+    first, second = resample(leads, 250, 360).T
+    np.testing.assert_array_equal(first, resample(wave(500, 250), 250, 360))
+    assert np.isnan(second).all()
+
+
 def test_tones_above_the_new_rate_do_not_fold_back():
     tone = np.sin(2 * np.pi * 12_000 * np.arange(44_100) / 44_100).astype(np.float32)
     assert np.abs(resample(tone, 44_100, 16_000)[500:-500]).max() < 1e-4
@@ -96,3 +112,5 @@ def test_a_model_that_remembers_its_past_runs_in_one_pass_on_less_signal(tmp_pat
     assert_same_table(pd.DataFrame(model.run(INPUTS, 10**6)), estimator.predict([ECG])[0])
     with pytest.raises(RequestError, match="over the limit"):
         model.run(INPUTS, ECG.n_samples)
+    with pytest.raises(RequestError, match="takes mV"):
+        model.run(INPUTS | {"signal": np.arange(9)}, 10**6)

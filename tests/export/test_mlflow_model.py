@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import biomodels as bm
 from benchmarks import servers
@@ -109,8 +108,8 @@ def test_mlflow_serves_signals_of_any_length_and_rate_but_not_without_fs(waves):
 
 
 def test_a_pipeline_with_no_onnx_form_is_logged_with_a_warning():
-    features = bm.ecg.ECGFeatures()
-    model = make_pipeline(features, SimpleImputer(keep_empty_features=True), LogisticRegression())
+    features = bm.ecg.ECGFeatures("beats", figures=["heart_rate_bpm"])
+    model = make_pipeline(features, FunctionTransformer(np.log), LogisticRegression())
     model.fit([ECG, bm.Recording(ECG.signal, 400)], ["slow", "fast"])
     with pytest.warns(UserWarning, match="without an ONNX file"):
         (row,) = reloaded(model, fs=250).predict(REQUEST).to_dict("records")

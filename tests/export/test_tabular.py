@@ -1,15 +1,23 @@
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
-from sklearn.linear_model import Ridge
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
 
 import biomodels as bm
 from biomodels.cough import PNNClassifier
+from biomodels.export import table_steps
 from biomodels.export.graph import ExportError
 from tests.helpers import session
 
@@ -48,3 +56,47 @@ def test_a_step_without_an_onnx_form_is_named(tmp_path):
     model = make_pipeline(FunctionTransformer(np.log), PNNClassifier()).fit(X, NAMES)
     with pytest.raises(bm.InputError, match="FunctionTransformer"):
         bm.to_onnx(model, tmp_path / "m.onnx")
+
+
+HOLED = X.mask(np.random.default_rng(0).random(X.shape) < 0.2)
+BY_NAME = make_column_transformer((StandardScaler(), list(X)[2:]), (MinMaxScaler(), list(X)[:1]))
+
+
+@pytest.mark.parametrize("fitted_on", [X, HOLED], ids=["whole", "holed"])
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [RandomForestClassifier(9, random_state=0)],
+        [DecisionTreeClassifier(random_state=0)],
+        [HistGradientBoostingClassifier(max_iter=5)],
+        [SimpleImputer(add_indicator=True), StandardScaler(), LogisticRegression()],
+        [BY_NAME, SimpleImputer(), LogisticRegression()],
+    ],
+    ids=lambda steps: type(steps[0]).__name__,
+)
+def test_rows_with_nan_get_pythons_answers(steps, fitted_on, tmp_path):
+    model = clone(make_pipeline(*steps)).fit(fitted_on, NAMES)
+    rows = HOLED.astype(np.float32)
+    label, shares = session(bm.to_onnx(model, tmp_path / "m.onnx")).run(None, {"X": rows.values})
+    np.testing.assert_array_equal(label, model.predict(rows.astype(float)))
+    np.testing.assert_allclose(shares, model.predict_proba(rows.astype(float)), atol=1e-4)
+
+
+def test_the_check_finds_a_forest_that_routes_nan_wrongly(tmp_path, monkeypatch):
+    monkeypatch.setattr(table_steps, "_trees_that_route_nan", nullcontext)
+    with pytest.raises(ExportError, match="differs"):
+        bm.to_onnx(RandomForestClassifier(9, random_state=0).fit(HOLED, NAMES), tmp_path / "m.onnx")
+
+
+@pytest.mark.parametrize(("y", "blank"), [(NAMES, ""), (IRIS.target, -1), (IRIS.target - 1, -2)])
+def test_a_row_that_python_refuses_gets_no_class(y, blank, tmp_path):
+    graph = session(bm.to_onnx(LogisticRegression(C=0.01).fit(X, y), tmp_path / "m.onnx"))
+    label, shares = graph.run(None, {"X": HOLED.to_numpy(np.float32)})
+    for withheld in (label == blank, np.isnan(shares).all(axis=1)):
+        np.testing.assert_array_equal(withheld, HOLED.isna().any(axis=1))
+
+
+def test_a_classifier_without_probabilities_gives_its_label(tmp_path):
+    model = SVC().fit(X, NAMES)
+    (label,) = session(bm.to_onnx(model, tmp_path / "m.onnx")).run(None, ROWS)
+    np.testing.assert_array_equal(label, model.predict(X))

@@ -1,0 +1,96 @@
+"""One step of a scikit-learn Pipeline as a part of a graph.
+
+skl2onnx converts most steps. Those here are traced instead, or mended on the way.
+"""
+
+import copy
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from sklearn.compose import ColumnTransformer
+from sklearn.impute import SimpleImputer
+from sklearn.preprocessing import StandardScaler
+
+from biomodels.core import ops
+from biomodels.core.conversion import OPSETS, convert
+from biomodels.core.errors import require
+from biomodels.core.ops import Array
+
+
+def traced_step(step: Any, rows: Array) -> dict[str, Array]:
+    """Give a fitted step's outputs for traced rows, under the names that skl2onnx gives them."""
+    if type(step) is SimpleImputer and _fills_nan(step):
+        return {"variable": _imputed(step, rows)}
+    if type(step) is StandardScaler:
+        return {"variable": _scaled(step, rows)}
+    width = getattr(step, "n_features_in_", rows.shape[1])
+    with _trees_that_route_nan():
+        proto = convert(_by_position(step), width)
+    # It declares the oldest versions that would do, but its nodes are those of ours.
+    for opset in proto.opset_import:
+        opset.version = OPSETS.get(opset.domain, opset.version)
+    return inlined(proto, ops.as_float(rows))
+
+
+def inlined(proto: Any, rows: Array) -> dict[str, Array]:
+    """Give the outputs of a model of one input, as part of the graph that `rows` belong to."""
+    outputs = require("spox", "onnx").inline(proto)(rows.unwrap_spox())
+    return {name: ops.namespace(rows).asarray(output) for name, output in outputs.items()}
+
+
+def _fills_nan(imputer: SimpleImputer) -> bool:
+    return isinstance(imputer.missing_values, float) and np.isnan(imputer.missing_values)
+
+
+def _imputed(imputer: SimpleImputer, rows: Array) -> Array:
+    """Fill NaN. skl2onnx would keep the columns that were empty in `fit`, and add no indicator."""
+    xp, fills = ops.namespace(rows), imputer.statistics_.astype(np.float64)
+    rows = xp.astype(rows, xp.float64)
+    filled = xp.where(xp.isnan(rows), ops.constant(fills, rows), rows)
+    parts = [(filled, np.flatnonzero(~np.isnan(fills)))]
+    if imputer.add_indicator:
+        parts.append((xp.astype(xp.isnan(rows), xp.float64), imputer.indicator_.features_))
+    return xp.concat([xp.take(x, ops.constant(at, x), axis=1) for x, at in parts], axis=1)
+
+
+def _scaled(scaler: StandardScaler, rows: Array) -> Array:
+    """Scale in float64, so that a tree that follows sees the same numbers as in Python."""
+    xp = ops.namespace(rows)
+    rows = xp.astype(rows, xp.float64)
+    if scaler.with_mean:
+        rows = rows - ops.constant(scaler.mean_, rows)
+    return rows / ops.constant(scaler.scale_, rows) if scaler.with_std else rows
+
+
+def _by_position(step: Any) -> Any:
+    """Give a ColumnTransformer that picks its columns by position, since rows have no names."""
+    if not isinstance(step, ColumnTransformer) or not hasattr(step, "feature_names_in_"):
+        return step
+    places = {name: place for place, name in enumerate(step.feature_names_in_)}
+
+    def positions(columns: Any) -> Any:
+        return [places.get(c, c) for c in columns] if np.ndim(columns) == 1 else columns
+
+    step = copy.copy(step)
+    step.transformers_ = [(name, part, positions(at)) for name, part, at in step.transformers_]
+    return step
+
+
+@contextmanager
+def _trees_that_route_nan() -> Iterator[None]:
+    """Mend skl2onnx's trees and forests, which send NaN right whatever they learned."""
+    add_tree = require("skl2onnx.common.tree_ensemble", "onnx").add_tree_to_attribute_pairs
+
+    def mended(attributes: Any, is_classifier: bool, tree: Any, *more: Any, **options: Any) -> None:
+        add_tree(attributes, is_classifier, tree, *more, **options)
+        goes_left = (tree.missing_go_to_left == 1) & (tree.children_left >= 0)
+        attributes["nodes_missing_value_tracks_true"][-len(goes_left) :] = map(int, goes_left)
+
+    with ExitStack() as patches:
+        for name in ("decision_tree", "random_forest"):
+            module = require(f"skl2onnx.operator_converters.{name}", "onnx")
+            patches.enter_context(mock.patch.object(module, "add_tree_to_attribute_pairs", mended))
+        yield
