@@ -1,4 +1,5 @@
 from .coughs import load_coughs as load_coughs
+from .ecgs import load_ecg as load_ecg
 from .leg_trials import load_leg_trials as load_leg_trials
 from .physionet import load_ludb as load_ludb
 from .physionet import load_mitdb as load_mitdb

@@ -52,7 +52,8 @@ def load_mitdb(
         All in the folder by default. DS1 and DS2 are the usual training and test halves. They
         share one patient, in records 201 and 202: `groups` shows it.
     channel : str or int
-        The lead, by name or position.
+        The lead, by name or position, or ``"all"``. The first is the one that results are usually
+        given for. It isn't always the one that `read` and `load_ecg` take, which is lead II.
     download : bool
         Fetch the records that the folder lacks from PhysioNet.
 

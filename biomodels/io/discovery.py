@@ -22,6 +22,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".sto", ".dat", ".asc", ".parquet", 
 _HEAD_BYTES = 2**15
 # Columns that only labels, manifests and results have.
 _NO_SIGNAL = r"file(?:_?name)?|path|start(?:_s)?|onset|probability|\w+_on_s|\w+_deg"
+_NAMED_AS_LABELS = r"(?i).(?:annotations|labels|[._ -](?:beats|waves|r?peaks))\."
 _ROW_OF_NUMBERS = r"""(?:^|[,;\t])[\s"']*[-+.]?\d[-\d.,: eE]*["']?(?:$|[,;\t])"""
 _AUDACITY_ROW = r"(?:[\d.,]+\t[\d.,]+\t(?:[^\d\t.,-][^\t]*)?|\\\t.*)"
 
@@ -95,4 +96,5 @@ def _table_kinds(file: Path) -> set[str]:
         kinds.add("imu")
     names = [name.lower() for name in sheet.names]
     other = names == ["time_s", "label"] or any(re.fullmatch(_NO_SIGNAL, name) for name in names)
+    other = other or re.search(_NAMED_AS_LABELS, file.name) is not None
     return kinds if kinds or other else {"ecg"}

@@ -17,6 +17,7 @@ import biomodels as bm
 from tests.io import exports
 from tests.io.files import DIGITAL, chirp, write_edf, write_sound, write_wfdb
 from tests.io.mutations import PIECES, READERS
+from tests.io.test_annotations import write_marks
 from tests.io.test_imu import TRC, xsens_dot, xsens_mt
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:No label")
@@ -26,6 +27,7 @@ TEXTS = {
     "dates.csv": "t,II\n" + "".join(f"2024-01-02 10:00:00.{k:02},{k % 3}\n" for k in range(9)),
     "biopac.txt": exports.biopac_text(exports.COUNTS[:12]),
     "labchart.txt": "".join(exports.labchart_text(exports.COUNTS[:12], at_s) for at_s in (0, 1)),
+    "table.beats": "sample,symbol,qrs_on_ms,af\n125,N,460,0\n200,[,,\n300,V,1150,true\n",
     "mt.imu": xsens_mt(range(65533, 65540)),
     "dot.imu": xsens_dot(range(16, 24)),
     "walk.trc": TRC,
@@ -48,6 +50,7 @@ def write_every_format(folder):
     write_wfdb(folder, fmt="212", digital=DIGITAL[:50])
     write_wfdb(folder, "packed", "516")
     (folder / "day.hea").write_text("day/3 2 360 2101\nrest 50\n~ 50\npacked 2001\n")
+    write_marks(folder, "+(p)(N)t)[", 20 * np.arange(10), aux_note=["(AFIB"] + [""] * 9)
     write_edf(folder / "a.edf")
     write_edf(folder / "a.bdf", bdf=True)
     np.save(folder / "a.npy", DIGITAL[:9])

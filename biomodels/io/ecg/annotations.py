@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike, atomic
 from biomodels.core.recording import check_rate
+from biomodels.io.ecg.wfdb_marks import END_OF_FILE
 from biomodels.io.tables.writing import check_times
 
 # Ectopic beats of no stated origin have no code of their own, so they are unclassified.
@@ -22,7 +23,6 @@ _MARKS = {
     **{"qrs_on_s": ("(", 1), "time_s": ("N", 0), "qrs_off_s": (")", 1)},
     **{"t_on_s": ("(", 2), "t_peak_s": ("t", 0), "t_off_s": (")", 2)},
 }
-_END_OF_FILE = b"\0\0"
 _PIECE = 10_000
 
 
@@ -68,7 +68,7 @@ def write_annotations(table: pd.DataFrame, path: PathLike, fs: float) -> None:
     with atomic(path) as partial, partial.open("wb") as file:
         at = samples[order].astype(np.int64)
         file.writelines(_encoded(at, symbols.reshape(-1)[order], waves[order], fs))
-        file.write(_END_OF_FILE)
+        file.write(END_OF_FILE)
 
 
 def _encoded(
@@ -90,4 +90,4 @@ def _encoded(
                 fs=None if start else fs,
                 write_dir=folder,
             )
-            yield Path(folder, "record.beats").read_bytes().removesuffix(_END_OF_FILE)
+            yield Path(folder, "record.beats").read_bytes().removesuffix(END_OF_FILE)

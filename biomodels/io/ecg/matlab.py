@@ -127,8 +127,8 @@ def _rate(variables: Variables, name: str, is_longest: bool) -> float | None:
     scale = units.seconds_per("".join(_texts(variables.get("isi_units"))))
     if scale and isinstance(interval, int | float) and interval > 0:
         return round(1 / (interval * scale), 9)
-    rates = np.unique(rate) if isinstance(rate, int | float) or _is_signal(rate) else []
-    return float(rates[0]) if len(rates) == 1 else None
+    is_numeric = isinstance(rate, int | float) or _is_signal(rate)
+    return float(np.max(rate)) if is_numeric and np.ptp(rate) == 0 else None
 
 
 def _read_labchart(path: Path, variables: Variables, channel: Channel) -> Recording:

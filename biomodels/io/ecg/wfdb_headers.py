@@ -67,15 +67,8 @@ def read_header(path: Path) -> Header:
     # wfdb opens files through fsspec, for which "::" chains a path to an address.
     if "::" in str(path.absolute()):
         raise InputError(f"{path}: WFDB records can't be read from a path with '::'. Rename it.")
-    first, *lines = _lines(path) or [""]
-    record = _RECORD_LINE.fullmatch(first)
-    if not record or path.stat().st_size > _MAX_HEADER_BYTES:
-        raise InputError(
-            f"{path} is no WFDB header. Its first line must give the record's name, the number of "
-            "channels, the rate and the length."
-        )
-    fs, n_frames = float(record["fs"] or _DEFAULT_HZ), int(record["length"] or 0)
-    check_size(path, 1, fs)
+    record, lines = _record_line(path)
+    fs, n_frames = stated_rate(path), int(record["length"] or 0)
     if (claimed := int(record["segments"] or record["signals"])) and not record["segments"]:
         check_size(path, 1, fs, claimed)
     if len(lines) != claimed:
@@ -85,6 +78,25 @@ def read_header(path: Path) -> Header:
             path, path.absolute().parent, fs, n_frames, {}, [_segment(line) for line in lines]
         )
     return Header(path, path.absolute().parent, fs, n_frames, _signals(lines), [])
+
+
+def stated_rate(path: Path) -> float:
+    """Give a header's frames per second."""
+    fs = float(_record_line(path)[0]["fs"] or _DEFAULT_HZ)
+    check_size(path, 1, fs)
+    return fs
+
+
+def _record_line(path: Path) -> tuple[re.Match[str], list[str]]:
+    """Give the fields of a header's first line, and the other lines."""
+    first, *lines = _lines(path) or [""]
+    record = _RECORD_LINE.fullmatch(first)
+    if not record or path.stat().st_size > _MAX_HEADER_BYTES:
+        raise InputError(
+            f"{path} is no WFDB header. Its first line must give the record's name, the number of "
+            "channels, the rate and the length."
+        )
+    return record, lines
 
 
 def _lines(header: Path) -> list[str]:

@@ -17,7 +17,7 @@ from biomodels.io.tables import cells
 from biomodels.io.tables.named_rows import column_for, named_rows
 from biomodels.io.tables.text import COMMENT, read_text, split, stated_delimiter
 
-_IDENTIFIER = r"file|subject|patient|participant|group|id|.*_id"
+_IDENTIFIER = r"file|subject|patient|participant|person|group|id|.*[ _]id"
 
 
 def read_labels(path: PathLike, *, label: str | None = "cough") -> pd.DataFrame:
@@ -83,7 +83,7 @@ def read_manifest(path: PathLike) -> pd.DataFrame:
     Parameters
     ----------
     path : path
-        CSV, TSV or xlsx with a ``file`` column and any others.
+        CSV, TSV or xlsx with a ``file`` or ``record`` column, and any others.
 
     Returns
     -------
@@ -101,10 +101,13 @@ def read_manifest(path: PathLike) -> pd.DataFrame:
     0  a.wav     007  61.5
     """
     file = local_file(path)
-    rows = named_rows(file, read_text(file).decode(), "file")
-    if rows is None:
+    text = read_text(file).decode()
+    for role in ("file", "record"):
+        if (rows := named_rows(file, text, role)) is not None:
+            break
+    else:
         raise InputError(f"{file} has no column named file. Add a header line that names it.")
-    rows = rows.rename(columns={column_for(list(rows.columns), "file"): "file"})
+    rows = rows.rename(columns={column_for(list(rows.columns), role): "file"})
     table = rows.mask(rows == "").assign(file=_paths(file, rows["file"]))
     for name, column in rows.items():
         numeric = all(cell in cells.MISSING or cells.is_value(cell) for cell in column)

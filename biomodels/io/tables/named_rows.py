@@ -19,13 +19,17 @@ _ROLES = {
     "end": r"(?:end|offset|stop)(?:_?time)?|t_?(?:end|max)|to",
     "duration": r"duration|length",
     "label": r"(?:event_?)?(?:label|class|type)|text|annotation|event|description",
+    "record": r"record(?:_?(?:name|id))?",
+    "beat": r"(?:beat_?|r_?peak_?|r_?)?(?:time|sample|index|idx)s?(?:_?(?:no|nr|number|index))?_?"
+    r"|t|sec(?:ond)?s|(?:ecg_)?r?_?peaks?|r|qrs_on(?:set)?",
+    "symbol": r"(?:beat_?)?(?:symbol|sym|code)|beat_?(?:label|class|type)",
 }
 _TOTALS = ("total", "total:", "sum")
 _TITLE_LINES = 100
 
 
 def column_for(names: list[str], role: str) -> str | None:
-    """Give the name of the column that holds the file, start, end, duration or label."""
+    """Give the name of the column that has a role, such as the file or the start."""
     if role in names:
         return role
     stems = (re.sub(r"\W+", "_", units.split_unit(name)[0]) for name in names)
