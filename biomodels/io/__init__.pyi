@@ -1,3 +1,4 @@
+from .audio.stamps import start_time as start_time
 from .ecg.annotation_files import read_annotations as read_annotations
 from .ecg.annotations import write_annotations as write_annotations
 from .motion.imu_trials import read_imu as read_imu

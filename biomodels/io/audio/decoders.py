@@ -11,27 +11,26 @@ from typing import Any
 import soundfile
 
 from biomodels.core.errors import InputError, require
+from biomodels.io.audio.riff import OPEN_ENDED, Layout, Mended, find_layout
 from biomodels.io.audio.sound import Frames, Sound
 from biomodels.io.limits import check_size, cut_off
 
 _BLOCK_VALUES = 2**17
 # A lossy decoder that starts in mid-file needs a run-up before its samples are right.
 _RUN_UP_S = 1.0
-_LOSSY = ("MPEG", "OPUS", "VORBIS")
+_LOSSY = ("MPEG", "OPUS", "VORBIS", "GSM")
 # libsndfile lands off the mark in the last page of Vorbis, which has at most this many samples.
 _VORBIS_PAGE = 2**20
-# Sizes that a program writes when it can't go back to fill in the true one.
-_OPEN_ENDED = (0x7FFFF000, 0x7FFFFFFF, 0xFFFFFFFF)
 _UNKNOWN_LENGTH = 2**63 - 1
 
 
-def open_sound(path: Path, kind: str) -> Sound:
+def open_sound(path: Path, kind: str, partial: bool = False) -> Sound:
     """Give the decoder that suits a file."""
     if kind in ("mov", "matroska", "aac"):
         return _FFmpegSound(path, kind)
     if kind == "ogg":
         _check_last_page(path)
-    sound = _LibSound(path)
+    sound = _LibSound(path, find_layout(path, partial))
     if sound.n_samples == _UNKNOWN_LENGTH and kind in ("flac", "ogg"):
         return _FFmpegSound(path, kind)
     check_size(path, sound.n_samples, sound.fs, sound.n_channels)
@@ -49,16 +48,21 @@ class _File(soundfile.SoundFile):
 
 
 class _LibSound(Sound):
-    def __init__(self, path: Path) -> None:
+    layout: Layout | None = None
+    can_seek = True
+
+    def __init__(self, path: Path, layout: Layout | None) -> None:
         super().__init__(path)
+        self.layout = layout
         with self._open() as file:
+            self.can_seek = soundfile.SoundFile.seekable(file)
             self.fs, self.n_samples, self.n_channels = file.samplerate, file.frames, file.channels
             self.run_up = int(_RUN_UP_S * self.fs) * file.subtype.startswith(_LOSSY)
             self.last_seek = file.frames - _VORBIS_PAGE * (file.subtype == "VORBIS")
             sizes = re.search(
                 r"(?:data|SSND|Data Size) *: (\d+) \(should be (\d+)", file.extra_info
             )
-        if sizes and int(sizes[1]) > int(sizes[2]) + 1 and int(sizes[1]) not in _OPEN_ENDED:
+        if sizes and int(sizes[1]) > int(sizes[2]) + 1 and int(sizes[1]) not in OPEN_ENDED:
             raise cut_off(path, f"it claims {sizes[1]} bytes of sound and holds {sizes[2]}")
 
     def holds(self, index: int) -> bool:
@@ -76,15 +80,25 @@ class _LibSound(Sound):
             return self.n_samples < estimate or len(raw.read(4096)) < 4096
 
     @contextmanager
-    def _open(self) -> Iterator[_File]:
-        # By descriptor, so that the content decides the format and the name doesn't.
-        with self.path.open("rb", buffering=0) as raw, _File(raw.fileno(), closefd=False) as file:
-            yield file
+    def _open(self, skip: int = 0) -> Iterator[_File]:
+        """Open the sound; that of a WAV file from its byte `skip` on."""
+        with self.path.open("rb", buffering=0) as raw:
+            # By descriptor, so that the content decides the format and the name doesn't.
+            source: int | Mended = raw.fileno()
+            if self.layout and (skip or not self.layout.is_as_stated):
+                source = Mended(raw, self.layout, skip)
+            with _File(source, closefd=False) as file:
+                yield file
 
     def _decode(self, start: int) -> Iterator[tuple[int, Frames]]:
-        at = max(0, min(start - self.run_up, self.last_seek))
-        with self._open() as file:
-            if at:
+        at, skip = max(0, min(start - self.run_up, self.last_seek)), 0
+        if self.layout and self.layout.gsm_block:
+            # libsndfile can't seek in GSM, but it can start at any block.
+            skip, at = (at // self.layout.gsm_block[1] * size for size in self.layout.gsm_block)
+        elif not self.can_seek:
+            at = 0
+        with self._open(skip) as file:
+            if at and not skip:
                 file.seek(at)
             size = _BLOCK_VALUES // self.n_channels
             while len(block := file.read(size, "float32", always_2d=True)):

@@ -11,12 +11,14 @@ from biomodels.io.limits import check_size, parsing
 from biomodels.io.reader import Reader, starts_with
 
 
-def _read(container: str, path: Path, channel: Channel, fs: float | None) -> Recording:
+def _read(
+    container: str, path: Path, channel: Channel, fs: float | None, *, partly: bool = False
+) -> Recording:
     # Loading libsndfile takes time that other formats needn't spend.
     from biomodels.io.audio.decoders import open_sound
 
     with parsing(path, "audio"):
-        sound = open_sound(path, container)
+        sound = open_sound(path, container, partly)
     count = sound.n_channels
     check_size(path, len(sound), sound.fs, count)
     names = {1: ["mono"], 2: ["left", "right"]}.get(count) or [str(k) for k in range(count)]
@@ -30,7 +32,10 @@ def _read(container: str, path: Path, channel: Channel, fs: float | None) -> Rec
 
 def _reader(container: str, signature: bytes, endings: str, distinctive: bool = False) -> Reader:
     read = partial(_read, container)
-    return Reader("audio", starts_with(signature), read, tuple(endings.split()), distinctive)
+    partly = partial(read, partly=True)
+    return Reader(
+        "audio", starts_with(signature), read, tuple(endings.split()), distinctive, partly
+    )
 
 
 _PCM = rb"(?:RIFF|RIFX|RF64|BW64)....WAVE|riff\x2e\x91|FORM....AIF[FC]|caff\0|\.snd\0"
