@@ -1,6 +1,7 @@
 """Audio files with the times of their coughs, as ``X, y, groups``."""
 
 import warnings
+from difflib import SequenceMatcher
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,23 @@ from numpy.typing import NDArray
 from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
+from biomodels.core.untimed import KIND, is_untimed, untimed_table
 from biomodels.io.discovery import find_recordings
 from biomodels.io.reading import read
-from biomodels.io.tables.labels import read_labels, read_manifest
+from biomodels.io.tables.labels import read_manifest, split_labels
 
 # How label files are named, after the audio file's stem or its whole name.
-_LABEL_ENDINGS = (".txt", ".labels.txt", ".csv")
+LABEL_ENDINGS = (".txt", ".labels.txt", ".csv")
 _TIMES = ["start_s", "end_s"]
+_MOST_NAMED = 8
 
 
 def load_coughs(
-    folder: PathLike, pattern: str = "*", *, lazy: bool = False
+    folder: PathLike,
+    pattern: str = "*",
+    *,
+    lazy: bool = False,
+    label: str | None = "cough",
 ) -> tuple[list[Recording], list[pd.DataFrame], NDArray[np.str_]]:
     """Load a folder of audio files, and those below it, with the times of their coughs.
 
@@ -32,8 +39,8 @@ def load_coughs(
     - ``events.csv``, with ``file``, ``start_s`` and ``end_s``. A file without a row has none.
 
     An optional ``manifest.csv`` lists the clips to load under ``file``, and may give each one's
-    ``subject``, ``label`` and ``n_coughs``. A clip is left out with a warning if nothing says where
-    its coughs are: if it has no labels, or no times though the manifest says that it has coughs.
+    ``subject``, ``label``, ``n_coughs`` and ``kind`` of sound. A clip is left out with a warning if
+    nothing says whether it has coughs.
 
     Parameters
     ----------
@@ -42,6 +49,9 @@ def load_coughs(
         Load only the clips whose path within the folder matches this, as in ``"ward/*"``.
     lazy : bool
         Leave the samples in their files until they are needed.
+    label : str or None
+        The word that marks a cough, in label files and in the manifest. Blank labels count too.
+        A warning lists the labels that are left out. None keeps all.
 
     Returns
     -------
@@ -55,30 +65,79 @@ def load_coughs(
     """
     root = Path(folder).expanduser()
     clips = _clips(root)
-    events = _events(root, [clip["file"] for clip in clips])
-    X, y, groups, unknown = [], [], [], []
+    reader = LabelReader(label)
+    events = _events(root, [clip["file"] for clip in clips], reader)
+    X, y, groups, unknown, without_times = [], [], [], [], []
     for clip in clips:
         name = clip["file"]
         if not fnmatchcase(name, pattern):
             continue
-        coughs = _coughs(root, clip, events)
-        if coughs is None:
-            unknown.append(name)
+        coughs = _coughs(root, clip, events, reader)
+        if coughs is None or is_untimed(coughs):
+            (unknown if coughs is None else without_times).append(name)
             continue
         X.append(read(root / name, lazy=lazy))
         X[-1].name = name
         y.append(coughs[_TIMES].reset_index(drop=True))
+        if "kind" in clip:
+            y[-1].attrs[KIND] = str(clip["kind"])
         groups.append(clip.get("subject", name))
     fix = "Put an Audacity label file beside each, empty if it has no cough, or add an events.csv."
     if not X:
         raise InputError(f"Found no labelled audio files that match {pattern!r} in {root}. {fix}")
-    if unknown:
+    if left_out := unknown + without_times:
         warnings.warn(
-            f"Left out {len(unknown)} of the clips, such as {unknown[0]}, since the times of their "
-            f"coughs are unknown. {fix}",
+            f"Left out {len(left_out)} of the clips, such as {left_out[0]}, since the times of "
+            f"their coughs are unknown. {fix}",
             stacklevel=2,
         )
+    reader.warn()
     return X, y, np.array(groups, dtype=str)
+
+
+class LabelReader:
+    """Reads label files, and keeps count of the labels that it leaves out."""
+
+    def __init__(self, label: str | None) -> None:
+        self.label = label
+        self._left_out: dict[str, list[str]] = {}
+
+    def __call__(self, path: Path) -> pd.DataFrame:
+        """Give the coughs of one file."""
+        table, others = split_labels(path, self.label)
+        for text in others:
+            self._left_out.setdefault(text, []).append(path.name)
+        return table
+
+    def warn(self) -> None:
+        """Name the labels that were left out, the nearest to the wanted word first."""
+        if not self._left_out:
+            return
+        texts = sorted(
+            self._left_out,
+            key=lambda text: -SequenceMatcher(None, str(self.label), text.casefold()).ratio(),
+        )
+        named = [
+            f"{text!r} ({len(self._left_out[text])}, first in {self._left_out[text][0]})"
+            for text in texts[:_MOST_NAMED]
+        ]
+        more = f" and {len(texts) - len(named)} more" if len(texts) > len(named) else ""
+        warnings.warn(
+            f"Left out the labels that don't say {self.label!r}: {', '.join(named)}{more}. They "
+            "count as other sounds. Correct any that is a cough, or set label to your word for it.",
+            stacklevel=3,
+        )
+
+
+def label_file(audio: Path) -> Path | None:
+    """Give the label file that lies beside an audio file, if there is one."""
+    beside = (
+        audio.with_name(base + ending)
+        for ending in LABEL_ENDINGS
+        for base in (audio.stem, audio.name)
+        if base + ending not in ("events.csv", "manifest.csv")
+    )
+    return next((path for path in beside if path.is_file()), None)
 
 
 def _clips(root: Path) -> list[dict[str, Any]]:
@@ -92,12 +151,12 @@ def _clips(root: Path) -> list[dict[str, Any]]:
     return [{str(key): value for key, value in row.items() if pd.notna(value)} for row in rows]
 
 
-def _events(root: Path, names: list[str]) -> dict[str, pd.DataFrame] | None:
+def _events(root: Path, names: list[str], reader: LabelReader) -> dict[str, pd.DataFrame] | None:
     """Give the rows of events.csv by clip. It may leave off a clip's folders or its extension."""
     path = root / "events.csv"
     if not path.exists():
         return None
-    table = read_labels(path)
+    table = reader(path)
     if "file" not in table:
         if len(names) != 1 and len(table):
             raise InputError(f"{path} has no column named file. Add one that names each clip.")
@@ -122,31 +181,26 @@ def _events(root: Path, names: list[str]) -> dict[str, pd.DataFrame] | None:
 
 
 def _coughs(
-    root: Path, clip: dict[str, Any], events: dict[str, pd.DataFrame] | None
+    root: Path, clip: dict[str, Any], events: dict[str, pd.DataFrame] | None, reader: LabelReader
 ) -> pd.DataFrame | None:
-    """Give a clip's coughs, or None if their times are unknown."""
-    audio = root / clip["file"]
-    beside = (
-        audio.with_name(base + ending)
-        for ending in _LABEL_ENDINGS
-        for base in (audio.stem, audio.name)
-        if base + ending not in ("events.csv", "manifest.csv")
-    )
-    labels = next((path for path in beside if path.is_file()), None)
-    coughs = read_labels(labels) if labels else (events or {}).get(clip["file"])
+    """Give a clip's coughs, or None if nothing says whether it has any."""
+    labels = label_file(root / clip["file"])
+    coughs = reader(labels) if labels else (events or {}).get(clip["file"])
     if coughs is not None and len(coughs):
         return coughs
-    stated = _has_coughs(clip)
-    if stated or (stated is None and labels is None and events is None):
+    stated = _has_coughs(clip, (reader.label or "cough").casefold())
+    if stated:
+        return untimed_table()
+    if stated is None and labels is None and events is None:
         return None
     return pd.DataFrame(columns=_TIMES, dtype=float)
 
 
-def _has_coughs(clip: dict[str, Any]) -> bool | None:
+def _has_coughs(clip: dict[str, Any], word: str) -> bool | None:
     """Tell whether the manifest says that a clip has coughs, or None if it doesn't say."""
     said = [str(clip[key]).lower() for key in ("label", "n_coughs") if key in clip]
     signs = (
-        ("cough" in text and not text.startswith(("no", "without")))
+        ((word in text or "cough" in text) and not text.startswith(("no", "without")))
         or text in ("yes", "true", "positive")
         or pd.to_numeric(text, errors="coerce") > 0
         for text in said

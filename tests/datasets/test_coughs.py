@@ -39,8 +39,22 @@ def onsets(folder, *pattern):
 def test_audacity_labels_are_read_and_an_unlabelled_clip_is_left_out(tmp_path):
     labels = "0.5\t0.7\tcough\n0.1\t0.2\t\n0.8\t0.9\tlaugh\n"
     folder_with(tmp_path, "a.wav", "b.flac", "c.wav", a_txt=labels, b_txt="")
-    with pytest.warns(UserWarning, match="1 of the clips, such as c.wav"):
+    with (
+        pytest.warns(UserWarning, match="'laugh'"),
+        pytest.warns(match="1 of the clips, such as c"),
+    ):
         assert onsets(tmp_path) == {"a.wav": [0.1, 0.5], "b.flac": []}
+
+
+def test_one_warning_names_the_labels_left_out_and_another_word_can_be_chosen(tmp_path):
+    labels = "0.1\t0.2\tdoor\n0.3\t0.4\tcaugh\n0.5\t0.6\tcough\n"
+    folder_with(tmp_path, "a.wav", "b.wav", a_txt=labels, b_txt="0.1\t0.2\tcaugh\n")
+    with pytest.warns(UserWarning, match=r"'caugh' \(2, first in a.txt\), 'door' \(1") as caught:
+        assert onsets(tmp_path) == {"a.wav": [0.5], "b.wav": []}
+    assert len(caught) == 1
+    with pytest.warns(UserWarning, match="don't say 'caugh': 'cough'"):
+        assert list(map(len, load_coughs(tmp_path, label="caugh")[1])) == [1, 1]
+    assert list(map(len, load_coughs(tmp_path, label=None)[1])) == [3, 1]
 
 
 def test_an_events_table_covers_the_folder_and_a_label_file_corrects_it(tmp_path):

@@ -47,6 +47,18 @@ def read_labels(path: PathLike, *, label: str | None = "cough") -> pd.DataFrame:
        start_s  end_s
     0      1.5    2.0
     """
+    table, others = split_labels(path, label)
+    if others and table.empty:
+        warnings.warn(
+            f"No label in {path} says {label!r}, so all were left out. To keep those that say "
+            f"{others[0]!r}, set label to that.",
+            stacklevel=2,
+        )
+    return table
+
+
+def split_labels(path: PathLike, label: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """Give the table of `read_labels`, and the text of each label that it leaves out."""
     file = local_file(path)
     text = read_text(file).decode()
     rows = named_rows(file, text, "start")
@@ -71,10 +83,12 @@ def read_labels(path: PathLike, *, label: str | None = "cough") -> pd.DataFrame:
         )
     if source:
         table.insert(0, "file", _paths(file, rows[source]))
-    table = table[~listed]
+    table, others = table[~listed], []
     if kind and label is not None:
-        table = table[_is_wanted(file, rows[kind][~listed], label)]
-    return table.sort_values(list(table.columns), ignore_index=True)
+        texts = rows[kind][~listed]
+        wanted = _is_wanted(texts, label)
+        table, others = table[wanted], texts[~wanted].tolist()
+    return table.sort_values(list(table.columns), ignore_index=True), others
 
 
 def read_manifest(path: PathLike) -> pd.DataFrame:
@@ -165,7 +179,7 @@ def _paths(path: Path, column: pd.Series) -> pd.Series:
     return column.str.replace("\\", "/")
 
 
-def _is_wanted(path: Path, texts: pd.Series, label: str) -> NDArray[np.bool_]:
+def _is_wanted(texts: pd.Series, label: str) -> NDArray[np.bool_]:
     word = re.escape(label.casefold())
     named = re.compile(rf"(?<![^\W\d_]){word}(?:s|ing)?(?![^\W\d_])")
     denied = re.compile(rf"\b(?:no|not|non)[\W_]*(?:a )?{word}")
@@ -173,10 +187,4 @@ def _is_wanted(path: Path, texts: pd.Series, label: str) -> NDArray[np.bool_]:
         not re.search(r"[^\W\d_]", text) or bool(named.search(text) and not denied.search(text))
         for text in map(str.casefold, texts)
     ]
-    if wanted and not any(wanted):
-        warnings.warn(
-            f"No label in {path} says {label!r}, so all were left out. To keep those that say "
-            f"{texts.iloc[0]!r}, set label to that.",
-            stacklevel=3,
-        )
     return np.array(wanted, dtype=bool)

@@ -1,0 +1,23 @@
+"""References of clips that are labelled as a whole, without the times of their events."""
+
+import math
+
+import pandas as pd
+
+from biomodels.core.tables import UNSCORED
+
+# In the `attrs` of a reference table: whether the clip holds events that nobody gave a time, and
+# what kind of sound it is.
+UNTIMED, KIND = "untimed", "kind"
+
+
+def untimed_table() -> pd.DataFrame:
+    """Give the reference of a clip that is only known to hold events. No score counts it."""
+    table = pd.DataFrame(columns=["start_s", "end_s"], dtype=float)
+    table.attrs = {UNTIMED: True, UNSCORED: [(0.0, math.inf)]}
+    return table
+
+
+def is_untimed(reference: pd.DataFrame) -> bool:
+    """Tell whether a clip holds events that nobody gave a time."""
+    return bool(reference.attrs.get(UNTIMED))
