@@ -1,21 +1,28 @@
-"""Cough counts, rates and bouts, over the time in which the recording had sound."""
+"""Cough counts, rates and bouts, over the time in which a cough could be heard."""
 
 import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from biomodels.core import quality, tables
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.features import RecordingFeatures
 from biomodels.core.recording import Recording
+from biomodels.cough import masking
+from biomodels.cough.base import LOWEST_RATE_HZ
+from biomodels.cough.figures import HOUR_S, cough_figures, ratio
 
 # Phones gate their noise to exact zeros for seconds at a time, and still hear every cough.
 FLAT_S = 10.0
 
-_HOUR_S = 3600.0
+NOISE = "noise"
+
+_COUNTS = ("coughs", "bouts", "cough_seconds")
+_LEVELS_PER_BLOCK = 128
 
 
 class CoughFeatures(RecordingFeatures):
@@ -28,7 +35,9 @@ class CoughFeatures(RecordingFeatures):
     - ``coughs_per_bout``;
     - ``cough_s``, the time spent coughing;
     - ``cough_seconds``, the number of the recording's seconds in which a cough starts;
-    - ``duration_s`` and ``usable_s``, which leaves out gaps and flat lines.
+    - ``duration_s`` and ``usable_s``, which leaves out gaps, flat lines and loud noise.
+
+    A cough in loud noise counts in no figure, since its neighbours there may have been missed.
 
     Parameters
     ----------
@@ -39,6 +48,9 @@ class CoughFeatures(RecordingFeatures):
     flat_s : float
         Digital silence of at least this length is unusable. Raise it for a recorder that writes
         zeros whenever the room is quiet.
+    min_snr_db : float
+        Time is unusable where the recording's typical cough would stand less than this above the
+        noise. ``-inf`` keeps all noisy time.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -65,23 +77,55 @@ class CoughFeatures(RecordingFeatures):
         *,
         bout_gap_s: float = 2.0,
         flat_s: float = FLAT_S,
+        min_snr_db: float = masking.MIN_SNR_DB,
         fs: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.model = model
         self.bout_gap_s = bout_gap_s
         self.flat_s = flat_s
+        self.min_snr_db = min_snr_db
         self.fs = fs
         self.n_jobs = n_jobs
 
     def _summarize(self, recording: Recording, events: pd.DataFrame) -> dict[str, Any]:
-        return summarize(recording, events, self.bout_gap_s, unusable(recording, self.flat_s))
+        stretches = unusable(recording, self.flat_s, events, self.min_snr_db)
+        return summarize(recording, events, self.bout_gap_s, stretches)
 
 
-def unusable(recording: Recording, flat_s: float = FLAT_S) -> pd.DataFrame:
-    """List the gaps and flat lines of a recording, with ``start_s``, ``end_s`` and ``reason``."""
+def unusable(
+    recording: Recording,
+    flat_s: float = FLAT_S,
+    coughs: pd.DataFrame | None = None,
+    min_snr_db: float = masking.MIN_SNR_DB,
+) -> pd.DataFrame:
+    """List gaps, flat lines and noise that would hide such `coughs`, each with its ``reason``."""
     check_range("flat_s", flat_s, 0.1, math.inf)
-    return quality.dead_stretches(recording, flat_s)
+    check_range("min_snr_db", min_snr_db, -math.inf, 60)
+    dead = quality.dead_stretches(recording, flat_s)
+    if coughs is None or recording.fs < LOWEST_RATE_HZ or min_snr_db == -math.inf:
+        return dead
+    onsets_s = checked(recording, coughs)["start_s"].to_numpy(float)
+    start_s, end_s, _ = masking.masked(levels_of(recording), onsets_s, recording.fs, min_snr_db)
+    spans_s = np.column_stack([start_s, np.minimum(end_s, recording.duration_s)])
+    both = pd.concat([dead, quality.stretch_table({NOISE: spans_s})])
+    return both.sort_values("start_s", ignore_index=True)
+
+
+def levels_of(recording: Recording) -> NDArray[np.float32]:
+    """Give the `masking.band_levels` of a recording, which is read a block at a time."""
+    blocks = recording.blocks(_LEVELS_PER_BLOCK * masking.samples_per_level(recording.fs))
+    with np.errstate(invalid="ignore"):
+        return np.vstack([masking.band_levels(x.astype(np.float32), recording.fs) for x in blocks])
+
+
+def counted(coughs: pd.DataFrame, stretches: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the coughs that start in noise."""
+    if "reason" not in stretches:
+        return coughs
+    noise = stretches.loc[stretches["reason"] == NOISE, ["start_s", "end_s"]].to_numpy(float)
+    edges_passed = np.searchsorted(quality.merge(noise).ravel(), coughs["start_s"], side="right")
+    return coughs[edges_passed % 2 == 0]
 
 
 def summarize(
@@ -92,29 +136,25 @@ def summarize(
 ) -> dict[str, Any]:
     """Give the figures of `CoughFeatures`. Passing `unusable`'s stretches saves reading again."""
     check_range("bout_gap_s", bout_gap_s, 0, math.inf)
-    spans_s = checked(recording, coughs)[["start_s", "end_s"]].to_numpy(float)
-    stretches = unusable(recording) if stretches is None else stretches
-    usable_s = float(quality.usable_s(stretches, 0, recording.duration_s))
-    gaps_s = spans_s[:, 0] - np.maximum.accumulate(np.r_[-np.inf, spans_s[:, 1]])[:-1]
-    count, bouts = len(spans_s), int(np.sum(gaps_s >= bout_gap_s))
-    return {
-        "coughs": count,
-        "coughs_per_hour": _ratio(count * _HOUR_S, usable_s),
-        "bouts": bouts,
-        "bouts_per_hour": _ratio(bouts * _HOUR_S, usable_s),
-        "coughs_per_bout": _ratio(count, bouts),
-        "cough_s": float(np.diff(quality.merge(spans_s)).sum()),
-        "cough_seconds": len(np.unique(np.floor(spans_s[:, 0]))),
-        "duration_s": recording.duration_s,
-        "usable_s": usable_s,
-    }
+    coughs = checked(recording, coughs)
+    stretches = unusable(recording, coughs=coughs) if stretches is None else stretches
+    start_s, end_s = counted(coughs, stretches)[["start_s", "end_s"]].to_numpy(float).T
+    figures = cough_figures(
+        start_s,
+        # A listener's label may lie within another.
+        np.maximum.accumulate(end_s),
+        np.asarray(recording.duration_s),
+        np.asarray(quality.usable_s(stretches, 0, recording.duration_s)),
+        bout_gap_s,
+    )
+    return {name: (int if name in _COUNTS else float)(value) for name, value in figures.items()}
 
 
 def counts_by_hour(
     recording: Recording,
     coughs: pd.DataFrame,
     *,
-    bin_s: float = _HOUR_S,
+    bin_s: float = HOUR_S,
     stretches: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Count the coughs in each hour from the recording's start.
@@ -127,8 +167,9 @@ def counts_by_hour(
     bin_s : float
         Length of each row's period, for other periods than hours.
     stretches : DataFrame, optional
-        ``start_s`` and ``end_s`` of the time that doesn't count as usable. By default, gaps and
-        digital silence of at least 10 s.
+        ``start_s`` and ``end_s`` of the time that doesn't count as usable. By default, gaps,
+        digital silence of at least 10 s, and noise that would hide a cough. Coughs in a stretch
+        whose ``reason`` is ``"noise"`` aren't counted.
 
     Returns
     -------
@@ -146,15 +187,21 @@ def counts_by_hour(
     1   3600.0  5400.0    1800.0       1              2.0
     """
     check_range("bin_s", bin_s, 0.1, 1e9)
-    onsets_s = checked(recording, coughs)["start_s"]
+    coughs = checked(recording, coughs)
+    stretches = unusable(recording, coughs=coughs) if stretches is None else stretches
     start_s = np.arange(0, recording.duration_s - 0.5 / recording.fs, float(bin_s))
-    end_s = np.r_[start_s[1:], recording.duration_s]
-    stretches = unusable(recording) if stretches is None else stretches
+    return counts_from(start_s, recording.duration_s, coughs, stretches)
+
+
+def counts_from(
+    start_s: NDArray[Any], duration_s: float, coughs: pd.DataFrame, stretches: pd.DataFrame
+) -> pd.DataFrame:
+    """Give the table of `counts_by_hour` for periods that each last until the next starts."""
+    end_s = np.r_[start_s[1:], duration_s]
     usable_s = quality.usable_s(stretches, start_s, end_s)
-    counts = np.diff(np.searchsorted(onsets_s, np.r_[start_s, np.inf]))
-    rates = [_ratio(*pair) for pair in zip(counts * _HOUR_S, usable_s, strict=True)]
-    periods = {"start_s": start_s, "end_s": end_s, "usable_s": usable_s}
-    return pd.DataFrame({**periods, "coughs": counts, "coughs_per_hour": rates})
+    counts = np.diff(np.searchsorted(counted(coughs, stretches)["start_s"], np.r_[start_s, np.inf]))
+    periods = {"start_s": start_s, "end_s": end_s, "usable_s": usable_s, "coughs": counts}
+    return pd.DataFrame({**periods, "coughs_per_hour": ratio(counts * HOUR_S, usable_s)})
 
 
 def checked(recording: Recording, coughs: pd.DataFrame) -> pd.DataFrame:
@@ -171,8 +218,3 @@ def checked(recording: Recording, coughs: pd.DataFrame) -> pd.DataFrame:
             "as in model.predict([recording])[0]."
         )
     return tables.check_references([coughs], [recording], columns)[0]
-
-
-def _ratio(amount: float, per: float) -> float:
-    # Sums of unusable stretches can leave a rounding error in place of zero.
-    return amount / per if per > 1e-7 else math.nan
