@@ -1,5 +1,6 @@
 """The Hull Automatic Cough Counter, from its three stages."""
 
+import copy
 import warnings
 from typing import Any, Self
 
@@ -19,7 +20,7 @@ from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
-from biomodels.cough.base import COUGH_TOLERANCE_S, CoughEstimator
+from biomodels.cough.base import COUGH_TOLERANCE_S, CoughEstimator, with_untimed
 from biomodels.cough.cepstra import CepstralFeaturizer
 from biomodels.cough.framing import Frames, count_frames, frame_reach
 from biomodels.cough.pnn import PNNClassifier
@@ -32,6 +33,11 @@ _AFFINE = (StandardScaler, PCA, VarianceThreshold)
 # In frames: the time that a cough takes to rise, and the least between two onsets.
 _ATTACK = count_frames(0.035)
 _SPACING = count_frames(0.25)
+# A double sound lasts less than the first, and has no other sound within the second.
+_DOUBLE_S, _ADJOINING_S = 1.0, 0.1
+
+# Components are kept from this share of the variance, which after scaling is 1 per feature.
+_LEAST_SHARE, _PAPER_FEATURES = 0.005, 56
 
 
 class HullCoughCounter(CoughEstimator):
@@ -41,7 +47,8 @@ class HullCoughCounter(CoughEstimator):
     frames' chances of being cough sum to more than their chances of being anything else. `predict`
     gives ``start_s``, ``end_s`` and ``probability``, the mean of those chances.
 
-    The defaults are the paper's. ``pretrained("hull")`` is fitted, with tuned settings.
+    The defaults are the paper's, except that `split` takes over a listener's work.
+    ``pretrained("hull")`` is fitted, with tuned settings.
 
     Parameters
     ----------
@@ -82,6 +89,7 @@ class HullCoughCounter(CoughEstimator):
       before the parts are classified.
     - The paper's reference sounds were chosen by ear. Here every event in the training data counts,
       and the 2,000 frames per class that k-means sees are drawn at random.
+    - The paper doesn't say how it finds double sounds. `double_sounds` uses the cuts of `split`.
     - The paper gives no kernel width. The default is 1.
 
     References
@@ -129,10 +137,10 @@ class HullCoughCounter(CoughEstimator):
         X : sequence of Recording or of array-like
             They should hold other sounds as well as coughs.
         y : sequence of DataFrame
-            ``start_s`` of every cough, a table per recording.
+            ``start_s`` of every cough, a table per recording. Clips without times are passed over.
         """
         recordings = self._recordings(X)
-        references = tables.check_references(y, recordings, ["start_s"])
+        references = tables.check_references(with_untimed(y), recordings, ["start_s"])
         self.featurizer_ = clone(self._stage("featurizer")).fit(recordings)
         rows, is_cough = self._training_set(recordings, references)
 
@@ -140,8 +148,28 @@ class HullCoughCounter(CoughEstimator):
         for name, value in classifier.get_params().items():
             if name.rpartition("__")[2] == "random_state" and value is None:
                 classifier.set_params(**{name: self.random_state})
+            if name == "select__threshold" and value == _LEAST_SHARE * _PAPER_FEATURES:
+                classifier.set_params(select__threshold=_LEAST_SHARE * rows.shape[1])
         self._keep(classifier.fit(rows.astype(np.float64), is_cough.astype(int)), rows.shape[1])
         return self
+
+    def double_sounds(self, X: Any) -> NDArray[np.object_]:
+        """Find the coughs that a listener should judge: two sounds that last under a second in all.
+
+        Each may be one cough or two. With `split` it has a row for each sound that passes the
+        threshold, and without it one row.
+
+        Parameters
+        ----------
+        X : sequence of Recording or of array-like
+
+        Returns
+        -------
+        ndarray of shape (n_recordings,)
+            One DataFrame per recording, with ``start_s`` and ``end_s`` of each pair of sounds.
+        """
+        lister = copy.copy(self).set_params(split=True, threshold=0)
+        return tables.object_array([_doubles(t, self.threshold) for t in lister.predict(X)])
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Give the parameters; if `deep`, also those of the stages, default or not."""
@@ -262,11 +290,19 @@ def _default_stage(name: str) -> Any:
         [
             ("scale", StandardScaler()),
             ("pca", PCA()),
-            # Once scaled, the 56 features have a total variance of 56.
-            ("select", VarianceThreshold(0.005 * 56)),
+            ("select", VarianceThreshold(_LEAST_SHARE * _PAPER_FEATURES)),
             ("pnn", PNNClassifier(n_patterns=75, max_samples=2000, priors="uniform")),
         ]
     )
+
+
+def _doubles(sounds: pd.DataFrame, threshold: float) -> pd.DataFrame:
+    """Give the short runs of exactly two sounds, of which at least one is a cough."""
+    is_apart = ~(sounds["start_s"] - sounds["end_s"].shift() < _ADJOINING_S)
+    runs = sounds.groupby(is_apart.cumsum())
+    spans = runs.agg({"start_s": "first", "end_s": "last"})
+    is_short_pair = (runs.size() == 2) & (spans["end_s"] - spans["start_s"] < _DOUBLE_S)
+    return spans[is_short_pair & (runs["probability"].max() >= threshold)].reset_index(drop=True)
 
 
 def _inside(frames: Frames, starts: Array, stops: Array) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.decomposition import PCA
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
@@ -34,6 +35,24 @@ def test_a_new_persons_coughs_are_found_with_their_times(model):
     np.testing.assert_allclose(found["start_s"], TRUTH["start_s"], atol=0.03)
     np.testing.assert_allclose(found["end_s"], TRUTH["end_s"], atol=0.2)
     assert model.score([NEW], [TRUTH]) == 1
+
+
+@pytest.mark.parametrize("split", [True, False])
+def test_two_sounds_within_a_second_are_flagged_and_longer_peals_are_not(model, split):
+    peals = TRUTH.groupby(np.cumsum(~np.isclose(TRUTH["start_s"], TRUTH["end_s"].shift())))
+    pairs = peals["start_s"].first()[peals.size() == 2]
+    assert 0 < len(pairs) < len(peals)
+    flagged = copy.copy(model).set_params(split=split).double_sounds([NEW])[0]
+    np.testing.assert_allclose(flagged["start_s"], pairs, atol=0.03)
+
+
+def test_components_are_kept_by_their_share_of_any_number_of_features():
+    featurizer = bm.cough.CepstralFeaturizer(n_mfcc=6, n_lpc=6)
+    fitted = HullCoughCounter(featurizer=featurizer, random_state=0).fit(X[:2], Y[:2])
+    rows, _ = fitted._training_set(X[:2], Y[:2])
+    shares = make_pipeline(StandardScaler(), PCA()).fit(rows)[-1].explained_variance_ratio_
+    assert fitted.projection_.shape == (24, np.sum(shares > 0.005))
+    assert np.sum(shares > 0.005) > np.sum(shares * 24 > 0.005 * 56)
 
 
 def test_without_splitting_a_peal_is_one_row():
