@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
-from biomodels.cough import measures
+from biomodels.cough import clock, measures
 from biomodels.metrics.agreement import bland_altman, complete_pairs
 from biomodels.report import style
 
@@ -104,7 +104,7 @@ def plot_cough_counts(
     coughs = measures.checked(recording, coughs)
     if bin_s is None:
         bin_s = next((size for size in _BINS_S if recording.duration_s < 24 * size), _BINS_S[-1])
-    stretches = measures.unusable(recording) if stretches is None else stretches
+    stretches = measures.unusable(recording, coughs=coughs) if stretches is None else stretches
     counts = measures.counts_by_hour(recording, coughs, bin_s=bin_s, stretches=stretches)
 
     figure, ax = style.new_axes(ax)
@@ -119,6 +119,22 @@ def plot_cough_counts(
     ax.set(xlim=(0, ends[-1]), ylim=(0, 1.05 * max(1, counts["coughs"].max())))
     ax.set_xlabel(f"Time ({unit})")
     ax.locator_params("y", integer=True)
+    return figure
+
+
+def plot_hours_of_day(hours: pd.DataFrame, night: tuple[int, int]) -> Figure:
+    """Plot the rates of `cough.counts_by_hour_of_day` from noon to noon, with night apart."""
+    figure, ax = style.new_axes(None)
+    at, at_night = (hours["hour"] + 12) % 24, clock.is_night(hours["hour"], night)
+    for rows, colour, name in ((at_night, style.BLUE, "night"), (~at_night, style.ORANGE, "day")):
+        rates = hours.loc[rows, "coughs_per_hour"].fillna(0)
+        ax.bar(at[rows], rates, 1, align="edge", color=colour, ec="white", label=name)
+    unheard = at[hours["coughs_per_hour"].isna()]
+    stretches = pd.DataFrame({"start_s": unheard, "end_s": unheard + 1})
+    style.shade(ax, stretches, 1, style.GREY, "no usable time")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, ncols=3)
+    ax.set_xticks(range(0, 25, 3), [f"{(tick + 12) % 24:02}:00" for tick in range(0, 25, 3)])
+    ax.set(xlim=(0, 24), ylim=(0, None), xlabel="Time of day", ylabel="Coughs per usable hour")
     return figure
 
 

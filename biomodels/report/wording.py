@@ -23,6 +23,7 @@ _WORDS = {
 _TITLES = {
     "fs": "Sampling rate",
     "cough_s": "Time coughing",
+    "noise_s": "Time in loud noise",
     "r": "r",
     "usable_percent": "Usable share",
     "min_heart_rate_bpm": "Lowest heart rate",
@@ -52,6 +53,8 @@ def value_of(name: str, value: Any) -> str:
         return "–"
     if isinstance(value, str):
         return value
+    if name == "threshold":
+        return f"{value:g}"
     if name == "fs":
         return f"{value:g} Hz"
     if name.endswith("_s") and value >= 60:

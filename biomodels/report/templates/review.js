@@ -2,14 +2,42 @@
 const PAGE = 60;
 const byId = (id) => document.getElementById(id);
 const review = JSON.parse(byId("review").textContent);
-const coughs = review.coughs.map(([start, end, probability, waveform, sound]) => (
-  { start, end, probability, waveform, sound, verdict: "" }
+const STORE = `biomodels.review.${review.key}`;
+const stored = storedVerdicts();
+const coughs = review.sounds.map(([start, end, score, waveform, sound], index) => (
+  { start, end, score, waveform, sound, near: index >= review.counted, verdict: stored[start] || "" }
 ));
+const doubles = new Set(review.doubles);
+const counts = (cough) => (cough.near ? cough.verdict === "accepted" : cough.verdict !== "rejected");
 const player = byId("player");
 let current = 0;
 let unsaved = false;
 let recordingUrl = null;
 let stopAt = Infinity;
+
+function storedVerdicts() {
+  try {
+    const verdicts = Object.entries(JSON.parse(localStorage.getItem(STORE)) || {});
+    return Object.fromEntries(verdicts.filter(([, v]) => v === "accepted" || v === "rejected"));
+  } catch {
+    return {};
+  }
+}
+
+// By onset, so that verdicts also outlast a new report at another threshold.
+function remember(cough) {
+  try {
+    localStorage.setItem(STORE, JSON.stringify({ ...storedVerdicts(), [cough.start]: cough.verdict }));
+  } catch {
+    unsaved = true;
+    complain("This browser can't keep your verdicts. Save the labels before you leave the page.");
+  }
+}
+
+function complain(text) {
+  byId("fault").textContent = text;
+  byId("fault").hidden = false;
+}
 
 function clock(seconds) {
   const minutes = Math.floor(seconds / 60);
@@ -21,11 +49,12 @@ function card(cough, index) {
   const heights = [...cough.waveform].map((c) => review.levels.indexOf(c) / review.levels.length);
   const side = (sign) => heights.map((h, at) => `${at / (heights.length - 1)},${sign * (h + 0.01)}`);
   const margin = review.margin / (cough.end - cough.start + 2 * review.margin);
+  const doubt = cough.near ? "near miss, " : doubles.has(cough.start) ? "double, " : "";
   const button = document.createElement("button");
-  button.className = `card ${cough.verdict}`;
+  button.className = `card ${cough.verdict} ${cough.near ? "near" : ""}`;
   button.setAttribute("aria-current", index === current);
   button.innerHTML = `
-    <span><b>${clock(cough.start)}</b>${cough.verdict || `${Math.round(100 * cough.probability)}% sure`}</span>
+    <span><b>${clock(cough.start)}</b>${cough.verdict || `${doubt}score ${cough.score.toFixed(2)}`}</span>
     <svg viewBox="0 -1 1 2" preserveAspectRatio="none">
       <rect x="${margin}" y="-1" width="${1 - 2 * margin}" height="2"/>
       <polygon points="${[...side(1), ...side(-1).reverse()].join(" ")}"/>
@@ -37,9 +66,12 @@ function card(cough, index) {
 function draw() {
   const first = current - (current % PAGE);
   byId("cards").replaceChildren(...coughs.slice(first, first + PAGE).map((c, at) => card(c, first + at)));
-  const kept = coughs.filter((cough) => cough.verdict !== "rejected").length;
-  const reviewed = coughs.filter((cough) => cough.verdict).length;
-  byId("tally").textContent = `${kept} cough${kept === 1 ? "" : "s"} · ${reviewed} of ${coughs.length} reviewed`;
+  const kept = coughs.filter(counts).length;
+  const done = (sounds) => `${sounds.filter((cough) => cough.verdict).length} of ${sounds.length}`;
+  const near = coughs.slice(review.counted);
+  byId("tally").textContent = `${kept} cough${kept === 1 ? "" : "s"} · ${done(coughs.slice(0, review.counted))} reviewed`
+    + (near.length ? ` · ${done(near)} near misses` : "");
+  byId("near").hidden = !near.length;
   byId("earlier").hidden = first === 0;
   byId("later").hidden = first + PAGE >= coughs.length;
 }
@@ -57,12 +89,10 @@ function play() {
   } else {
     return;
   }
-  byId("fault").hidden = true;
+  byId("fault").hidden = !unsaved;
   player.play().catch((error) => {
     // Moving on before a sound has started is no fault.
-    if (error.name === "AbortError") return;
-    byId("fault").textContent = `This browser can't play the sound: ${error.message}`;
-    byId("fault").hidden = false;
+    if (error.name !== "AbortError") complain(`This browser can't play the sound: ${error.message}`);
   });
 }
 
@@ -77,16 +107,18 @@ function choose(index) {
 
 function judge(verdict) {
   coughs[current].verdict = verdict;
-  unsaved = true;
+  remember(coughs[current]);
   if (verdict && current + 1 < coughs.length) choose(current + 1);
   else draw();
 }
 
 function save() {
-  const lines = coughs
-    .filter((cough) => cough.verdict !== "rejected")
-    .sort((a, b) => a.start - b.start)
-    .map((cough) => `${cough.start.toFixed(6)}\t${cough.end.toFixed(6)}\tcough\n`);
+  const kept = coughs.filter(counts).sort((a, b) => a.start - b.start);
+  const lines = kept.map((cough, at) => {
+    // An accepted near miss ends the cough before it.
+    const end = Math.min(cough.end, kept[at + 1]?.start ?? Infinity);
+    return `${cough.start.toFixed(6)}\t${end.toFixed(6)}\tcough\n`;
+  });
   const link = document.createElement("a");
   link.href = URL.createObjectURL(new Blob(lines, { type: "text/plain" }));
   link.download = review.labelFile;
@@ -100,6 +132,7 @@ const KEYS = {
   u: () => judge(""),
   arrowright: () => choose(current + 1),
   arrowleft: () => choose(current - 1),
+  n: () => choose(review.counted),
   " ": play,
   s: save,
 };
@@ -111,6 +144,7 @@ document.onkeydown = (event) => {
 };
 byId("accept").onclick = KEYS.a;
 byId("reject").onclick = KEYS.r;
+byId("near").onclick = KEYS.n;
 byId("save").onclick = save;
 byId("earlier").onclick = () => choose(current - (current % PAGE) - PAGE);
 byId("later").onclick = () => choose(current - (current % PAGE) + PAGE);
