@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,21 +29,51 @@ _STARTS = 3
 _CLIENTS = 4
 _CROWD = 16
 _TARGETS = {"ready_s": 1 / 5, "memory_mb": 1 / 3, "30 min, latency_ms": 1 / 5}
+_OVERHEAD_TARGET = 1.3
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Print the comparison and the load run."""
     parser = common.parser(__doc__)
     parser.add_argument("--requests", type=int, default=5000, help="length of the load run")
+    parser.add_argument("--host-only", action="store_true", help="leave MLflow out")
     options = parser.parse_args(argv)
     recording = bm.read(options.data / "ecg" / "mitdb" / "100.hea")
     models = {name: bm.pretrained(name) for name in ("beats", "ecg")}
-    for name, model in models.items():
+    for name, model in () if options.host_only else models.items():
         with tempfile.TemporaryDirectory() as folder:
             common.show(f'"{name}" on MIT-BIH record 100', _compare(model, recording, Path(folder)))
     with tempfile.TemporaryDirectory() as folder:
-        figures = load_run([*models.values()], recording, Path(folder), options.requests, _CROWD)
+        common.show('30 min through "ecg"', _overhead(models["ecg"], recording, Path(folder)), 2)
+    with tempfile.TemporaryDirectory() as folder:
+        swapped = [models["ecg"], bm.ecg.ECGFeatures(models["ecg"], figures="all")]
+        figures = load_run(swapped, recording, Path(folder), options.requests, _CROWD)
     common.show(f"{options.requests} requests from {_CROWD} clients", pd.DataFrame([figures]), 1)
+
+
+def _overhead(model: Any, recording: bm.Recording, folder: Path) -> pd.DataFrame:
+    """Time the host and, in turn with it, its graph on onnxruntime with one thread."""
+    runtime, signal = require("onnxruntime", "onnx"), recording.signal.astype(np.float32)
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads = 1
+    session = runtime.InferenceSession(
+        bm.to_onnx(model, folder / "m.onnx", fs=recording.fs), options
+    )
+    request = servers.signal_request(signal, recording.fs)
+    with servers.host(folder) as server:
+        contenders = {
+            "graph": (partial(session.run, None, {"signal": signal}), time.process_time),
+            "host": (partial(server.client.post, "/v2/models/m/infer", **request), server.cpu_s),
+        }
+        rows = []
+        for _ in range(15):
+            for name, (run, cpu_s) in contenders.items():
+                before = time.perf_counter(), cpu_s()
+                run()
+                rows.append((name, time.perf_counter() - before[0], cpu_s() - before[1]))
+        servers.table_of(contenders["host"][0]())
+    table = 1000 * pd.DataFrame(rows, columns=["", "latency_ms", "cpu_ms"]).groupby("").median().T
+    return table.assign(ratio=table["host"] / table["graph"], target=_OVERHEAD_TARGET)
 
 
 def _compare(model: Any, recording: bm.Recording, folder: Path) -> pd.DataFrame:

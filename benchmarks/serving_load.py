@@ -10,6 +10,7 @@ from typing import Any
 import httpx
 import numpy as np
 import onnx
+import pandas as pd
 
 import biomodels as bm
 from benchmarks import servers
@@ -47,7 +48,7 @@ def load_run(
     files = [bm.to_onnx(model, folder / f"{k}.onnx", fs=fs) for k, model in enumerate(models)]
     versions = [Model(file.stem, file.read_bytes()).version for file in files]
     as_sent = [bm.Recording(strip.astype(np.float32), fs, recording.unit) for strip in strips]
-    expected = {v: model.predict(as_sent) for v, model in zip(versions, models, strict=True)}
+    expected = {v: _tables(model, as_sent) for v, model in zip(versions, models, strict=True)}
     served = folder / "served" / "swapped.onnx"
 
     def install(content: bytes) -> None:
@@ -90,6 +91,13 @@ def load_run(
             time.sleep(1.5)
             memory[f"MB after {batch.stop}"] = sum(server.memory_mb())
     return {**outcomes, **memory}
+
+
+def _tables(model: Any, recordings: list[bm.Recording]) -> Sequence[pd.DataFrame]:
+    """Give each recording's events, or its row of figures."""
+    if hasattr(model, "predict"):
+        return model.predict(recordings)
+    return [model.transform([recording]) for recording in recordings]
 
 
 def damaged(file: Path) -> bytes:

@@ -14,6 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from biomodels.core import tables
+from biomodels.core.autolog import autologged
 from biomodels.core.chunking import Reach, Span, Stream
 from biomodels.core.errors import InputError
 from biomodels.core.ops import Array
@@ -27,6 +28,11 @@ class Estimator(BaseEstimator):
 
     # Parameters that may hold a fitted model, which a clone must keep as it is.
     _fitted_params: tuple[str, ...] = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        if "fit" in vars(cls):
+            cls.fit = autologged(cls.fit)
+        super().__init_subclass__(**options)
 
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()

@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from biomodels.export.onnx_file import to_onnx
 from biomodels.export.stages import fitted, is_filter, stages
 
 _PACKAGE = Path(__file__).parents[1]
+_GRAPH_FILE = "model.onnx"
 _SCRIPT = Path(__file__).with_name("mlflow_script.py")
 
 
@@ -42,6 +44,7 @@ def log_model(
     Parameters
     ----------
     model : estimator or Pipeline
+        Of a fitted search or a FrozenEstimator, the model inside is logged.
     name : str, default="model"
         The model's name within the run.
     fs : float, optional
@@ -49,7 +52,8 @@ def log_model(
     example : Recording, DataFrame or ndarray, optional
         An input, which is stored with the model for all to see. By default one is made up.
     onnx : bool, default=True
-        Whether to add ``artifacts/model.onnx``. A model with no ONNX form gets a warning.
+        Whether to add ``artifacts/model.onnx``, which ``mlflow.onnx.load_model`` opens. A model
+        with no ONNX form gets a warning.
     extra_pip_requirements : sequence of str, optional
         What steps from other packages need.
     **options
@@ -79,10 +83,12 @@ def log_model(
         }
         if onnx:
             try:
-                files["onnx"] = to_onnx(model, folder / "model.onnx", fs=fs)
+                files["onnx"] = to_onnx(model, folder / _GRAPH_FILE, fs=fs)
             except InputError as error:
                 warnings.warn(f"The model is logged without an ONNX file. {error}", stacklevel=2)
-        return mlflow.pyfunc.log_model(
+        return mlflow.models.Model.log(
+            artifact_path=options.pop("artifact_path", None),
+            flavor=SimpleNamespace(save_model=_save, __name__=mlflow.pyfunc.__name__),
             name=name,
             python_model=str(_SCRIPT),
             artifacts={key: str(path) for key, path in files.items()},
@@ -92,6 +98,14 @@ def log_model(
             metadata=metadata,
             **options,
         )
+
+
+def _save(path: str, mlflow_model: Any, **options: Any) -> None:
+    """Write a Python function model, with MLflow's ONNX flavour too if it has that file."""
+    if "onnx" in options["artifacts"]:
+        version = require("onnx", "onnx").__version__
+        mlflow_model.add_flavor("onnx", onnx_version=version, data=f"artifacts/{_GRAPH_FILE}")
+    require("mlflow", "mlflow").pyfunc.save_model(path, mlflow_model=mlflow_model, **options)
 
 
 def answer(model: Any, request: Any) -> pd.DataFrame:

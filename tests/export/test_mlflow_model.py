@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -15,6 +17,7 @@ import biomodels as bm
 from benchmarks import servers
 from biomodels.core.errors import require
 from biomodels.export import mlflow_store
+from tests.core.test_chunking import Peaks
 from tests.helpers import assert_same_table, run_graph, session
 
 mlflow = require("mlflow", "mlflow")
@@ -66,6 +69,58 @@ def test_a_logged_model_holds_all_that_it_needs(waves):
     for name in ("requirements.txt", "conda.yaml", "python_env.yaml"):
         assert "biomodels" not in (folder / name).read_text()
     assert "scikit-learn==" in (folder / "requirements.txt").read_text()
+
+
+def test_mlflows_onnx_flavour_opens_the_graph(waves):
+    assert [tensor.name for tensor in mlflow.onnx.load_model(str(waves[1])).graph.input] == [
+        "signal"
+    ]
+
+
+def test_a_signal_may_be_a_list_or_float32_in_python(waves):
+    model, logged = waves[0], mlflow.pyfunc.load_model(str(waves[1]))
+    samples = ECG.signal.astype(np.float32)
+    for signal, fs in ((samples.tolist(), [250]), (samples, np.float32([250])), (samples, 250)):
+        table = logged.predict({"signal": signal, "fs": fs})
+        np.testing.assert_array_equal(table["time_s"], model.predict([ECG])[0]["time_s"])
+
+
+def test_a_search_is_logged_as_its_best_model():
+    truth = Peaks().fit().predict([ECG])[0]
+    search = GridSearchCV(Peaks(), {"floor": [9, 0.5]}, cv=2).fit([ECG, ECG], [truth, truth])
+    assert_same_table(reloaded(FrozenEstimator(search), fs=250, onnx=False).predict(REQUEST), truth)
+
+
+@pytest.fixture
+def autolog():
+    mlflow.sklearn.autolog(log_datasets=False, silent=True)
+    yield
+    mlflow.sklearn.autolog(disable=True)
+
+
+@pytest.mark.usefixtures("autolog")
+def test_autolog_records_our_estimator_and_none_of_its_parts():
+    X = np.random.default_rng(0).normal(size=(40, 3))
+    before = len(mlflow.search_runs())
+    # It fits a KMeans for each class.
+    model = bm.cough.PNNClassifier(n_patterns=3).fit(X, X[:, 0] > 0)
+    run = mlflow.last_active_run()
+    assert len(mlflow.search_runs()) == before + 1
+    assert (run.data.tags["estimator_name"], run.data.params["n_patterns"]) == (
+        "PNNClassifier",
+        "3",
+    )
+    (logged,) = run.outputs.model_outputs
+    np.testing.assert_array_equal(
+        bm.load(f"models:/{logged.model_id}").predict(X), model.predict(X)
+    )
+
+
+@pytest.mark.usefixtures("autolog")
+def test_autolog_of_a_pipeline_warns_of_the_requirement_that_it_pins(monkeypatch):
+    monkeypatch.setattr(mlflow.sklearn, "log_model", lambda *model, **options: None)
+    with pytest.warns(UserWarning, match="someone else's package"):
+        make_pipeline(bm.cough.PNNClassifier()).fit([[0], [1]], [0, 1])
 
 
 def test_loading_leaves_the_installed_package_in_front(waves):
@@ -126,7 +181,7 @@ def test_a_filter_gives_its_signal():
 def test_a_tabular_pipeline_takes_rows():
     X = np.random.default_rng(0).normal(size=(40, 3))
     model = make_pipeline(StandardScaler(), bm.cough.PNNClassifier()).fit(X, X[:, 0] > 0)
-    table = reloaded(model).predict(X[:7])
+    table = reloaded(model).predict(X[:7].tolist())
     np.testing.assert_array_equal(table["prediction"], model.predict(X[:7]))
     np.testing.assert_allclose(table.iloc[:, 1:], model.predict_proba(X[:7]))
 
