@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 import biomodels as bm
 from benchmarks import common
 from biomodels.core.weights import NAMES
-from biomodels.export.events import is_local
 
 _RATES_HZ = {"ecg": 360, "audio": 16_000}
 _HOURS = {"ecg": 24, "audio": 1}
@@ -47,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         graph, samples = Path(folder, "model.onnx"), Path(folder, "signal.npy")
         for name in options.models:
             model = bm.pretrained(name)
-            fs, hours = _RATES_HZ[model._kind], _HOURS[model._kind] if is_local(model) else 1
+            fs, hours = _RATES_HZ[model._kind], _HOURS[model._kind]
             signal = np.resize(_unbroken(model, fs), hours * 3600 * fs)
             np.save(samples, signal)
             start = time.process_time()

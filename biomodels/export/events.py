@@ -13,6 +13,8 @@ from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.core.traced_recording import TracedRecording
 from biomodels.ecg.base import BeatAnnotator
+from biomodels.ecg.dotsinsky.detector import DotsinskyDetector
+from biomodels.ecg.dotsinsky.parts import find_in_parts
 from biomodels.export.graph import Graph
 from biomodels.export.signals import SignalInput
 from biomodels.export.stages import stages
@@ -34,11 +36,11 @@ def event_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
         metadata={
             **given.metadata(),
             "gives": "events",
-            "memory": "bounded" if is_local(finder) else "grows",
+            "memory": memory_of(finder),
             "context_before_s": repr(reach.before_s + filters_s),
             "context_after_s": repr(reach.after_s + reach.hold_s + filters_s),
             "chunk_grid": str(reach.grid),
-            "chunks": "exact" if is_local(finder) else "approximate",
+            "chunks": "exact" if _is_local(finder) else "approximate",
         },
         known_inputs=given.short_feed(min(table.iloc[:, 0], default=0)),
     )
@@ -47,11 +49,13 @@ def event_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
 def traced_events(finder: EventEstimator, recording: TracedRecording) -> Columns:
     """Give the columns of a recording's table, chunk by chunk where the model allows it."""
     xp = ops.namespace(recording.signal)
-    if is_local(finder):
+    if _is_local(finder):
         n_leads = math.prod(recording.signal.shape[1:])
         size = chunk_samples(_whole_reach(finder, recording.fs), recording.fs, n_leads)
         count = (recording.n_samples + size - 1) // size
         columns = ops.in_parts(_chunk_events, count, finder, recording, size)
+    elif type(finder) is DotsinskyDetector:
+        columns = find_in_parts(finder, recording)
     else:
         columns = finder._find(recording.samples(xp.asarray(0), recording.n_samples), recording.fs)
     if "label" in columns:
@@ -60,10 +64,15 @@ def traced_events(finder: EventEstimator, recording: TracedRecording) -> Columns
     return columns
 
 
-def is_local(finder: EventEstimator) -> bool:
+def memory_of(finder: EventEstimator) -> str:
+    """Tell whether the memory of `traced_events` is "bounded", or "grows" with the signal."""
+    return "bounded" if _is_local(finder) or type(finder) is DotsinskyDetector else "grows"
+
+
+def _is_local(finder: EventEstimator) -> bool:
     """Tell whether the signal within its reach decides an event, with no state from before."""
     if isinstance(finder, BeatAnnotator):
-        return is_local(finder._detector)
+        return _is_local(finder._detector)
     return type(finder)._advance is EventEstimator._advance
 
 

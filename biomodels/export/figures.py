@@ -9,7 +9,7 @@ import numpy as np
 from biomodels.core.errors import InputError, require
 from biomodels.core.features import RecordingFeatures
 from biomodels.core.version import GRAPH_FORMAT_VERSION
-from biomodels.export.events import is_local, traced_events
+from biomodels.export.events import memory_of, traced_events
 from biomodels.export.graph import Graph
 from biomodels.export.progress import progress
 from biomodels.export.signals import SignalInput
@@ -54,7 +54,7 @@ def figure_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     expected = dict(zip(outputs, row.T, strict=True))
     metadata = given.metadata(*inner_filters) | {
         "gives": "figures",
-        "memory": "bounded" if is_local(finder) else "grows",
+        "memory": memory_of(finder),
     }
     if table_model and table_graph:
         table_graph.check()

@@ -10,6 +10,7 @@ from sklearn.pipeline import make_pipeline
 
 import biomodels as bm
 from biomodels.core import chunking
+from biomodels.ecg.dotsinsky.parts import find_in_parts
 from tests.core.test_chunking import ECG, NextBeat, Peaks
 from tests.helpers import assert_same_table, run_graph, session
 
@@ -26,6 +27,24 @@ def test_the_loop_inside_a_graph_gives_the_events_of_one_pass(filters, tmp_path,
     for n, table in zip(lengths, expected, strict=True):
         assert_same_table(run_graph(graph, signal[:n]), table, atol=1e-9)
     assert run_graph(graph, []).empty
+
+
+@pytest.mark.parametrize("record", ["203", "207", "232"])
+def test_dotsinsky_in_parts_carries_its_threshold_and_template(record, data, monkeypatch):
+    model, recording = bm.pretrained("dotsinsky"), bm.read(data / "ecg" / "mitdb" / f"{record}.hea")
+    signal = recording.samples(0, 200_000).astype(np.float32)
+    signal[50_000:70_000] = np.nan
+    monkeypatch.setattr(chunking, "_CHUNK_S", 1)
+    found = model._table(find_in_parts(model, bm.Recording(signal, 360)))
+    assert_same_table(found, model._table(model._find(signal, 360)), atol=0)
+
+
+def test_dotsinskys_graph_gives_pythons_table_across_parts(tmp_path, monkeypatch):
+    monkeypatch.setattr(chunking, "_CHUNK_S", 1)
+    model, recording = bm.pretrained("dotsinsky"), bm.Recording(np.tile(ECG.signal, 4), ECG.fs)
+    graph = session(bm.to_onnx(model, tmp_path / "m.onnx", fs=ECG.fs))
+    assert_same_table(run_graph(graph, recording.signal), model.predict([recording])[0])
+    assert run_graph(graph, [0]).empty
 
 
 def test_a_file_has_its_digest_and_a_known_answer_with_events(tmp_path):

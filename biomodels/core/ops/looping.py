@@ -24,7 +24,7 @@ def in_parts(part: Part, count: Array, *given: Any) -> dict[str, Array]:
     count : int64 scalar
         At least 1.
     *given
-        Arrays, named tuples that hold arrays, and plain values.
+        Arrays, named tuples and dicts that hold arrays, and plain values.
     """
     if not is_traced(count):
         parts = [part(k, *given) for k in np.arange(count)]
@@ -36,6 +36,8 @@ def in_parts(part: Part, count: Array, *given: Any) -> dict[str, Array]:
     def stand_in(value: Any) -> Any:
         if hasattr(value, "_make"):
             return value._make(map(stand_in, value))
+        if isinstance(value, dict):
+            return {name: stand_in(item) for name, item in value.items()}
         if not is_traced(value):
             return value
         shape = (None, *value.shape[1:])[: value.ndim]

@@ -217,14 +217,14 @@ class DotsinskyDetector(ECGEstimator):
         rate = filtered.fs
         offset, now = round(span.offset_s * rate), span.stop_s * rate
 
-        found = _moved(edges.candidates(settings, filtered), offset)
+        found = moved(edges.candidates(settings, filtered), offset)
         found = tables.between(found, span.start_s * rate, now)
         accepted, threshold = edges.accept(settings, found, rate, memory.threshold)
         accepted = tables.join([*memory.accepted, accepted])
         qrs = edges.standing(accepted)
         until = max(memory.given_until, _certain_until(qrs, now, rate))
 
-        beats = _moved(ectopic.review(settings, filtered, _moved(qrs, -offset)), offset)
+        beats = moved(ectopic.review(settings, filtered, moved(qrs, -offset)), offset)
         beats = tables.between(beats, memory.given_until, until)
         label, template = label_beats(settings, beats, memory.template)
         # The last certain beat, the one before it and one that may yet be replaced.
@@ -239,7 +239,8 @@ class DotsinskyDetector(ECGEstimator):
         return tags
 
 
-def _moved(columns: Columns, offset: int) -> Columns:
+def moved(columns: Columns, offset: Array) -> Columns:
+    """Add an offset to every position."""
     return columns | {name: columns[name] + offset for name in ("at", "peak") if name in columns}
 
 
