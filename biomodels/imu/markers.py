@@ -36,7 +36,8 @@ def marker_angles(
         The markers on the greater trochanter, the lateral femoral epicondyle and the lateral
         malleolus.
     fibula : str, optional
-        The marker on the head of the fibula. Without it the shank starts at `knee`.
+        The marker on the head of the fibula. Without it the shank starts at `knee`, which departs
+        from equation 5.
     heel, toe : str, optional
         The markers on the side of the calcaneus and on the fifth metatarsal head.
     vertical : {"x", "y", "z"}, optional
@@ -49,9 +50,10 @@ def marker_angles(
 
     Examples
     --------
-    >>> names = [f"{marker}_{axis}" for marker in "HKA" for axis in "xyz"]
-    >>> markers = pd.DataFrame([[0, 0, 1, 0.3, 0, 0.7, 0.3, 0, 0.3]], columns=names)
-    >>> marker_angles(markers, hip="H", knee="K", ankle="A").round().loc[0].to_dict()
+    >>> names = [f"{marker}_{axis}" for marker in "HKFA" for axis in "xyz"]
+    >>> row = [0, 0, 1, 0.3, 0, 0.7, 0.28, 0, 0.65, 0.28, 0, 0.3]
+    >>> markers = pd.DataFrame([row], columns=names)
+    >>> marker_angles(markers, hip="H", knee="K", fibula="F", ankle="A").round().loc[0].to_dict()
     {'thigh_deg': 45.0, 'knee_deg': 45.0}
     """
     if (heel is None) != (toe is None):

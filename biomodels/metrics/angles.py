@@ -41,13 +41,15 @@ def angle_scores(
     -------
     DataFrame
         A row per ``trial`` and ``angle``: ``rmse_deg``, Pearson's ``r``, the ``slope`` of measured
-        on reference angles, and their ranges ``rom_deg`` and ``reference_rom_deg``.
+        on reference angles, their ranges ``rom_deg`` and ``reference_rom_deg``, and ``r_p``, the
+        two-sided p-value of r. As in the paper it takes the samples as independent, which they
+        aren't, so it is far too small.
 
     Examples
     --------
     >>> reference = pd.DataFrame({"knee_deg": [0.0, 20.0, 40.0]})
     >>> angle_scores(reference, reference + 3).loc[(0, "knee_deg")].round(6).tolist()
-    [3.0, 1.0, 1.0, 40.0, 40.0]
+    [3.0, 1.0, 1.0, 40.0, 40.0, 0.0]
     """
     if offset not in OFFSETS:
         raise InputError(f"offset must be one of {list(OFFSETS)}, got {offset!r}.")
@@ -60,7 +62,7 @@ def angle_scores(
             both = np.isfinite(true) & np.isfinite(measured)
             rows[trial, name] = _figures(true[both], measured[both], bias) if both.any() else {}
     index = pd.MultiIndex.from_tuples(rows, names=["trial", "angle"])
-    return pd.DataFrame(list(rows.values()), index, _FIGURES, dtype=float)
+    return pd.DataFrame(list(rows.values()), index, [*_FIGURES, "r_p"], dtype=float)
 
 
 def angle_agreement(scores: pd.DataFrame, groups: ArrayLike | None = None) -> pd.DataFrame:
@@ -78,7 +80,9 @@ def angle_agreement(scores: pd.DataFrame, groups: ArrayLike | None = None) -> pd
     DataFrame
         A row per angle: ``trials``, the means over trials of the scores, ``rmse_sd_deg`` and
         ``r_sd``, and two-sided p-values: ``slope_p`` for a slope of 1, and ``rom_p`` for equal
-        ranges of motion, paired. They are NaN with fewer than two people.
+        ranges of motion, paired. They are NaN with fewer than two people, as are the SDs of the
+        ranges over people, ``rom_sd_deg`` and ``reference_rom_sd_deg``. ``r_p`` is the largest of
+        the trials' p-values of r.
 
     Examples
     --------
@@ -101,6 +105,9 @@ def angle_agreement(scores: pd.DataFrame, groups: ArrayLike | None = None) -> pd
             "r_sd": own["r"].std(),
             "slope_p": _p_of_zero(people["slope"] - 1),
             "rom_p": _p_of_zero(people["rom_deg"] - people["reference_rom_deg"]),
+            "rom_sd_deg": people["rom_deg"].std(),
+            "reference_rom_sd_deg": people["reference_rom_deg"].std(),
+            "r_p": own["r_p"].max() if "r_p" in own else np.nan,
         }
     return pd.DataFrame.from_dict(rows, orient="index")
 
@@ -143,7 +150,7 @@ def _figures(true: NDArray[Any], measured: NDArray[Any], bias: float) -> dict[st
     }
     if np.ptp(true) > 0:
         line = stats.linregress(true, measured)
-        figures |= {"r": line.rvalue, "slope": line.slope}
+        figures |= {"r": line.rvalue, "slope": line.slope, "r_p": line.pvalue}
     return figures
 
 
