@@ -26,6 +26,7 @@ _SEGMENTS = {
     "thigh": r"thigh|femur|upper ?leg",
     "shank": r"shank|tibia|shin|calf|lower ?leg",
     "foot": r"foot|calcn",
+    "pelvis": r"pelvis|sacrum|sacral",
 }
 
 
@@ -63,7 +64,7 @@ def segment_of(sensor: str) -> str | None:
     found = [k for k, spelt in _SEGMENTS.items() if re.search(rf"\b[lr]?(?:{spelt})\b", text)]
     if len(found) != 1:
         return None
-    for side in ("left", "right"):
+    for side in ("left", "right") if found[0] in SEGMENTS else ():
         if re.search(rf"\b(?:{side}|{side[0]}(?:{_SEGMENTS[found[0]]})?)\b", text):
             return f"{side}_{found[0]}"
     return found[0]

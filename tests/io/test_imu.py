@@ -100,6 +100,8 @@ def test_xsens_dot_is_aligned_by_its_clock_despite_heavy_loss(write):
 def test_opensim_quaternions(write):
     head = "DataRate=100.0\nDataType=Quaternion\nendheader\ntime\tpelvis_imu\ttibia_r_imu\n"
     table = bm.io.read_imu(write(head + "4\t1,0,0,0\t0.1,0.2,0.3,0.4\n4.01\t\t0.5,0.6,0.7,0.8\n"))
+    assert_array_equal(table["pelvis_quat_w"], [1, np.nan])
+    table = table.drop(columns=table.filter(like="pelvis").columns)
     assert list(table) == ["time_s", *(f"right_shank_quat_{axis}" for axis in "wxyz")]
     assert_allclose(table, [[0, 0.1, 0.2, 0.3, 0.4], [0.01, 0.5, 0.6, 0.7, 0.8]])
 
@@ -128,7 +130,6 @@ def test_the_order_of_numbered_quaternions_is_never_guessed(write):
     ("second", "options", "message"),
     [
         ("t,ax,ay\n0,1,1\n0.01,1,1\n", {}, "none for acc_z"),
-        ("t,ax,ay,az\n0,1,1,1\n0.02,1,1,1\n", {}, "100 and 50 Hz"),
         ("t,ax,ay,az\n5,1,1,1\n5.01,1,1,1\n", {}, "share no stretch"),
         ("ax,ay,az\n1,1,1\n1,1,1\n", {"fs": 100}, "can't be aligned"),
         ("t,ax (LSB),ay,az\n0,1,1,1\n0.01,1,1,1\n", {}, "unknown unit 'LSB'"),
@@ -149,7 +150,11 @@ def test_reference_angles(write):
     assert_allclose(table, [[np.degrees(0.5), np.nan], [np.degrees(1.5), 2]])
     motion = "endheader\ntime\tpelvis_tilt\thip_flexion_r\n20\t-4\t30\n20.01\t-4\t31\n"
     table = bm.io.read_angles(write(motion))
-    assert table.to_dict("list") == {"time_s": [20, 20.01], "thigh_deg": [26, 27]}
+    assert table.to_dict("list") == {
+        "time_s": [20, 20.01],
+        "thigh_deg": [26, 27],
+        "hip_deg": [30, 31],
+    }
 
 
 def test_markers_in_metres_with_gaps(write):
@@ -190,7 +195,7 @@ def test_real_trials(data):
     assert dot.iloc[0][["left_thigh_quat_w", "left_shank_quat_w"]].tolist() == [0.41183, 0.482725]
     assert (len(dot), dot["left_thigh_quat_w"].count()) == (352, 195)
     sto = bm.io.read_imu(next(data.glob("exports/opensim/*.sto")))
-    assert sto.shape == (293, 25)
+    assert sto.shape == (293, 29)
     assert sto["right_shank_quat_x"][0] == pytest.approx(-0.70345999738)
     table = bm.io.read_imu(data / "imu/stairs_F1_1_l.csv")
     assert table.attrs["fs"] == 50

@@ -1,6 +1,7 @@
-"""The sensors in one IMU file: Xsens MT and DOT, APDM, x-io, OpenSim and plain tables."""
+"""The sensors in one IMU file: its columns, units and conventions."""
 
 import re
+import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -11,12 +12,15 @@ from scipy.spatial.transform import Rotation
 
 from biomodels.core.errors import InputError
 from biomodels.io import units
-from biomodels.io.imu_columns import AXES, recognise
+from biomodels.io.imu_columns import AXES, Column, recognise
+from biomodels.io.motion.devices import name_columns
 from biomodels.io.tables.sheets import Sheet, parse_sheet
 from biomodels.io.tables.text import read_text, split
 
 Sensor = dict[str, NDArray[np.float64]]  # "acc_x" and the like, to a value per row
 
+# Phones log acceleration in these two parts, which `read_imu` adds up.
+PARTS = ("linear", "gravity")
 _XSENS_ANGLES = (["roll", "pitch", "yaw"], ["euler_x", "euler_y", "euler_z"])
 
 
@@ -35,17 +39,37 @@ def read_imu_sheet(path: Path, limit: int = -1) -> Sheet:
         content = content[: content.rfind(b"\n") + 1]
     if re.search(rb"(?im)^DataType=Quaternion", content[:4096]):
         content = _spread_quaternions(content)
-    sheet = parse_sheet(path, content)
+    sheet = parse_sheet(path, content if limit > 0 else without_cut_line(path, content))
     if any(re.match(r'(?i)"?Format=7', line) for line in sheet.notes[-3:-2]):
         _name_apdm(sheet)
+    name_columns(sheet)
     return sheet
+
+
+def without_cut_line(path: Path, content: bytes) -> bytes:
+    """Drop a last row that has fewer cells than those before it, as when a logger is stopped."""
+    head, _, last = content.rstrip(b"\n").rpartition(b"\n")
+    before = head.rsplit(b"\n", 2)[-2:]
+    mark = next((mark for mark in (b"\t", b";", b",") if mark in before[-1]), None)
+    *widths, width = (len(line.split(mark)) for line in (*before, last))
+    # A line of words under the table is a footer.
+    is_row = re.match(rb'\s*"?[-+.\d]', last) or (last and last[:2] == before[-1][:2])
+    if not is_row or len(widths) < 2 or width >= min(widths) or widths[0] != widths[1]:
+        return content
+    # Only the delimiter at the end is missing.
+    if width == widths[0] - 1 and mark and before[-1].rstrip(b" ").endswith(mark):
+        return content
+    warnings.warn(f"{path} ends in an incomplete line, which was dropped.", stacklevel=2)
+    return head + b"\n"
 
 
 def find_sensors(sheet: Sheet) -> dict[str, dict[str, dict[str, int]]]:
     """Give the position of each column, by sensor, quantity and axis."""
     sensors: dict[str, dict[str, dict[str, int]]] = defaultdict(lambda: defaultdict(dict))
+    is_bare = not any(map(recognise, sheet.names))
     for index, name in enumerate(sheet.names):
-        if column := recognise(name):
+        part = re.fullmatch(rf"({'|'.join(PARTS)})_([xyz])", name)
+        if column := Column("", *part.groups()) if part and is_bare else recognise(name):
             axes = sensors[column.sensor][column.quantity]
             if axes.setdefault(column.axis, index) != index:
                 raise InputError(
@@ -65,7 +89,7 @@ def find_sensors(sheet: Sheet) -> dict[str, dict[str, dict[str, int]]]:
 def read_sensor(sheet: Sheet, found: dict[str, dict[str, int]], stated: Conventions) -> Sensor:
     """Give the columns of one sensor in SI units, and its orientation from sensor to world."""
     sensor: Sensor = {}
-    for quantity, needed in AXES.items():
+    for quantity, needed in (AXES | dict.fromkeys(PARTS, AXES["acc"])).items():
         if axes := found.get(quantity):
             axes = _lettered(sheet, axes, stated.quat_order) if quantity == "quat" else axes
             if missing := [axis for axis in needed if axis not in axes]:
@@ -74,7 +98,7 @@ def read_sensor(sheet: Sheet, found: dict[str, dict[str, int]], stated: Conventi
                     f"for {quantity}_{missing[0]}. Export every axis."
                 )
             for axis in needed:
-                scale = _scale(sheet, axes[axis], quantity, stated)
+                scale = _scale(sheet, axes[axis], "acc" if quantity in PARTS else quantity, stated)
                 sensor[f"{quantity}_{axis}"] = sheet.numbers(axes[axis]) * scale
     if "quat" not in found and "mat" not in found:
         sensor |= xsens_orientation(sheet)

@@ -1,13 +1,11 @@
 """Leg sensors from one file or several, as one aligned table."""
 
-import math
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from biomodels.core.errors import InputError
@@ -15,19 +13,13 @@ from biomodels.core.files import PathLike
 from biomodels.core.recording import check_rate
 from biomodels.io import units
 from biomodels.io.imu_columns import SEGMENTS, segment_of, words
-from biomodels.io.limits import check_gaps, local_file
+from biomodels.io.limits import local_file
 from biomodels.io.motion import imu_files
-from biomodels.io.tables.timing import Timing, find_timing
+from biomodels.io.motion.alignment import Track, align
+from biomodels.io.motion.devices import by_clock
+from biomodels.io.tables.timing import find_timing
 
 Files = PathLike | Sequence[PathLike]
-
-_RATE_TOLERANCE = 0.01
-
-
-class _Track(NamedTuple):
-    path: Path
-    timing: Timing
-    columns: imu_files.Sensor
 
 
 def read_imu(
@@ -39,17 +31,21 @@ def read_imu(
     gyr_unit: str | None = None,
     quat_order: str | None = None,
 ) -> pd.DataFrame:
-    r"""Read Xsens MT or DOT, APDM, x-io, OpenSim ``.sto`` or a plain table of leg sensors.
+    r"""Read leg sensors from a plain table, or from a device's own export.
+
+    It knows Xsens MT, Movella DOT, APDM, x-io, Shimmer, MetaWear, WitMotion, Delsys, phyphox,
+    Sensor Logger and OpenSim's ``.sto``.
 
     Parameters
     ----------
     path : path, sequence of paths, or mapping
         Files whose columns or own names tell the segments. Or a mapping from each segment, such as
-        ``"thigh"`` or ``"left_shank"``, to its file or files.
+        ``"thigh"``, ``"left_shank"`` or ``"pelvis"``, to its file or files.
     fs : float, optional
         Sampling rate in Hz, for files that have none.
     sensors : mapping, optional
         For a file with several sensors, each segment's sensor, as in ``{"shank": "Right Ankle"}``.
+        A part of its name is enough if no other sensor has it.
     acc_unit : {"m/s^2", "g", "mg"}, optional
         For columns that don't name their unit. By default m/s².
     gyr_unit : {"rad/s", "deg/s"}, optional
@@ -62,7 +58,8 @@ def read_imu(
     DataFrame
         A row per sample over the time that all files share: ``time_s``, and those of
         ``<segment>_acc_{x,y,z}`` (m/s²), ``_gyr_{x,y,z}`` (rad/s), ``_quat_{w,x,y,z}`` and
-        ``_mat_{11..33}`` that the files hold. Lost packets are NaN. ``attrs["fs"]`` is the rate.
+        ``_mat_{11..33}`` that the files hold. Lost packets are NaN. ``attrs["fs"]`` is the rate,
+        which is the highest of the files'.
 
     Examples
     --------
@@ -81,19 +78,20 @@ def read_imu(
     groups = path if isinstance(path, Mapping) else {"": path}
     named = dict(sensors or {})
     for segment in [*named, *(path if isinstance(path, Mapping) else ())]:
-        if not re.fullmatch(rf"(?:left_|right_)?(?:{'|'.join(SEGMENTS)})", str(segment)):
+        if not re.fullmatch(rf"(?:left_|right_)?(?:{'|'.join(SEGMENTS)})|pelvis", str(segment)):
             raise InputError(
                 f"{segment!r} is no segment. Use thigh, shank or foot, after left_ or right_ if "
-                "there are two legs."
+                "there are two legs, or pelvis."
             )
     tracks = [
-        _track(local_file(file), segment, named, fs, stated)
+        track
         for segment, files in groups.items()
         for file in ([files] if isinstance(files, str | os.PathLike) else files)
+        for track in _tracks(local_file(file), segment, named, fs, stated)
     ]
     if not tracks:
         raise InputError("No file was given. Give one table, or a file for each segment.")
-    return _align(tracks)
+    return _with_gravity(align(tracks))
 
 
 def _conventions(acc: str | None, gyr: str | None, order: str | None) -> imu_files.Conventions:
@@ -106,32 +104,37 @@ def _conventions(acc: str | None, gyr: str | None, order: str | None) -> imu_fil
     return imu_files.Conventions(acc, gyr, order)
 
 
-def _track(
+def _tracks(
     path: Path, segment: str, named: dict[str, str], fs: float | None, stated: imu_files.Conventions
-) -> _Track:
-    sheet = imu_files.read_imu_sheet(path)
-    found = imu_files.find_sensors(sheet)
-    if not found and not imu_files.xsens_orientation(sheet):
-        raise InputError(
-            f"{path} has no columns of an IMU. Name them in a header line, as in thigh_acc_x, "
-            "thigh_gyr_x or thigh_quat_w."
-        )
-    timing = find_timing(sheet, fs)
-    columns = {
-        f"{place}_{name}": values
-        for place, sensor in _assign(path, list(found) or [""], segment, named).items()
-        for name, values in imu_files.read_sensor(sheet, found.get(sensor, {}), stated).items()
-    }
-    return _Track(path, timing, columns)
+) -> list[Track]:
+    sheets = by_clock(imu_files.read_imu_sheet(path))
+    found = [imu_files.find_sensors(sheet) for sheet in sheets]
+    if not any(found):
+        if not imu_files.xsens_orientation(sheets[0]):
+            raise InputError(
+                f"{path} has no columns of an IMU. Name them in a header line, as in thigh_acc_x, "
+                "thigh_gyr_x or thigh_quat_w."
+            )
+        found[0] = {"": {}}
+    present = list(dict.fromkeys(sensor for own in found for sensor in own))
+    places, tracks = _assign(path, present, segment, named), []
+    for sheet, own in zip(sheets, found, strict=True):
+        if here := {place: own[sensor] for place, sensor in places.items() if sensor in own}:
+            timing = find_timing(sheet, fs)
+            columns = {
+                f"{place}_{name}": values
+                for place, axes in here.items()
+                for name, values in imu_files.read_sensor(sheet, axes, stated).items()
+            }
+            tracks.append(Track(path, timing, columns))
+    return tracks
 
 
 def _assign(path: Path, present: list[str], segment: str, named: dict[str, str]) -> dict[str, str]:
     """Give the sensor of each segment that is wanted from a file."""
     listed = ", ".join(map(repr, present[:20]))
     if named := {k: v for k, v in named.items() if segment in ("", k)}:
-        if unknown := [name for name in named.values() if words(name) not in present]:
-            raise InputError(f"{path} has no sensor {unknown[0]!r}. Set sensors from {listed}.")
-        return {place: words(name) for place, name in named.items()}
+        return {place: _matching(path, name, present) for place, name in named.items()}
     if len(present) == 1:
         if place := segment or segment_of(present[0]) or segment_of(path.stem):
             return {place: present[0]}
@@ -142,6 +145,9 @@ def _assign(path: Path, present: list[str], segment: str, named: dict[str, str])
     places = [(place, sensor) for sensor in present if (place := segment_of(sensor))]
     if segment:
         places = [(segment, sensor) for place, sensor in places if place.endswith(segment)]
+    elif sum(place == "pelvis" for place, _ in places) in (len(places), 2):
+        # A pelvis alone is no trial, and the legs don't need to know which of two it is.
+        places = [(place, sensor) for place, sensor in places if place != "pelvis"]
     if not places or len(dict(places)) < len(places):
         raise InputError(
             f"{path} has the sensors {listed}. Set sensors to say which was on each segment."
@@ -149,46 +155,34 @@ def _assign(path: Path, present: list[str], segment: str, named: dict[str, str])
     return dict(places)
 
 
-def _align(tracks: list[_Track]) -> pd.DataFrame:
-    """Put every file on the first one's samples, over the time that all share."""
-    first, fs = tracks[0], tracks[0].timing.fs
-    lengths = [int(track.timing.slots.max()) + 1 for track in tracks]
-    check_gaps(
-        first.path,
-        sum(n * len(track.columns) for n, track in zip(lengths, tracks, strict=True)),
-        sum(len(track.timing.slots) * len(track.columns) for track in tracks),
-    )
-    time_s = np.arange(lengths[0]) / fs
-    rows = [np.rint((time_s - _lag_s(first, track)) * track.timing.fs) for track in tracks]
-    shared = np.all([(r >= 0) & (r < n) for r, n in zip(rows, lengths, strict=True)], axis=0)
-    if not shared.any():
-        raise InputError(
-            f"{', '.join(str(track.path) for track in tracks)} share no stretch of time. "
-            "Give files of one trial, from sensors that were synchronised."
-        )
-    table = {"time_s": time_s[: shared.sum()]}
-    for track, own in zip(tracks, rows, strict=True):
-        for name, values in track.columns.items():
-            if name in table:
-                raise InputError(f"{track.path} gives {name} again. Name each file's segment.")
-            table[name] = track.timing.place(values)[own[shared].astype(np.int64)]
-    frame = pd.DataFrame(table)
-    frame.attrs["fs"] = fs
-    return frame
+def _matching(path: Path, name: str, present: list[str]) -> str:
+    """Give the sensor of this name, or the only one with these words in its name."""
+    wanted = words(str(name))
+    found = [sensor for sensor in present if sensor == wanted]
+    found = found or [sensor for sensor in present if f" {wanted} " in f" {sensor} "]
+    if len(found) != 1:
+        listed = ", ".join(map(repr, present[:20]))
+        raise InputError(f"{path} has no sensor {name!r}. Set sensors from {listed}.")
+    return found[0]
 
 
-def _lag_s(first: _Track, other: _Track) -> float:
-    """Give how much later than the first file another starts."""
-    ours, theirs, pair = first.timing, other.timing, f"{first.path} and {other.path}"
-    if abs(theirs.fs / ours.fs - 1) > _RATE_TOLERANCE:
-        raise InputError(
-            f"{pair} have the rates {ours.fs:g} and {theirs.fs:g} Hz. Export them at one rate."
+def _with_gravity(table: pd.DataFrame) -> pd.DataFrame:
+    """Add up the two parts of a phone's acceleration, or leave out one that is alone."""
+    parts = [name for name in table if name.rsplit("_", 2)[-2] in imu_files.PARTS]
+    for segment in dict.fromkeys(name.rsplit("_", 2)[0] for name in parts):
+        if f"{segment}_acc_x" in table:
+            continue
+        if all(f"{segment}_{part}_x" in table for part in imu_files.PARTS):
+            for axis in "xyz":
+                linear, gravity = (table[f"{segment}_{part}_{axis}"] for part in imu_files.PARTS)
+                table[f"{segment}_acc_{axis}"] = linear + gravity
+            continue
+        fault = (
+            f"The acceleration of {segment} lacks gravity, or is gravity alone, so it can't be "
+            "used. Give both Accelerometer.csv and Gravity.csv, or the acceleration with gravity, "
+            "which Sensor Logger calls TotalAcceleration.csv."
         )
-    if ours.clock != theirs.clock or (
-        ours.clock == "rows" and len(ours.slots) != len(theirs.slots)
-    ):
-        raise InputError(
-            f"{pair} can't be aligned. Export both with a time column, or both with a counter."
-        )
-    lag_s, wrap_s = theirs.start_s - ours.start_s, max(ours.wrap_s, theirs.wrap_s)
-    return math.remainder(lag_s, wrap_s)
+        if len(parts) == table.shape[1] - 1:
+            raise InputError(fault)
+        warnings.warn(fault, stacklevel=3)
+    return table.drop(columns=parts) if parts else table

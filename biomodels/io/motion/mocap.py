@@ -13,25 +13,27 @@ from biomodels.core.recording import check_rate
 from biomodels.io import units
 from biomodels.io.imu_columns import words
 from biomodels.io.limits import local_file
+from biomodels.io.motion import c3d
+from biomodels.io.motion.imu_files import without_cut_line
 from biomodels.io.tables.sheets import Sheet, parse_sheet
 from biomodels.io.tables.text import read_text, split
 from biomodels.io.tables.timing import clock_columns, find_timing
 
-_METRES = {"mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "meters": 1.0, "in": 0.0254}
 _COORDINATES = {"thigh": "hip_flexion", "knee": "knee_angle", "ankle": "ankle_angle"}
-_ANGLE = r"(?:ref )?(?:(left|right) )?(?:ref )?(thigh|knee|ankle)(?: angle)?(?: (left|right))?"
+_COORDINATES["hip"] = _COORDINATES["thigh"]
+_ANGLE = r"(?:ref )?(?:(left|right) )?(?:ref )?(thigh|knee|ankle|hip)(?: angle)?(?: (left|right))?"
 # A time beyond this is a date.
 _LATEST_START_S = 1e8
 _KNEE_SIGNS = {"rajagopal": 1, "gait2392": -1}
 
 
 def read_markers(path: PathLike) -> pd.DataFrame:
-    r"""Read marker positions from a ``.trc`` file.
+    r"""Read marker positions from a ``.trc`` or C3D file.
 
     Parameters
     ----------
     path : path
-        The file, in any unit of length that its header names.
+        The file, in any unit of length that its header names. C3D needs the extra ``formats``.
 
     Returns
     -------
@@ -50,18 +52,23 @@ def read_markers(path: PathLike) -> pd.DataFrame:
     0     0.0    0.01    0.48    0.09
     """
     file = local_file(path)
+    if c3d.is_c3d(file):
+        return c3d.read_c3d_markers(file)
     content = read_text(file)
     head = re.search(
         rb"(?im)^(.?DataRate.*)\n\s*+(.*)\n\s*+(.?Frame#.*)\n\s*+(.*)\n", content[: 2**18]
     )
     if head is None:
-        raise InputError(f"{file} is no .trc file: it lacks the lines DataRate and Frame#.")
+        raise InputError(f"{file} is no C3D or .trc file: it lacks the lines DataRate and Frame#.")
     delimiter = next((mark for mark in "\t;," if mark in head[3].decode()), None)
     keys, values, labels = (split(head[k].decode(), delimiter) for k in (1, 2, 3))
     facts = dict(zip(map(str.lower, keys), map(str.lower, values), strict=False))
-    rate, scale = facts.get("datarate", "").replace(",", "."), _METRES.get(facts.get("units", ""))
+    rate, scale = (
+        facts.get("datarate", "").replace(",", "."),
+        c3d.METRES.get(facts.get("units", "")),
+    )
     if scale is None or not re.fullmatch(r"[1-9]\d{0,5}(?:\.\d*)?", rate):
-        raise InputError(f"{file} must state its DataRate, and Units as one of {list(_METRES)}.")
+        raise InputError(f"{file} must state its DataRate, and Units as one of {list(c3d.METRES)}.")
 
     markers = [label for label in labels[2:] if label]
     if len(set(markers)) < len(markers):
@@ -89,22 +96,23 @@ def read_markers(path: PathLike) -> pd.DataFrame:
 
 
 def read_angles(path: PathLike, *, skeleton: str = "rajagopal") -> pd.DataFrame:
-    r"""Read reference angles from a plain table or an OpenSim motion file.
+    r"""Read reference angles from a plain table, an OpenSim motion file or C3D.
 
     Parameters
     ----------
     path : path
         A table with columns such as ``knee_deg``, ``ref_knee`` or ``Left knee (rad)``, or a
-        ``.mot`` file, whose hip flexion and pelvic tilt add up to the thigh's angle.
+        ``.mot`` file, whose hip flexion and pelvic tilt add up to the thigh's angle, or a C3D
+        file with Plug-in Gait's angles.
     skeleton : {"rajagopal", "gait2392"}, default="rajagopal"
         The OpenSim model of a motion file, as in `write_mot`.
 
     Returns
     -------
     DataFrame
-        ``time_s`` if the file has times, and those of ``thigh_deg``, ``knee_deg`` and ``ankle_deg``
-        that it holds, with NaN in gaps. They start with ``left_`` or ``right_`` where a table's
-        names do, or a motion file has both legs.
+        ``time_s`` if the file has times, and those of ``thigh_deg``, ``knee_deg``, ``ankle_deg``
+        and ``hip_deg`` that it holds, with NaN in gaps. They start with ``left_`` or ``right_``
+        where a table's names do, or the file has both legs.
 
     Examples
     --------
@@ -117,7 +125,9 @@ def read_angles(path: PathLike, *, skeleton: str = "rajagopal") -> pd.DataFrame:
     1    2.01       6.0
     """
     file, knee_sign = local_file(path), _knee_sign(skeleton)
-    sheet = parse_sheet(file, read_text(file))
+    if c3d.is_c3d(file):
+        return c3d.read_c3d_angles(file)
+    sheet = parse_sheet(file, without_cut_line(file, read_text(file)))
     timing = find_timing(sheet, None) if clock_columns(sheet)[0] else None
     motion = any(line.lower().startswith("endheader") for line in sheet.notes)
     angles = _motion_angles(sheet, knee_sign) if motion else _plain_angles(sheet)
@@ -143,12 +153,14 @@ def write_mot(
 ) -> None:
     """Write joint angles as an OpenSim motion file, in degrees.
 
-    The thigh's angle is written as ``hip_flexion``, which it equals while the pelvis is upright.
+    With ``hip_deg``, that is ``hip_flexion``, and the thigh's angle less it is ``pelvis_tilt``.
+    Without, the thigh's angle is ``hip_flexion``, which it equals while the pelvis is upright.
 
     Parameters
     ----------
     angles : DataFrame
-        Any of ``thigh_deg``, ``knee_deg`` and ``ankle_deg``, perhaps after ``left_`` or ``right_``.
+        Any of ``thigh_deg``, ``knee_deg``, ``ankle_deg`` and ``hip_deg``, perhaps after ``left_``
+        or ``right_``.
     path : path
         OpenSim expects the ending ``.mot``.
     fs : float
@@ -169,12 +181,19 @@ def write_mot(
     """
     if side not in ("left", "right"):
         raise InputError(f"side must be left or right, got {side!r}.")
-    knee_sign, columns = _knee_sign(skeleton), {}
-    for name in getattr(angles, "columns", ()):
-        if match := re.fullmatch(r"(?:(left|right)_)?(thigh|knee|ankle)_deg", str(name)):
+    knee_sign, tilts = _knee_sign(skeleton), {}
+    columns: dict[str, NDArray[np.float64]] = {}
+    # A hip comes last, and takes the place of its thigh.
+    for name in sorted(getattr(angles, "columns", ()), key=lambda name: "hip" in str(name)):
+        if match := re.fullmatch(r"(?:(left|right)_)?(thigh|knee|ankle|hip)_deg", str(name)):
             sign = knee_sign if match[2] == "knee" else 1
             coordinate = f"{_COORDINATES[match[2]]}_{(match[1] or side)[0]}"
-            columns[coordinate] = sign * angles[name].to_numpy(np.float64)
+            values = sign * angles[name].to_numpy(np.float64)
+            if match[2] == "hip" and coordinate in columns:
+                tilts[coordinate] = columns[coordinate] - values
+            columns[coordinate] = values
+    if tilts:
+        columns = {"pelvis_tilt": pd.DataFrame(tilts).mean(axis=1).to_numpy(), **columns}
     if not columns:
         raise InputError(
             "Expected a DataFrame with thigh_deg, knee_deg or ankle_deg among its columns."
@@ -209,12 +228,14 @@ def _plain_angles(sheet: Sheet) -> dict[str, NDArray[np.float64]]:
 def _motion_angles(sheet: Sheet, knee_sign: int) -> dict[str, NDArray[np.float64]]:
     scale = math.degrees(1) if "indegrees=no" in "".join(sheet.notes).lower() else 1
     values = {name: sheet.numbers(k) * scale for k, name in enumerate(sheet.names)}
+    # Without the pelvis, hip flexion may be the thigh's angle, as `write_mot` has it.
+    has_pelvis = "pelvis_tilt" in values
     found = {
         (side, angle): values[name] * (knee_sign if angle == "knee" else 1)
         + (values.get("pelvis_tilt", 0) if angle == "thigh" else 0)
         for side in ("left", "right")
         for angle, coordinate in _COORDINATES.items()
-        if (name := f"{coordinate}_{side[0]}") in values
+        if (name := f"{coordinate}_{side[0]}") in values and (angle != "hip" or has_pelvis)
     }
     both = len({side for side, _ in found}) == 2
     return {f"{side}_" * both + f"{angle}_deg": v for (side, angle), v in found.items()}
