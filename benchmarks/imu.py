@@ -1,12 +1,16 @@
 """Joint angles against optical references, beside the paper's method and OpenSense."""
 
+import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pandas as pd
 from scipy.spatial.transform import Rotation
+from sklearn.pipeline import make_pipeline
 from vqf import offlineVQF
 
 import biomodels as bm
@@ -41,7 +45,8 @@ def measure(table: pd.DataFrame, method: str = "functional") -> pd.DataFrame:
     """Give a trial's angles from its stated standing."""
     with warnings.catch_warnings():
         # These sensors weren't mounted for the paper's method, and the scores show what that costs.
-        warnings.filterwarnings("ignore", 'method="bergmann" needs')
+        if method == "bergmann":
+            warnings.simplefilter("ignore", UserWarning)
         return bm.imu.joint_angles(table, standing_s=table.attrs["standing_s"], method=method)
 
 
@@ -86,8 +91,8 @@ def simulated_errors() -> pd.DataFrame:
             20, 100, activity=activity, peak_knee_deg=150, turn_deg_s=45, random_state=0
         )
         with warnings.catch_warnings():
-            # A squatting foot stays flat.
-            warnings.filterwarnings("ignore", "There is too little movement")
+            # Scaled this far, the ankle goes beyond what a real one can do.
+            warnings.simplefilter("ignore", UserWarning)
             found = bm.imu.joint_angles(table.filter(like="_quat_"))
         rows[activity] = (found - true).abs().max(skipna=False)
     return pd.DataFrame.from_dict(rows, orient="index")
@@ -105,10 +110,28 @@ def cpu_times(table: pd.DataFrame) -> dict[str, float]:
     return {"ours_ms": 1e3 * ours, "vqf_ms": 1e3 * vqf, "ratio": ours / vqf}
 
 
+def from_raw_columns(table: pd.DataFrame) -> dict[str, float]:
+    """Give the largest RMS difference of any angle from Python's, in a raw graph and a stream."""
+    fs = table.attrs["fs"]
+    model = make_pipeline(bm.imu.OrientationEstimator(), bm.imu.JointAngleTransformer())
+    expected = model.fit_transform(table).to_numpy()
+    with tempfile.TemporaryDirectory() as folder:
+        path = bm.to_onnx(model, Path(folder, "leg.onnx"), fs=fs, raw=True)
+        graph = onnxruntime.InferenceSession(path)
+    inputs = {i.name: table[i.name].to_numpy(np.float32) for i in graph.get_inputs()}
+    stream = model[-1].stream(fs)
+    found = {
+        "graph": np.transpose(graph.run(None, inputs)),
+        "stream": np.concatenate([stream.push(table), stream.flush()]),
+    }
+    return {k: np.sqrt(np.mean((v - expected) ** 2, axis=0)).max() for k, v in found.items()}
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     """Print accuracy, agreement and CPU time."""
     options = common.parser(__doc__).parse_args(argv)
     times: dict[str, dict[str, float]] = {}
+    differences: dict[str, dict[str, float]] = {}
     for name, (offset, target) in SETS.items():
         X, y, groups = bm.datasets.load_leg_trials(options.data / "imu", f"{name}_*")
         scores = accuracy(X, y, offset)
@@ -118,7 +141,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         common.show(title, scores.loc[:, scores.loc["ours"].notna()], 3)
         trials = bm.metrics.angle_scores(y, [measure(table) for table in X], offset=offset)
         common.show(f"{name}: our agreement", bm.metrics.angle_agreement(trials, groups), 3)
-        times |= {table.attrs["name"]: cpu_times(table) for table in X if "thigh_gyr_x" in table}
+        raw = {table.attrs["name"]: table for table in X if "thigh_gyr_x" in table}
+        times |= {trial: cpu_times(table) for trial, table in raw.items()}
+        differences |= {trial: from_raw_columns(table) for trial, table in raw.items()}
+    common.show("Degrees RMS from Python's angles", pd.DataFrame(differences).T, 2)
     common.show("Simulated: largest error in degrees (target 0.1)", simulated_errors(), 4)
     common.show("CPU time (target: a ratio of 2)", pd.DataFrame.from_dict(times, orient="index"))
 

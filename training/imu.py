@@ -29,7 +29,8 @@ def calibrate(
     if "thigh_gyr_x" in table:
         table = bm.imu.OrientationEstimator().fit_transform(table)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", 'method="bergmann" needs')
+        if method == "bergmann":
+            warnings.simplefilter("ignore", UserWarning)
         angles = model.fit_transform(table)
         model.fit(table, reference)
     angles.attrs["standing_s"] = model.standing_s_

@@ -12,48 +12,74 @@ from biomodels import imu, io
 from biomodels.batch.inputs import Input
 from biomodels.batch.tasks import REPORT, Summary, Task, Writer
 from biomodels.core.errors import InputError
-from biomodels.imu.columns import ANGLES, angle_sides
+from biomodels.imu.columns import JOINTS, angle_sides, span_rows
+from biomodels.imu.gait import find_steps
+
+_MOMENTS = ("_start_s", "_end_s")
 
 
 @dataclass(frozen=True, kw_only=True)
 class IMUTask(Task):
-    """Joint angles and cycles. Without a model, each trial is calibrated on itself."""
+    """Joint angles, cycles and steps. Without a model or a calibration trial, each is its own."""
 
     kind = "imu"
-    endings = (".angles.csv", ".cycles.csv", ".angles.mot", REPORT)
-    headline = r"duration_s|usable_s|\w*cycles|\w*_rom_deg"
+    endings = (".angles.csv", ".cycles.csv", ".steps.csv", ".angles.mot", REPORT)
+    headline = r"duration_s|usable_s|\w*cycles|cadence_per_min|\w*_rom_deg"
 
     reading: dict[str, Any]
     calibration: dict[str, Any]
     motion_file: dict[str, Any]
     reference: Path | None
     height_m: float
+    calibration_trial: Input | None = None
+    span_s: tuple[float, float] | None = None
 
     def other_inputs(self) -> list[Path]:
-        """List the reference, if there is one."""
-        return [self.reference] if self.reference else []
+        """List the reference and the files of the calibration trial."""
+        files = self.calibration_trial.files() if self.calibration_trial else []
+        return files + ([self.reference] if self.reference else [])
 
     def analyse(self, source: Input) -> tuple[Summary, Writer]:
         """Give the figures of `imu.summarize`."""
-        table = io.read_imu(source.segments or source.path, fs=self.fs, **self.reading)
+        table = self._read(source)
         fs = table.attrs["fs"]
+        rows = span_rows(self.span_s, len(table), fs)
+        start_s = rows.start / fs
         if self.model is None:
-            angles = imu.joint_angles(table, **self.calibration)
+            other = self.calibration_trial and self._read(self.calibration_trial)
+            angles = imu.joint_angles(
+                table, calibration=other, span_s=self.span_s, **self.calibration
+            )
         else:
             names = self.model.get_feature_names_out()
-            angles = pd.DataFrame(np.asarray(self.model.transform(table)), columns=names)
+            angles = pd.DataFrame(np.asarray(self.model.transform(table[rows])), columns=names)
             angles.attrs["fs"] = fs
+        angles = angles.reset_index(drop=True)
         reference = self._reference(table["time_s"], angles)
+        if reference is not None:
+            reference = reference[rows].reset_index(drop=True)
 
         def write(summary: Summary, paths: dict[str, Path]) -> None:
             from biomodels.report.imu_report import write_imu_report
 
-            io.write_csv(table[["time_s"]].join(angles).round(6), paths[".angles.csv"])
-            io.write_csv(imu.find_cycles(angles).round(6), paths[".cycles.csv"])
+            times = table[["time_s"]][rows].reset_index(drop=True)
+            io.write_csv(times.join(angles).round(6), paths[".angles.csv"])
+            cycles, steps = imu.find_cycles(angles), find_steps(angles, fs)
+            cycles[["start_s", "end_s"]] += start_s
+            steps[["contact_s", "toe_off_s"]] += start_s
+            io.write_csv(cycles.round(6), paths[".cycles.csv"])
+            io.write_csv(steps.round(4), paths[".steps.csv"])
             io.write_mot(angles, paths[".angles.mot"], fs, **self.motion_file)
             write_imu_report(paths[REPORT], summary, angles, reference, self.height_m)
 
-        return imu.summarize(angles), write
+        figures = imu.summarize(angles)
+        if self.span_s is not None:
+            figures |= {k: v + start_s for k, v in figures.items() if k.endswith(_MOMENTS)}
+            figures |= {"span_start_s": start_s, "span_end_s": rows.stop / fs}
+        return figures, write
+
+    def _read(self, source: Input) -> pd.DataFrame:
+        return io.read_imu(source.segments or source.path, fs=self.fs, **self.reading)
 
     def _reference(self, time_s: pd.Series, angles: pd.DataFrame) -> pd.DataFrame | None:
         """Give the reference angles at each of the trial's samples."""
@@ -65,7 +91,7 @@ class IMUTask(Task):
             # Either file may leave out the name of the one leg.
             leg = sides[0] or f"{self.motion_file['side']}_"
             bare = reference.rename(columns=lambda name: name.removeprefix(leg))
-            reference = bare.rename(columns={name: sides[0] + name for name in ANGLES})
+            reference = bare.rename(columns={name: sides[0] + name for name in JOINTS})
         if "time_s" in reference:
             known_s = reference.pop("time_s")
             return reference.apply(lambda v: np.interp(time_s, known_s, v, math.nan, math.nan))

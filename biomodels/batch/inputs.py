@@ -11,7 +11,7 @@ from biomodels.io.discovery import find_recordings, recording_files
 from biomodels.io.imu_columns import segment_of
 from biomodels.io.reader import Kind
 
-_SEGMENT_FILE = re.compile(r"((?:left_|right_)?(?:thigh|shank|foot))=(.+)")
+_SEGMENT_FILE = re.compile(r"((?:left_|right_)?(?:thigh|shank|foot)|pelvis)=(.+)")
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def _trial(arguments: Sequence[str]) -> Input:
         if not (match := _SEGMENT_FILE.fullmatch(argument)):
             raise InputError(
                 f"{argument} names no segment. Write every file of a trial as SEGMENT=FILE, with "
-                "thigh, shank or foot, perhaps after left_ or right_."
+                "thigh, shank or foot, perhaps after left_ or right_, or pelvis."
             )
         segments.setdefault(match[1], []).append(Path(match[2]).expanduser().absolute())
     return Input(" ".join(arguments), next(iter(segments.values()))[0], segments)

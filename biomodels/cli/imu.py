@@ -54,14 +54,34 @@ def imu(
     ] = "rajagopal",
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
+    calibration: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE",
+            help="A trial of standing and walking to learn the mounting from; --standing-s is then "
+            "in it. For one in several files, repeat it as SEGMENT=FILE.",
+        ),
+    ] = None,
+    span_s: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="START END", help="Analyse only this stretch."),
+    ] = None,
 ) -> None:
-    """Measure thigh, knee and ankle angles from sensors on the leg."""
+    """Measure joint angles and steps from sensors on the leg."""
     from biomodels.batch.imu_task import IMUTask
+    from biomodels.batch.inputs import find_inputs
     from biomodels.batch.models import open_model
     from biomodels.cli.printing import run_and_print
 
     if model and (standing_s or normalize or method != "functional"):
         raise InputError("--model holds its own --standing-s, --method and --normalize. Drop them.")
+    if model and calibration:
+        raise InputError("--model is a calibration already. Give it or --calibration, not both.")
+    trials = find_inputs(calibration, "imu", lambda _: False) if calibration else []
+    if len(trials) > 1:
+        raise InputError(
+            f"--calibration names {len(trials)} trials. Give one file, or each as SEGMENT=FILE."
+        )
     if not all("=" in pair for pair in sensors or ()):
         raise InputError("Write --sensors as SEGMENT=NAME, as in --sensors 'shank=Right Ankle'.")
     task = IMUTask(
@@ -78,5 +98,7 @@ def imu(
         motion_file={"side": side, "skeleton": skeleton},
         reference=reference.absolute() if reference else None,
         height_m=height_m,
+        calibration_trial=trials[0] if trials else None,
+        span_s=span_s,
     )
     run_and_print(task, files, out, as_json, jobs, scheduler)

@@ -11,7 +11,8 @@ from biomodels.core.errors import InputError
 from biomodels.core.files import PathLike
 
 _REQUIRED = ("file", "subject", "rate_hz", "standing_start_s", "standing_end_s")
-_REFERENCES = {f"ref_{joint}": f"{joint}_deg" for joint in ("thigh", "knee", "ankle")}
+_REFERENCES = {f"ref_{joint}": f"{joint}_deg" for joint in ("thigh", "knee", "ankle", "hip")}
+_REFERENCES["ref_contact"] = "contact"
 
 
 def load_leg_trials(
@@ -23,8 +24,8 @@ def load_leg_trials(
     ----------
     folder : path
         It holds ``manifest.csv``, with ``file``, ``subject``, ``rate_hz``, ``standing_start_s`` and
-        ``standing_end_s``. Each file has IMU columns and some of ``ref_thigh``, ``ref_knee`` and
-        ``ref_ankle`` in degrees.
+        ``standing_end_s``. Each file has IMU columns and some of ``ref_thigh``, ``ref_knee``,
+        ``ref_ankle`` and ``ref_hip`` in degrees, and ``ref_contact``, which is 1 on the ground.
     pattern : str
         Take only the files that match, as in ``"stairs_*"``.
 
@@ -34,7 +35,8 @@ def load_leg_trials(
         Each file without its reference. Its `attrs` hold ``"name"``, ``"fs"`` and ``"standing_s"``,
         and ``"ascent_s"`` if the manifest gives ``ascent_start_s`` and ``ascent_end_s``.
     y : list of DataFrame
-        The references, as ``thigh_deg``, ``knee_deg`` and ``ankle_deg``.
+        The references, as ``thigh_deg``, ``knee_deg``, ``ankle_deg``, ``contact``, and for a
+        trial with a sensor on the pelvis ``hip_deg``.
     groups : ndarray of str
         The person in each trial.
     """
@@ -55,5 +57,7 @@ def load_leg_trials(
             if pd.notna(row.get(f"{span}_start_s")):
                 table.attrs[f"{span}_s"] = (row[f"{span}_start_s"], row[f"{span}_end_s"])
         X.append(table.loc[:, ~table.columns.str.startswith("ref_")])
-        y.append(table.filter(items=list(_REFERENCES)).rename(columns=_REFERENCES))
+        has_pelvis = table.columns.str.startswith("pelvis_").any()
+        names = [name for name in _REFERENCES if name != "ref_hip" or has_pelvis]
+        y.append(table.filter(items=names).rename(columns=_REFERENCES))
     return X, y, np.array([str(row["subject"]) for row in rows])

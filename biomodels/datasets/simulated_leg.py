@@ -7,34 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.constants import g
-from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.recording import check_rate
-
-# Seconds per cycle, speed in m/s, the other leg's lag in cycles, and then thigh, knee and ankle
-# angles in degrees at each tenth of the cycle.
-# fmt: off
-_ACTIVITIES = {
-    "walk": (1.1, 1.2, 0.5, [(22, 20, 12, 2, -7, -14, -10, 6, 20, 25),
-                             (4, 16, 16, 9, 5, 10, 36, 60, 50, 15),
-                             (0, -5, 3, 7, 10, 8, -13, -12, -1, 1)]),
-    "run": (0.72, 3.0, 0.5, [(26, 25, 10, -10, -20, -14, 4, 25, 38, 36),
-                             (16, 38, 38, 20, 18, 50, 82, 92, 66, 26),
-                             (3, 12, 20, 2, -22, -20, -10, -2, 2, 3)]),
-    "stairs": (1.4, 0.4, 0.5, [(52, 46, 32, 19, 10, 5, 3, 18, 46, 57),
-                               (64, 58, 42, 26, 17, 13, 16, 64, 92, 78),
-                               (12, 17, 14, 10, 9, 5, -16, -5, 10, 12)]),
-    "squat": (3.0, 0.0, 0.0, [(0, 7, 24, 46, 63, 70, 63, 46, 24, 7),
-                              (0, 10, 35, 66, 90, 100, 90, 66, 35, 10),
-                              (0, 3, 11, 20, 27, 30, 27, 20, 11, 3)]),
-}
-# fmt: on
+from biomodels.datasets.leg_activities import ACTIVITIES
 
 # From each segment's upper joint to its end, in metres: X forward, Y left, Z up.
 _SEGMENTS = {"thigh": (0, 0, -0.43), "shank": (0, 0, -0.43), "foot": (0.18, 0, -0.06)}
+_SACRUM_M = (-0.1, 0, 0.08)
+# In gait the pelvis tilts twice a stride, and the body's speed and height swing with it. It drops
+# to the side once.
+_TILT_DEG, _DROP_DEG, _SURGE_M, _BOUNCE_M = 1.5, 4.0, 0.012, 0.02
 _STEP_S = 1e-3
 
 
@@ -47,6 +32,7 @@ def simulate_leg(
     peak_knee_deg: float | None = None,
     turn_deg_s: float = 0.0,
     both_legs: bool = False,
+    pelvis: bool = False,
     aligned: bool = False,
     noise: float = 1.0,
     random_state: int | None = None,
@@ -57,16 +43,20 @@ def simulate_leg(
     ----------
     duration_s, fs : float
         Length in seconds and sampling rate in Hz.
-    activity : {"walk", "run", "stairs", "squat"}
-        The movement that follows the standing.
+    activity : str
+        From standing: ``"walk"``, ``"run"``, ``"stairs"``, ``"squat"``, ``"stand_to_sit"``,
+        ``"lunge"`` (the rear leg) or ``"leg_raise"`` (with a straight knee). From sitting:
+        ``"sit_to_stand"``, ``"knee_extension"`` or ``"cycling"``.
     still_s : float
-        Seconds of quiet standing at the start.
+        Seconds of rest at the start.
     peak_knee_deg : float, optional
         Scale all angles so that the knee bends this far.
     turn_deg_s : float
         How fast the person turns while moving.
     both_legs : bool
         Give ``left_`` and ``right_`` columns.
+    pelvis : bool
+        Add a sensor on the sacrum, and ``hip_deg``.
     aligned : bool
         Mount each sensor with X forward and Z up, not at a random orientation.
     noise : float
@@ -90,14 +80,16 @@ def simulate_leg(
     fs = check_rate(fs)
     check_range("duration_s", duration_s, 1 / fs, math.inf)
     check_range("still_s", still_s, 0, math.inf)
-    if activity not in _ACTIVITIES:
-        raise InputError(f"activity must be one of {list(_ACTIVITIES)}, got {activity!r}.")
-    cycle_s, speed, lag, knots = _ACTIVITIES[activity]
-    curves = CubicSpline(np.linspace(0, 1, 11), np.array(knots).T[[*range(10), 0]], 0, "periodic")
+    if activity not in ACTIVITIES:
+        raise InputError(f"activity must be one of {list(ACTIVITIES)}, got {activity!r}.")
+    task = ACTIVITIES[activity]
+    curves = task.curves()
     scale = 1.0
     if peak_knee_deg is not None:
         check_range("peak_knee_deg", peak_knee_deg, 0, 170)
-        scale = peak_knee_deg / curves(np.linspace(0, 1, 1000))[:, 1].max()
+        if not (peak_deg := curves(np.linspace(0, 1, 1000))[:, 1].max()):
+            raise InputError(f"The knee stays straight in {activity!r}. Leave peak_knee_deg out.")
+        scale = peak_knee_deg / peak_deg
     rng, straps = np.random.default_rng(random_state).spawn(2)
 
     # Each sample comes with a moment before and after it, to take derivatives from.
@@ -107,28 +99,56 @@ def simulate_leg(
     effort = ramp**3 * (10 - 15 * ramp + 6 * ramp**2)
     heading = rng.uniform(0, 2 * np.pi) + np.radians(turn_deg_s) * effort * moving_s
     facing = Rotation.from_rotvec(np.outer(heading, [0, 0, 1]))
-    velocity = facing.apply(np.outer(speed * effort, [1, 0, 0])).reshape(3, -1, 3)
+    velocity = facing.apply(np.outer(task.speed_m_s * effort, [1, 0, 0])).reshape(3, -1, 3)
     felt = (velocity[2] - velocity[0]) / (2 * _STEP_S) + [0, 0, g]
+
+    cycles = moving_s / task.cycle_s
+    legs = {}
+    for side, phase in {"left_": task.lag, "right_": 0.0}.items() if both_legs else [("", 0.0)]:
+        rest = task.seated * curves(np.array([phase]))
+        legs[side] = scale * (rest + effort[:, None] * (curves(cycles + phase) - rest))
+    bones = {side: _bones(joints, facing) for side, joints in legs.items()}
+    hip = np.zeros((len(moving_s), 3))
+    if task.planted:
+        hip -= sum(bones[side][name].apply(_SEGMENTS[name]) for name in ("thigh", "shank"))
+    stride = 2 * np.pi * cycles
+    sway = effort * (pelvis and task.speed_m_s > 0)
+    surge, bounce = _SURGE_M * np.sin(2 * stride), -_BOUNCE_M * np.cos(2 * stride)
+    hip += sway[:, None] * facing.apply(np.c_[surge, 0 * surge, bounce])
 
     table = {"time_s": time_s}
     angles: dict[str, NDArray[np.float64]] = {}
-    for side, phase in {"left_": lag, "right_": 0.0}.items() if both_legs else [("", 0.0)]:
-        joints = scale * effort[:, None] * curves(moving_s / cycle_s + phase)
+
+    def strap(name: str, bone: Rotation, place: NDArray[Any], source: np.random.Generator) -> None:
+        mounting = Rotation.from_quat([0, 0, 0, 1] if aligned else source.standard_normal(4))
+        readings = _readings(bone * mounting, place, felt, noise, rng)
+        table.update({f"{name}_{part}": values for part, values in readings.items()})
+
+    for side, joints in legs.items():
         names = [f"{side}{joint}_deg" for joint in ("thigh", "knee", "ankle")]
         angles.update(zip(names, np.split(joints, 3)[1].T, strict=True))
-        pitches = np.radians(np.cumsum(joints * [1, -1, 1], axis=1))
-        joint = np.zeros((len(moving_s), 3))
-        for (segment, extent), pitch in zip(_SEGMENTS.items(), pitches.T, strict=True):
-            bone = facing * Rotation.from_rotvec(np.outer(pitch, [0, -1, 0]))
-            along = bone.apply(extent)
-            mounting = Rotation.from_quat([0, 0, 0, 1] if aligned else straps.standard_normal(4))
-            readings = _readings(bone * mounting, joint + along / 2, felt, noise, rng)
-            table.update({f"{side}{segment}_{name}": v for name, v in readings.items()})
-            joint += along
+        joint = hip
+        for segment, bone in bones[side].items():
+            along = bone.apply(_SEGMENTS[segment])
+            strap(side + segment, bone, joint + along / 2, straps)
+            joint = joint + along
+    if pelvis:
+        tilt = task.lean * (joints[:, 1] - joints[:, 0]) + sway * _TILT_DEG * np.cos(2 * stride)
+        drop = sway * _DROP_DEG * np.sin(stride)
+        bone = facing * Rotation.from_euler("YX", np.c_[tilt, drop], degrees=True)
+        strap("pelvis", bone, hip + bone.apply(_SACRUM_M), straps)
+        angles |= {f"{s}hip_deg": np.split(own[:, 0] + tilt, 3)[1] for s, own in legs.items()}
     frames = pd.DataFrame(table), pd.DataFrame(angles)
     for frame in frames:
         frame.attrs["fs"] = fs
     return frames
+
+
+def _bones(joints: NDArray[np.float64], facing: Rotation) -> dict[str, Rotation]:
+    """Give the orientation of each segment from the thigh, knee and ankle angles."""
+    pitches = np.radians(np.cumsum(joints * [1, -1, 1], axis=1))
+    turns = [Rotation.from_rotvec(np.outer(pitch, [0, -1, 0])) for pitch in pitches.T]
+    return {segment: facing * turn for segment, turn in zip(_SEGMENTS, turns, strict=True)}
 
 
 def _readings(
@@ -138,7 +158,7 @@ def _readings(
     noise: float,
     rng: np.random.Generator,
 ) -> dict[str, NDArray[np.float64]]:
-    """Give one sensor's columns from its path relative to the hip and what the hip feels."""
+    """Give one sensor's columns from its path in a frame that travels, and what that feels."""
     n = len(felt)
     before, now, after = (orientation[k * n : (k + 1) * n] for k in range(3))
     swing = np.diff(position.reshape(3, n, 3), 2, axis=0)[0] / _STEP_S**2

@@ -5,6 +5,7 @@ from .curves import mean_curves as mean_curves
 from .curves import normalize_time as normalize_time
 from .cycles import find_cycles as find_cycles
 from .cycles import mean_cycle as mean_cycle
+from .gait import gait_events as gait_events
 from .markers import marker_angles as marker_angles
 from .orientation import OrientationEstimator as OrientationEstimator
 from .summary import summarize as summarize

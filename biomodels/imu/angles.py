@@ -1,5 +1,7 @@
-"""Thigh, knee and ankle angles from the orientations of leg sensors."""
+"""Thigh, knee, ankle and hip angles from the orientations of leg sensors."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -13,9 +15,15 @@ from biomodels.core.ops import Array
 from biomodels.imu import columns
 from biomodels.imu.base import IMUTransformer
 from biomodels.imu.gravity import checked_upward, orientation_names
-from biomodels.imu.mounting import learn_leg, pitch_deg
+from biomodels.imu.headings import check_convention
+from biomodels.imu.mounting import check_leg, learn_leg, pitch_deg, warn_of_missing_axes
+from biomodels.imu.orientation import OrientationEstimator
+from biomodels.imu.pelvis import learn_pelvis
+from biomodels.imu.readings import Linkage, Readings, Ups, accelerations, find_swings, link
 from biomodels.imu.signs import wrap_deg
-from biomodels.imu.standing import Ups, check_standing, find_standing
+from biomodels.imu.standing import check_standing, check_upright, find_standing, mid_stance
+from biomodels.imu.streaming import AngleStream
+from biomodels.imu.synchrony import check_impacts
 
 _CHOICES = {
     "method": ("functional", "bergmann"),
@@ -27,11 +35,12 @@ _LEAST_SPREAD_DEG = 1.0
 
 
 class JointAngleTransformer(IMUTransformer):
-    """Turn sensor orientations into sagittal thigh, knee and ankle angles.
+    """Turn sensor orientations into sagittal thigh, knee, ankle and hip angles.
 
     `fit` learns how each sensor is mounted, from a trial with quiet standing and some movement.
     `transform` then works row by row, on any trial with the sensors left in place. Flexion and
     dorsiflexion are positive, and standing is zero. The thigh's angle is to the vertical.
+    Both warn if the angles are beyond what a leg can do, and `fit` if the mounting is in doubt.
 
     Parameters
     ----------
@@ -56,7 +65,7 @@ class JointAngleTransformer(IMUTransformer):
         The standing that was used.
     mounting_ : dict of str to ndarray of shape (3, 3)
         For each sensor, its segment's forward, left and up axes as rows, in the sensor's frame.
-        The first two are zero for a foot that never left the ground.
+        The first two are zero for a segment that never tilted, as a foot that stayed flat.
     gain_, offset_deg_ : ndarray of shape (n_angles,)
         Each angle is multiplied by the first, and the second is added; 1 and 0 without `y`.
 
@@ -125,18 +134,45 @@ class JointAngleTransformer(IMUTransformer):
         Returns
         -------
         DataFrame
-            ``thigh_deg``, ``knee_deg`` and with a foot sensor ``ankle_deg``, on the index of `X`.
-            An angle is NaN where a sensor that it needs has dropped out.
+            ``thigh_deg``, ``knee_deg``, with a foot sensor ``ankle_deg``, and with one on the
+            pelvis ``hip_deg``, on the index of `X`. An angle is NaN where a sensor that it needs
+            has dropped out.
         """
         check_is_fitted(self)
-        present = columns.check_table(X)
+        columns.check_table(X)
         # A calibration holds for the sensor, in whichever form a later trial gives its orientation.
-        names = {s: orientation_names(present, s, self.quat_order) for s in self.columns_}
-        return self._output(self._ups(X, names), X)
+        names = self._names_in(X, columns.still_there(list(self.mounting_), X))
+        fs = X.attrs.get("fs") if self.fs is None else self.fs
+        readings = self._read(X, names, fs)
+        if fs is not None:
+            self._check(readings, fs)
+        return self._output(readings.ups, X)
 
     def fit_transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
         """Do `fit` and `transform` on one trial, reading it once."""
         return self._output(self._fit(X, y), X)
+
+    def stream(self, fs: float, *, acc_unit: str = "m/s^2", gyr_unit: str = "rad/s") -> AngleStream:
+        """Start measuring live, from the raw columns of the sensors seen in `fit`.
+
+        The filter is that of ``to_onnx(..., raw=True)``, and nothing is checked. Begin at rest.
+
+        Parameters
+        ----------
+        fs : float
+            Sampling rate in Hz.
+        acc_unit, gyr_unit
+            As in `OrientationEstimator`.
+
+        Returns
+        -------
+        AngleStream
+            Its ``push(table)`` gives the angles that have become final, and ``flush()`` the rest.
+        """
+        check_is_fitted(self)
+        scales = OrientationEstimator(acc_unit=acc_unit, gyr_unit=gyr_unit)._scales()
+        rate = columns.rate(fs, pd.DataFrame())
+        return AngleStream(self._angles, list(self.mounting_), rate, scales)
 
     def score(self, X: pd.DataFrame, y: Any) -> float:
         """Give minus the RMSE in degrees against reference angles, with no offset removed."""
@@ -147,38 +183,57 @@ class JointAngleTransformer(IMUTransformer):
 
     def _fit(self, X: pd.DataFrame, y: Any) -> Ups:
         self._check_params()
-        present = columns.check_table(X)
-        sensors = columns.find_sensors(present)
-        names = {s: orientation_names(present, s, self.quat_order) for s in sensors}
-        ups = self._ups(X, names)
-        self._calibrate(ups, columns.rate(self.fs, X))
-        self.columns_ = names
+        names = self._names_in(X, columns.find_sensors(columns.check_table(X)))
+        fs = columns.rate(self.fs, X)
+        readings = self._read(X, names, fs)
+        self._calibrate(readings, fs)
+        warn_of_missing_axes(self.mounting_, None, fs)
+        self.columns_ = {sensor: names[sensor] for sensor in self.mounting_}
         self._record_input(X)
         if y is not None:
-            self._fit_lines(self._angles(ups), self._reference(y, len(X)))
-        return ups
+            self._fit_lines(self._angles(readings.ups), self._reference(y, len(X)))
+        return readings.ups
 
     def _check_params(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{name} must be one of {list(choices)}, got {value!r}.")
 
-    def _calibrate(self, ups: Ups, fs: float) -> None:
-        legs = columns.find_legs(list(ups)).values()
-        if empty := [sensor for sensor, up in ups.items() if np.isnan(up[0]).all()]:
+    def _calibrate(self, readings: Readings, fs: float, stands: bool = True) -> None:
+        """Learn the mountings. In a walk that never `stands`, mid-stance takes that place."""
+        empty = [sensor for sensor, up in readings.ups.items() if np.isnan(up[0]).all()]
+        if empty == [columns.PELVIS]:
+            warnings.warn("The pelvis has no usable samples, so there is no hip.", stacklevel=2)
+            ups = {sensor: up for sensor, up in readings.ups.items() if sensor not in empty}
+            readings = readings._replace(ups=ups)
+        elif empty:
             raise InputError(
-                f"{empty[0]} has no usable samples: it is all dropouts, or moves in stretches of "
-                "under 2 s between them. Check the sensor; a foot's columns can be left out."
+                f"{empty[0]} has no usable samples: it is all dropouts, or moves in short "
+                "stretches between them. Check the sensor; a foot's columns can be left out."
             )
-        if self.standing_s is None:
-            standing = find_standing(ups, fs)
-        else:
-            standing = check_standing(ups, self.standing_s, fs)
-        found = [learn_leg({s: ups[s] for s in leg}, standing, fs, self.method) for leg in legs]
-
+        legs = columns.find_legs(list(readings.ups)).values()
+        standing = None
+        if stands:
+            if self.standing_s is None:
+                standing = find_standing(readings, fs)
+            else:
+                standing = check_standing(readings.ups, self.standing_s, fs)
+                check_upright(readings, standing, fs)
+            self.standing_s_ = (standing.start / fs, standing.stop / fs)
+        found = [
+            learn_leg(readings, leg, standing or mid_stance(readings, leg), fs, self.method)
+            for leg in legs
+        ]
         self.mounting_ = {sensor: matrix for leg in found for sensor, matrix in leg.items()}
-        self.standing_s_ = (standing.start / fs, standing.stop / fs)
-        self.gain_, self.offset_deg_ = np.ones(len(ups)), np.zeros(len(ups))
+        if columns.PELVIS in readings.ups:
+            self.mounting_[columns.PELVIS] = learn_pelvis(readings, self.mounting_, standing, fs)
+        n_angles = len(self._names_out())
+        self.gain_, self.offset_deg_ = np.ones(n_angles), np.zeros(n_angles)
+
+    def _check(self, readings: Readings, fs: float) -> None:
+        for leg in columns.find_legs(list(self.mounting_)).values():
+            check_leg(readings, {sensor: self.mounting_[sensor] for sensor in leg}, fs)
+        warn_of_missing_axes(self.mounting_, readings.ups, fs)
 
     def _fit_lines(self, angles: Mapping[str, Array], reference: NDArray[np.float64]) -> None:
         for k, (angle, true) in enumerate(zip(angles.values(), reference.T, strict=True)):
@@ -203,15 +258,42 @@ class JointAngleTransformer(IMUTransformer):
             )
         return columns.read(y.reindex(columns=names), names).T
 
-    def _ups(self, X: pd.DataFrame, names: Mapping[str, list[str]]) -> Ups:
-        return {s: checked_upward(columns.read(X, names[s]), s, self.normalize) for s in names}
+    def _names_in(self, X: pd.DataFrame, sensors: list[str]) -> dict[str, list[str]]:
+        """Give the columns of each sensor's orientation. A pelvis without one is left out."""
+        present = columns.check_table(X)
+        oriented = any(columns.has(present, columns.PELVIS, kind) for kind in ("quat", "mat"))
+        return {
+            sensor: orientation_names(present, sensor, self.quat_order)
+            for sensor in sensors
+            if sensor != columns.PELVIS or oriented
+        }
+
+    def _read(self, X: pd.DataFrame, names: Mapping[str, list[str]], fs: float | None) -> Readings:
+        parts = {sensor: columns.read(X, own) for sensor, own in names.items()}
+        ups = {sensor: checked_upward(own, sensor, self.normalize) for sensor, own in parts.items()}
+        if (linkage := Linkage.stored(X)) is not None:
+            # Our own filter made these, and it knows no north.
+            return Readings(ups, linkage, {})
+        if fs is None:
+            return Readings(ups, Linkage({}, {}), parts)
+        check_convention(parts, fs)
+        check_impacts(ups, fs)
+        accs = accelerations(X, ups)
+        return Readings(ups, link(ups, accs, find_swings(ups, accs, fs), fs), parts)
 
     def _angles(self, ups: Mapping[str, Any]) -> dict[str, Array]:
         """Give the output from each sensor's upward direction, in NumPy and ONNX alike."""
-        angles = []
+        angles, thighs = [], []
         for leg in columns.find_legs(list(self.mounting_)).values():
-            thigh, shank, *foot = (pitch_deg(ups[s], self.mounting_[s], self.method) for s in leg)
+            pitches = (pitch_deg(ups[s], self.mounting_[s], self.method, s) for s in leg)
+            thigh, shank, *foot = pitches
             angles += [thigh, *(wrap_deg(segment - shank) for segment in (thigh, *foot))]
+            thighs.append(thigh)
+        if (mounting := self.mounting_.get(columns.PELVIS)) is not None:
+            up = ups.get(columns.PELVIS)
+            # The paper has no pelvis, so its method has no say here.
+            pelvis = math.nan if up is None else pitch_deg(up, mounting, "functional", "pelvis")
+            angles += [wrap_deg(thigh - pelvis) for thigh in thighs]
         lines = zip(self._names_out(), angles, self.gain_, self.offset_deg_, strict=True)
         return {name: angle * float(gain) + float(offset) for name, angle, gain, offset in lines}
 
@@ -220,4 +302,5 @@ class JointAngleTransformer(IMUTransformer):
 
     def _names_out(self) -> list[str]:
         legs = columns.find_legs(list(self.mounting_))
-        return [side + name for side, leg in legs.items() for name in columns.ANGLES[: len(leg)]]
+        names = [side + name for side, leg in legs.items() for name in columns.ANGLES[: len(leg)]]
+        return names + [side + columns.HIP for side in legs if columns.PELVIS in self.mounting_]

@@ -1,6 +1,8 @@
 """The names of an IMU table's columns, and reading them."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,9 @@ SIDES = ("", "left_", "right_")
 SEGMENTS = ("thigh", "shank", "foot")
 # Each angle needs the segment at the same place in `SEGMENTS`, and the one above it.
 ANGLES = ("thigh_deg", "knee_deg", "ankle_deg")
+# One pelvis serves both legs. It comes after them, and the hips after their other angles.
+PELVIS, HIP = "pelvis", "hip_deg"
+JOINTS = (*ANGLES, HIP)
 
 _RATE_RANGE_HZ = (10.0, 10_000.0)
 _PARTS = {
@@ -28,6 +33,11 @@ _PARTS = {
 def names(sensor: str, kind: str) -> list[str]:
     """Give the columns of one kind of a sensor, such as ``"left_thigh"`` and ``"acc"``."""
     return [f"{sensor}_{kind}_{part}" for part in _PARTS[kind]]
+
+
+def raw_names(sensor: str) -> list[str]:
+    """Give the columns of a sensor's accelerometer and gyroscope."""
+    return names(sensor, "acc") + names(sensor, "gyr")
 
 
 def check_table(X: Any) -> set[str]:
@@ -49,7 +59,7 @@ def has(present: set[str], sensor: str, kind: str) -> bool:
 
 
 def find_sensors(present: set[str]) -> list[str]:
-    """Give the sensors that have columns, such as ``"left_thigh"``, from the hip down."""
+    """Give the sensors that have columns, such as ``"left_thigh"``: each leg, then the pelvis."""
     prefixes = {name.rpartition("_")[0] for name in present}
     sensors = [
         side + segment
@@ -62,7 +72,9 @@ def find_sensors(present: set[str]) -> list[str]:
             "The table has no IMU columns. Name them like thigh_acc_x, thigh_gyr_x, thigh_quat_w "
             "or thigh_mat_11, for thigh, shank and foot, after left_ or right_ for two legs."
         )
-    return sensors
+    # A pelvis with only an accelerometer is left out, since the legs don't need it.
+    kinds = {kind for kind in _PARTS if f"{PELVIS}_{kind}" in prefixes}
+    return sensors + [PELVIS] * (not kinds <= {"acc"} and not kinds <= {"gyr"})
 
 
 def find_legs(sensors: Sequence[str]) -> dict[str, list[str]]:
@@ -76,6 +88,18 @@ def find_legs(sensors: Sequence[str]) -> dict[str, list[str]]:
                 f"or {missing[0]}_gyr_x. Of a leg's three sensors, only the foot is optional."
             )
     return legs
+
+
+def still_there(sensors: Sequence[str], X: pd.DataFrame) -> list[str]:
+    """Give the sensors of a fit that a later table must have: all but a pelvis that is absent."""
+    has_pelvis = PELVIS in sensors and any(str(name).startswith(f"{PELVIS}_") for name in X.columns)
+    return [sensor for sensor in sensors if sensor != PELVIS or has_pelvis]
+
+
+def neighbours(sensors: Sequence[str]) -> list[tuple[str, str]]:
+    """Give the upper and the lower sensor at each knee and ankle."""
+    pairs = [(side + a, side + b) for side in SIDES for a, b in pairwise(SEGMENTS)]
+    return [(upper, lower) for upper, lower in pairs if upper in sensors and lower in sensors]
 
 
 def check_present(X: pd.DataFrame, wanted: Sequence[str]) -> None:
@@ -112,9 +136,27 @@ def rate(fs: float | None, table: pd.DataFrame) -> float:
     return float(fs)
 
 
+def span_rows(span_s: Any, n_samples: int, fs: float, name: str = "span_s") -> slice:
+    """Give the rows of a stretch, or all rows for None."""
+    if span_s is None:
+        return slice(0, n_samples)
+    try:
+        start_s, end_s = (float(edge) for edge in span_s)
+    except (TypeError, ValueError):
+        start_s = end_s = math.nan
+    if not (0 <= start_s * fs <= n_samples - 1 and start_s < end_s <= n_samples / fs + 0.5):
+        raise InputError(
+            f"{name} must be (start, end) in seconds from the first row, inside the trial's "
+            f"{n_samples / fs:g} s; got {span_s!r}."
+        )
+    first = round(start_s * fs)
+    return slice(first, min(max(round(end_s * fs), first + 1), n_samples))
+
+
 def angle_names(angles: Any) -> list[str]:
     """Give the joint angle columns of a table, or refuse it."""
     known = [side + angle for side in SIDES for angle in ANGLES]
+    known += [side + HIP for side in SIDES]
     found = [name for name in known if isinstance(angles, pd.DataFrame) and name in angles]
     if not found:
         raise InputError(

@@ -1,15 +1,18 @@
 """Cutting gait, stair climbing or squats into cycles."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
+from scipy.spatial.distance import cdist
 
 from biomodels.imu import columns
-from biomodels.imu.curves import PERCENT, mean_curves, sd_name
+from biomodels.imu.curves import PERCENT, sd_name
+from biomodels.imu.steps import find_swings
 
 # A cycle's knee bend is half as prominent as the large ones, within these bounds. That leaves out
 # the smaller bend under load.
@@ -19,14 +22,26 @@ _BEND_DEG = (15.0, 35.0)
 _ARRIVAL = 0.1
 # A cycle this many times longer or shorter than its neighbours is a pause or a stumble.
 _ODD_LENGTH, _NEIGHBOURS = 1.6, 7
+# A contact this near to the end of a swing starts the cycle in its place.
+_CONTACT_S = 0.15
+# Cycles of one task lie this near to its typical one, as an RMS over thigh and knee. That one is
+# sought among this many.
+_SAME_TASK_DEG, _CANDIDATES = 12.0, 100
+
+
+class _Cycles(NamedTuple):
+    """A leg's cycles: the first and last sample of each, and its task."""
+
+    edges: NDArray[np.intp]
+    tasks: NDArray[np.intp]
 
 
 def find_cycles(angles: pd.DataFrame, fs: float | None = None) -> pd.DataFrame:
     """Find each leg's cycles, and the range of motion in each.
 
-    A cycle starts where the shank ends its forward swing after the knee's main bend: just before
-    the foot lands in gait and on stairs, and upright in squats. Cycles with a dropout or a pause
-    are left out.
+    In level walking a cycle starts at foot contact. Otherwise it starts where the shank ends its
+    forward swing after the knee's main bend: near landing in running and on stairs, and upright in
+    squats. Cycles with a dropout or a pause are left out.
 
     Parameters
     ----------
@@ -39,7 +54,9 @@ def find_cycles(angles: pd.DataFrame, fs: float | None = None) -> pd.DataFrame:
     -------
     DataFrame
         A row per cycle: ``start_s``, ``end_s``, ``side`` (``"left"``, ``"right"``, or empty for a
-        table of one unnamed leg), ``thigh_rom_deg``, ``knee_rom_deg`` and ``ankle_rom_deg``.
+        table of one unnamed leg), ``thigh_rom_deg``, ``knee_rom_deg``, ``ankle_rom_deg``, with a
+        hip ``hip_rom_deg``, and ``task``. Cycles of like shape share a task, and 1 is the
+        commonest.
 
     Examples
     --------
@@ -48,27 +65,32 @@ def find_cycles(angles: pd.DataFrame, fs: float | None = None) -> pd.DataFrame:
     >>> len(cycles), round(float((cycles["end_s"] - cycles["start_s"]).median()), 2)
     (14, 1.1)
     """
-    sides = columns.angle_sides(angles)
+    columns.angle_sides(angles)
     fs = columns.rate(fs, angles)
+    has_hip = any(name.endswith(columns.HIP) for name in columns.angle_names(angles))
+    joints = columns.JOINTS if has_hip else columns.ANGLES
     rows = []
-    for side in sides:
-        values = _leg(angles, side)
-        for start, end in _edges(values[0], values[1]):
+    for side, cycles in _cut(angles, fs).items():
+        names = [side + joint for joint in joints]
+        values = columns.read(angles.reindex(columns=names), names)
+        for (start, end), task in zip(*cycles, strict=True):
             ranges = np.ptp(values[:, start : end + 1], axis=1)
-            rows.append((start / fs, end / fs, side.rstrip("_"), *ranges))
+            rows.append((start / fs, end / fs, side.rstrip("_"), *ranges, task))
     types = {"start_s": float, "end_s": float, "side": str}
-    types |= {rom_name(angle): float for angle in columns.ANGLES}
-    cycles = pd.DataFrame(rows, columns=list(types)).astype(types)
-    return cycles.sort_values("start_s", kind="stable", ignore_index=True)
+    types |= {rom_name(joint): float for joint in joints} | {"task": int}
+    table = pd.DataFrame(rows, columns=list(types)).astype(types)
+    return table.sort_values("start_s", kind="stable", ignore_index=True)
 
 
-def mean_cycle(angles: pd.DataFrame) -> pd.DataFrame:
-    """Give the mean and SD of each angle over its own leg's cycles.
+def mean_cycle(angles: pd.DataFrame, *, task: int = 1) -> pd.DataFrame:
+    """Give the mean and SD of each angle over its own leg's cycles of one task.
 
     Parameters
     ----------
     angles : DataFrame
-        From `joint_angles`.
+        From `joint_angles`. Without its ``attrs["fs"]``, no contacts can be found.
+    task : int
+        As numbered by `find_cycles`; by default the commonest.
 
     Returns
     -------
@@ -81,16 +103,18 @@ def mean_cycle(angles: pd.DataFrame) -> pd.DataFrame:
     >>> round(mean_cycle(simulate_leg(20, fs=100, peak_knee_deg=60)[1])["knee_deg"].max())
     60
     """
-    names = columns.angle_names(angles)
-    curves, rows = [], np.arange(len(angles))
-    for side in columns.angle_sides(angles):
-        values = _leg(angles, side)
-        for start, end in _edges(values[0], values[1]):
-            at, part = np.linspace(start, end, len(PERCENT)), slice(start, end + 1)
-            curve = np.transpose([np.interp(at, rows[part], v) for v in values[:, part]])
-            curves.append(pd.DataFrame(curve, columns=[side + a for a in columns.ANGLES]))
-    means = mean_curves(curves) if curves else pd.DataFrame(index=PERCENT)
-    return means.reindex(columns=[*names, *map(sd_name, names)])
+    return mean_over_cycles(angles, angles, task)
+
+
+def mean_over_cycles(values: pd.DataFrame, angles: pd.DataFrame, task: int) -> pd.DataFrame:
+    """Give the `mean_cycle` of other angles, such as a reference, over the cycles of `angles`."""
+    names = columns.angle_names(values)
+    means: dict[str, NDArray[np.float64]] = {}
+    for side, (edges, tasks) in _cut(angles, angles.attrs.get("fs")).items():
+        for name in (side + joint for joint in columns.JOINTS if side + joint in names):
+            curves = pd.DataFrame(_curves(columns.read(values, [name])[0], edges[tasks == task]))
+            means |= {name: curves.mean().to_numpy(), sd_name(name): curves.std().to_numpy()}
+    return pd.DataFrame(means, PERCENT).reindex(columns=[*names, *map(sd_name, names)])
 
 
 def rom_name(angle: str) -> str:
@@ -98,10 +122,41 @@ def rom_name(angle: str) -> str:
     return angle.replace("_deg", "_rom_deg")
 
 
-def _leg(angles: pd.DataFrame, side: str) -> NDArray[np.float64]:
-    """Give the thigh, knee and ankle as rows; the last is NaN without a foot sensor."""
-    names = [side + angle for angle in columns.ANGLES]
-    return columns.read(angles.reindex(columns=names), names)
+def _cut(angles: pd.DataFrame, fs: float | None) -> dict[str, _Cycles]:
+    """Give each leg's cycles. A task has one number in both legs."""
+    legs: dict[str, _Cycles] = {}
+    for side in columns.angle_sides(angles):
+        thigh, knee = columns.read(angles, [side + name for name in columns.ANGLES[:2]])
+        edges = _edges(thigh, knee)
+        if fs and len(edges) and len(contacts := find_swings(thigh, knee, fs)[:, 1]):
+            nearest = contacts[np.searchsorted((contacts[1:] + contacts[:-1]) / 2, edges)]
+            edges = np.where(abs(nearest - edges) < _CONTACT_S * fs, nearest, edges)
+            edges = edges.round().astype(np.intp)
+            edges = edges[[not np.isnan(knee[start : end + 1]).any() for start, end in edges]]
+        tasks = _tasks(np.hstack([_curves(angle, edges) for angle in (thigh, knee)]))
+        for other in [leg for leg in legs.values() if len(leg.edges)][:1]:
+            theirs = other.tasks[np.searchsorted(other.edges[:-1, 1], edges.mean(axis=1))]
+            usual = [np.bincount(theirs[tasks == task]).argmax() for task in np.unique(tasks)]
+            tasks = 1 + np.argsort(np.argsort(usual, kind="stable"))[tasks - 1]
+        legs[side] = _Cycles(edges, tasks)
+    return legs
+
+
+def _curves(angle: NDArray[np.float64], edges: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Give an angle at each percent, with a row per cycle."""
+    at = np.linspace(edges[:, 0], edges[:, 1], len(PERCENT), axis=1)
+    return np.interp(at, np.arange(len(angle)), angle) if len(edges) else at
+
+
+def _tasks(shapes: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Give each group of like cycles a number, with 1 for the largest."""
+    tasks = np.zeros(len(shapes), np.intp)
+    while len(left := np.flatnonzero(tasks == 0)):
+        candidates = left[:: 1 + len(left) // _CANDIDATES]
+        near = cdist(shapes[candidates], shapes[left]) < _SAME_TASK_DEG * np.sqrt(shapes.shape[1])
+        near[np.arange(len(candidates)), np.searchsorted(left, candidates)] = True
+        tasks[left[near[np.argmax(near.sum(axis=1))]]] = tasks.max() + 1
+    return tasks
 
 
 def _edges(thigh: NDArray[np.float64], knee: NDArray[np.float64]) -> NDArray[np.intp]:

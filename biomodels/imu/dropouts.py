@@ -5,10 +5,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
+from scipy.constants import g
 from scipy.spatial.transform import Rotation
 from vqf import BasicVQF
 
 Samples = NDArray[np.float64]
+Runs = list[tuple[int, int]]
 
 # A straight line through a gap loses a degree or two, unless the gap is longer than the first
 # figure, or longer than the second while the sensor turns by more than the third.
@@ -19,10 +21,13 @@ _STILL_RAD_S = 0.5
 # Gravity is fitted over this much signal beside a gap, with a drift if there is enough of it.
 _FIT_S, _DRIFT_S = 14.0, 5.0
 _FADE_S = 2.0
+# A shorter stretch serves if it lasts this long, and if the tilt that its changes of speed could
+# feign is under this angle.
+_SHORTEST_PIECE_S, _MOST_FEIGNED_RAD = 0.9, np.radians(4.0)
 
 
-def usable_runs(gyr: Samples, valid: NDArray[np.bool_], fs: float) -> list[tuple[int, int]]:
-    """Give the stretches between long gaps in which the tilt can be known."""
+def find_runs(gyr: Samples, valid: NDArray[np.bool_], fs: float) -> tuple[Runs, Runs]:
+    """Give the stretches between long gaps: those that a filter can take, and the shorter ones."""
     at = np.flatnonzero(valid)
     gap_s = (np.diff(at) - 1) / fs
     speed = np.linalg.norm(gyr[at], axis=1)
@@ -31,30 +36,45 @@ def usable_runs(gyr: Samples, valid: NDArray[np.bool_], fs: float) -> list[tuple
     # Where gaps crowd, a straight line is still better than too short a look at gravity.
     lasts = np.diff(cuts, prepend=0, append=len(at)) >= _DRIFT_S * fs
     runs = np.split(at, cuts[(gap_s[cuts] > _LONG_GAP_S) | (lasts[1:] & lasts[:-1])] + 1)
-    return [
-        (run[0], run[-1] + 1)
-        for run in runs
-        if len(run) >= _SHORTEST_RUN_S * fs or (len(run) and np.abs(gyr[run]).max() < _STILL_RAD_S)
-    ]
+    long: Runs = []
+    short: Runs = []
+    for run in filter(len, runs):
+        suits = len(run) >= _SHORTEST_RUN_S * fs or np.abs(gyr[run]).max() < _STILL_RAD_S
+        (long if suits else short).append((run[0], run[-1] + 1))
+    return long, short
 
 
-def mend(
-    gyr: Samples, acc: Samples, valid: NDArray[np.bool_], runs: list[tuple[int, int]], fs: float
-) -> None:
-    """Fill the gaps in place, so that one pass of a filter is right on both sides of each.
+def orient_piece(gyr: Samples, acc: Samples, fs: float) -> Samples | None:
+    """Give the quaternions of a short stretch, taking its mean acceleration as gravity."""
+    if len(gyr) < _SHORTEST_PIECE_S * fs:
+        return None
+    turned = _integrate(gyr, fs)
+    felt = turned.apply(acc)
+    position = (np.arange(len(felt)) + 0.5) / len(felt)
+    gravity = np.average(felt, axis=0, weights=np.sqrt(position * (1 - position)))
+    speeds = np.cumsum(felt - gravity, axis=0) / fs
+    if np.sqrt(speeds.var(axis=0).sum()) > _MOST_FEIGNED_RAD * g * len(felt) / fs:
+        return None
+    return (Rotation.align_vectors([0, 0, 1], gravity)[0] * turned).as_quat(scalar_first=True)
+
+
+def bridge(gyr: Samples, acc: Samples, valid: NDArray[np.bool_]) -> None:
+    """Fill the gaps in place with straight lines."""
+    known, lost = np.flatnonzero(valid), np.flatnonzero(~valid)
+    for column in (*gyr.T, *acc.T):
+        column[lost] = np.interp(lost, known, column[known])
+
+
+def mend(gyr: Samples, acc: Samples, runs: Runs, fs: float) -> None:
+    """Redraw bridged gaps in place, so that one pass of a filter is right on both sides.
 
     The rotation during a long gap is lost. It is replaced by the one that takes gravity as seen
     before the gap to gravity as seen after it. The acceleration of the movement fades out towards
     the gap, since the filter would take half a stride's worth of it for tilt.
     """
-    known, lost = np.flatnonzero(valid), np.flatnonzero(~valid)
-    for column in (*gyr.T, *acc.T):
-        column[lost] = np.interp(lost, known, column[known])
     if len(runs) < 2:
         return
-    # Without acceleration, the filter only integrates the gyroscope.
-    integrated = BasicVQF(1 / fs).updateBatch(gyr, np.zeros_like(acc))["quat6D"]
-    turned = Rotation.from_quat(integrated, scalar_first=True)
+    turned = _integrate(gyr, fs)
     felt = turned.apply(acc)
     for (first, start), (stop, last) in pairwise(runs):
         edges = []
@@ -68,6 +88,12 @@ def mend(
         acc[start:stop] = turned[start:stop].apply(edges[0], inverse=True)
         jump = Rotation.align_vectors(*edges)[0]
         gyr[stop] = fs * (turned[stop - 1].inv() * jump * turned[stop]).as_rotvec()
+
+
+def _integrate(gyr: Samples, fs: float) -> Rotation:
+    # Without acceleration, the filter only integrates the gyroscope.
+    integrated = BasicVQF(1 / fs).updateBatch(gyr, np.zeros_like(gyr))["quat6D"]
+    return Rotation.from_quat(integrated, scalar_first=True)
 
 
 def _gravity(felt: Samples, fs: float) -> Samples:

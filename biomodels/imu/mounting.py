@@ -7,27 +7,37 @@ and up.
 
 import math
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from biomodels.core import ops
 from biomodels.core.errors import InputError
 from biomodels.core.ops import Array
+from biomodels.imu import checks, columns, signs
+from biomodels.imu.blocks import Rows, known, mean_direction
 from biomodels.imu.gravity import Vector, cross, dot
-from biomodels.imu.signs import choose_signs
-from biomodels.imu.standing import Ups, mean_direction
+from biomodels.imu.linkage import usual_levers
+from biomodels.imu.readings import Readings, Ups
 
-_FIT_HZ = 50.0
+_FIT_HZ, _CHECK_HZ = 50.0, 20.0
 # Faster samples weigh no more than this, so that impacts and glitches can't set the axis.
 _FULL_VOTE_RAD_S = 1.0
+# A segment held at a right angle votes as one that turns this fast. A smaller tilt than the
+# second figure may as well be sideways.
+_HELD_RAD_S, _LEAST_HELD_DEG = 0.15, 15.0
+# The axis is in doubt if the movement across the main plane has this share of the power in it.
+_ACROSS_SHARE, _SETTLED_DEG = 0.57, 12.0
 # A segment must tilt this far from standing for this long to show its axis.
 _LEAST_TILT_DEG, _LEAST_TILT_S = 8.0, 0.2
+# A pelvis without an axis counts as upright within this angle, which it keeps to in gait.
+_PELVIS_LEVEL_DEG = 15.0
 # With its flexion axis this near to vertical, a segment's pitch doesn't show in gravity.
 _SIDEWAYS_DEG = 15.0
 
 
-def pitch_deg(up: Vector, mounting: NDArray[np.float64], method: str) -> Array:
+def pitch_deg(up: Vector, mounting: Rows, method: str, sensor: str) -> Array:
     """Give a segment's pitch, with NaN where it can't be known."""
     xp = ops.namespace(up[0])
     forward, left, vertical = mounting.tolist()
@@ -37,60 +47,158 @@ def pitch_deg(up: Vector, mounting: NDArray[np.float64], method: str) -> Array:
         return ops.atan2(sine, xp.sqrt(xp.abs(1 - sine * sine))) * (180 / math.pi)
     cosine = dot(up, vertical)
     if any(left):
-        known = sine * sine + cosine * cosine > math.sin(math.radians(_SIDEWAYS_DEG)) ** 2
+        is_known = sine * sine + cosine * cosine > math.sin(math.radians(_SIDEWAYS_DEG)) ** 2
     else:
-        known = cosine > math.cos(math.radians(_LEAST_TILT_DEG))
-    return xp.where(known, ops.atan2(sine, cosine) * (180 / math.pi), math.nan)
+        is_known = cosine > math.cos(math.radians(_level_deg(sensor)))
+    return xp.where(is_known, ops.atan2(sine, cosine) * (180 / math.pi), math.nan)
 
 
-def learn_leg(ups: Ups, standing: slice, fs: float, method: str) -> dict[str, NDArray[np.float64]]:
-    """Give the mountings of a thigh, its shank and perhaps its foot, which come in that order."""
-    step = max(1, round(fs / _FIT_HZ))
-    mountings, pitches = {}, []
-    for place, (sensor, up) in enumerate(ups.items()):
-        vertical, moving = mean_direction(up[:, standing]), up[:, ::step]
-        tilted = vertical @ moving < math.cos(math.radians(_LEAST_TILT_DEG))
-        has_moved = np.count_nonzero(tilted) * step >= _LEAST_TILT_S * fs
-        if not has_moved and place < 2:
-            raise InputError(
-                f"There is too little movement to find the axis and sign of {sensor}: it stays "
-                f"within {_LEAST_TILT_DEG:g}° of standing. Fit a JointAngleTransformer on a trial "
-                "with some steps or squats, then transform this one."
-            )
-        if method == "bergmann":
-            forward = _level_x(vertical, sensor)
-        elif has_moved:
-            forward = _swing_direction(moving, vertical, fs / step)
-        else:
-            warnings.warn(
-                f"There is too little movement to find the axis of {sensor}, so it counts as flat, "
-                f"and the ankle is NaN where it tilts over {_LEAST_TILT_DEG:g}°. To measure it, "
-                "fit on a trial with some steps.",
-                stacklevel=2,
-            )
-            forward = np.zeros(3)
-        mountings[sensor] = np.array([forward, cross(vertical, forward), vertical])
-        pitches.append(pitch_deg(tuple(moving), mountings[sensor], method))
-    for mounting, sign in zip(mountings.values(), choose_signs(pitches, fs / step), strict=True):
+def learn_leg(
+    readings: Readings, leg: list[str], standing: Any, fs: float, method: str
+) -> dict[str, Rows]:
+    """Give the mountings of a thigh, its shank and perhaps its foot, and warn of any doubt."""
+    mountings, unsure = _find_axes(readings, leg, standing, fs, method)
+    step = max(1, round(fs / _CHECK_HZ))
+    seen, pitches = _postures(readings, mountings, step)
+    chosen = signs.choose_signs(pitches, _hinge_odds(readings, mountings, seen, step), fs / step)
+    for mounting, pitch, sign in zip(mountings.values(), pitches, chosen.signs, strict=True):
         mounting[:2] *= sign
+        pitch *= sign
+
+    doubt = checks.find_seat(pitches, leg) or checks.find_fault(
+        pitches, mountings, readings.linkage, fs / step, fs
+    )
+    if not doubt and unsure:
+        doubt = (
+            f"{unsure[0]} shows no clear flexion axis: it hardly turns, or about as much sideways "
+            f"as forward. The angles may be far off. {checks.CALIBRATE}"
+        )
+    if not doubt and chosen.doubtful:
+        doubt = (
+            f"This movement hardly tells forward from backward for {leg[chosen.doubtful[0]]}, so "
+            f"its angles may be mirrored. {checks.CALIBRATE}"
+        )
+    if doubt:
+        warnings.warn(doubt, stacklevel=2)
     return mountings
 
 
-def _swing_direction(
-    up: NDArray[np.float64], vertical: NDArray[np.float64], fs: float
-) -> NDArray[np.float64]:
-    """Give the forward axis, or its opposite: at right angles to the main axis of rotation.
+def check_leg(readings: Readings, mountings: Mapping[str, Rows], fs: float) -> None:
+    """Warn if a later trial doesn't suit a leg's mountings."""
+    step = max(1, round(fs / _CHECK_HZ))
+    pitches = _postures(readings, mountings, step)[1]
+    if fault := checks.find_fault(pitches, mountings, readings.linkage, fs / step, fs):
+        warnings.warn(fault, stacklevel=2)
 
-    Rotation about the vertical leaves `up` as it is, so turns and heading drift have no say.
+
+def _postures(readings: Readings, mountings: Mapping[str, Rows], step: int) -> tuple[Rows, Rows]:
+    """Give each upward direction along its segment's axes, and each pitch, at a lower rate."""
+    seen = np.array([own @ readings.ups[sensor][:, ::step] for sensor, own in mountings.items()])
+    return seen, np.degrees(np.arctan2(seen[:, 0], seen[:, 2]))
+
+
+def _hinge_odds(
+    readings: Readings, mountings: Mapping[str, Rows], seen: Rows, step: int
+) -> list[float]:
+    """Give the log odds, at knee and ankle, that the left axes beside it point the same way."""
+    found = []
+    for place, sensors in enumerate(columns.neighbours(list(mountings))):
+        pair = [mountings[sensor] for sensor in sensors]
+        # An ankle is no hinge.
+        odds = 0.0 if place else signs.roll_odds(seen[0], seen[1])
+        if joint := readings.linkage.joints.get(sensors[1]):
+            odds += signs.acceleration_odds(joint, pair, usual_levers(pair, place))
+        if readings.orientations:
+            parts = [readings.orientations[sensor][:, ::step] for sensor in sensors]
+            odds += signs.north_odds([mounting[1] for mounting in pair], parts)
+        found.append(odds)
+    return found
+
+
+def _find_axes(
+    readings: Readings, leg: list[str], standing: Any, fs: float, method: str
+) -> tuple[dict[str, Rows], list[str]]:
+    """Give the mountings but for their signs, and the thigh or shank whose axis is unsure."""
+    step = max(1, round(fs / _FIT_HZ))
+    ups = {sensor: np.ascontiguousarray(readings.ups[sensor][:, ::step]) for sensor in leg}
+    verticals = {sensor: mean_direction(readings.ups[sensor][:, standing]) for sensor in leg}
+    tilted = {s: verticals[s] @ ups[s] < math.cos(math.radians(_LEAST_TILT_DEG)) for s in leg}
+    still = [s for s in leg if np.count_nonzero(tilted[s]) * step < _LEAST_TILT_S * fs]
+    if still == leg or (still[:2] == leg[:2] and readings.too_short_s):
+        raise _no_movement(leg, readings.too_short_s)
+    mountings, unsure = {}, []
+    for sensor, vertical in verticals.items():
+        if method == "bergmann":
+            forward = _level_x(vertical, sensor)
+        elif sensor in still:
+            forward = np.zeros(3)
+        else:
+            forward, across = _swing_direction(ups[sensor], vertical, fs / step)
+            if across > _ACROSS_SHARE and sensor in leg[:2]:
+                unsure.append(sensor)
+        mountings[sensor] = np.array([forward, cross(vertical, forward), vertical])
+    return mountings, unsure
+
+
+def _no_movement(leg: list[str], too_short_s: float) -> InputError:
+    if too_short_s:
+        return InputError(
+            f"The movement of {leg[0]} and {leg[1]} comes in pieces between dropouts, "
+            f"{too_short_s:.2g} s in all, that are too short or too brisk to show where gravity "
+            "is. Give the device's quaternions, or an unbroken recording."
+        )
+    return InputError(
+        f"There is too little movement to find the axes of {leg[0]} and {leg[1]}: they stay within "
+        f"{_LEAST_TILT_DEG:g}° of standing. Fit on another trial. {checks.CALIBRATE}"
+    )
+
+
+def warn_of_missing_axes(mountings: Mapping[str, Rows], ups: Ups | None, fs: float) -> None:
+    """Warn of sensors without an axis. A foot or pelvis that stays level in `ups` needs none."""
+    for sensor in (sensor for sensor, mounting in mountings.items() if not mounting[0].any()):
+        limit_deg, is_foot = _level_deg(sensor), sensor.endswith("foot")
+        if ups is not None and (is_foot or sensor == columns.PELVIS):
+            limit = math.cos(math.radians(limit_deg))
+            tilted = sensor in ups and mountings[sensor][2] @ ups[sensor] < limit
+            if np.count_nonzero(tilted) < 2 * _LEAST_TILT_S * fs:
+                continue
+        warnings.warn(
+            f"There is too little movement to find the axis of {sensor}, so it counts as "
+            f"{'flat' if is_foot else 'upright'}. The angles beside it are off by its tilt, and "
+            f"NaN where that passes {limit_deg:g}°. {checks.CALIBRATE}",
+            stacklevel=2,
+        )
+
+
+def _level_deg(sensor: str) -> float:
+    return _PELVIS_LEVEL_DEG if sensor == columns.PELVIS else _LEAST_TILT_DEG
+
+
+def _swing_direction(up: Rows, vertical: Rows, fs: float) -> tuple[Rows, float]:
+    """Give the forward axis or its opposite, and the share of the power that lies across it.
+
+    It is at right angles to the main axis of rotation. Rotation about the vertical leaves `up` as
+    it is, so turns and heading drift have no say.
     """
-    up = up[:, ~np.isnan(up[0])]
-    spin = fs * np.array(cross(up[:, 1:], up[:, :-1]))
-    spin -= np.outer(vertical, vertical @ spin)
+    level = np.eye(3) - np.outer(vertical, vertical)
+    spin = fs * level @ known(np.array(cross(up[:, 1:], up[:, :-1])))
     votes = spin / np.maximum(np.sqrt(dot(spin, spin)), _FULL_VOTE_RAD_S)
-    return np.array(cross(vertical, np.linalg.eigh(votes @ votes.T)[1][:, -1]))
+    held = np.array(cross(vertical, np.eye(3))) @ known(up)
+    turning, holding = votes @ votes.T, held @ held.T
+    power, own = np.linalg.eigh(turning)
+    # The postures count where the leg hardly turns, or turns every way.
+    weight = _HELD_RAD_S**2 + (power[1] / max(power[2], 1e-9)) ** 2 * power[2] / holding.trace()
+    both, axes = np.linalg.eigh(turning + weight * holding)
+    # They settle the doubt only if they bear out the turning.
+    moved = abs(axes[:, -1] @ own[:, -1]) < math.cos(math.radians(_SETTLED_DEG))
+    is_held = power[2] < both[2] / 2
+    across = power if moved and not is_held else both
+    if is_held and np.abs(axes[:, -1] @ held).max() < math.sin(math.radians(_LEAST_HELD_DEG)):
+        across = np.ones(3)
+    return np.array(cross(vertical, axes[:, -1])), float(across[1] / across[2])
 
 
-def _level_x(vertical: NDArray[np.float64], sensor: str) -> NDArray[np.float64]:
+def _level_x(vertical: Rows, sensor: str) -> Rows:
     """Give the sensor's X axis made level in standing, which the paper takes as forward."""
     forward = np.array([1.0, 0.0, 0.0]) - vertical[0] * vertical
     off_vertical = math.degrees(math.asin(min(1.0, math.hypot(*forward))))

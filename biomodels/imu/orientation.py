@@ -1,19 +1,21 @@
 """Orientation from an accelerometer and a gyroscope."""
 
 import math
+import warnings
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.constants import g
 from sklearn.utils.validation import check_is_fitted
 from vqf import offlineVQF
 
 from biomodels.core.errors import InputError
-from biomodels.imu import columns, dropouts
+from biomodels.imu import columns, dropouts, gyroscope, synchrony
 from biomodels.imu.base import IMUTransformer
+from biomodels.imu.blocks import Rows
 from biomodels.imu.gravity import dot, upward
+from biomodels.imu.readings import Readings, find_swings, link
 
 _UNITS = {"acc_unit": {"m/s^2": 1.0, "g": g}, "gyr_unit": {"rad/s": 1.0, "deg/s": math.pi / 180}}
 # A leg passes the first rate in any stride, and the second at most in an impact.
@@ -25,6 +27,8 @@ class OrientationEstimator(IMUTransformer):
 
     No magnetometer is used, so each sensor's heading is arbitrary and drifts. Joint angles don't
     depend on it. Rows in which a sensor has NaN, or no acceleration at all, give NaN for it.
+    A gyroscope's bias is taken off. Peaks that it clipped are estimated, and a sensor that is out
+    of step with its leg is moved in time, each with a warning.
 
     Parameters
     ----------
@@ -74,8 +78,11 @@ class OrientationEstimator(IMUTransformer):
         self
         """
         sensors = columns.find_sensors(columns.check_table(X))
-        self._check_params(X)
-        columns.check_present(X, [name for sensor in sensors for name in _raw_names(sensor)])
+        self._check_params()
+        columns.rate(self.fs, X)
+        if not set(columns.raw_names(columns.PELVIS)) <= set(X.columns):
+            sensors = [sensor for sensor in sensors if sensor != columns.PELVIS]
+        columns.check_present(X, [name for sensor in sensors for name in columns.raw_names(sensor)])
         self.sensors_ = sensors
         self._record_input(X)
         return self
@@ -92,62 +99,115 @@ class OrientationEstimator(IMUTransformer):
         -------
         DataFrame
             ``<segment>_quat_{w,x,y,z}``, sensor to world with Z up, on the index of `X`.
+            ``attrs["linkage"]`` holds what the accelerometers tell a `JointAngleTransformer`.
         """
         check_is_fitted(self)
         columns.check_table(X)
-        fs = self._check_params(X)
-        return self._table(np.vstack([self._orient(X, s, fs)[0] for s in self.sensors_]), X)
+        self._check_params()
+        fs = columns.rate(self.fs, X)
+        quaternions, readings = self._orient(X, columns.still_there(self.sensors_, X), fs)
+        lost = np.full((4, len(X)), np.nan)
+        table = self._table(np.vstack([quaternions.get(s, lost) for s in self.sensors_]), X)
+        readings.linkage.store(table)
+        return table
 
     def _names_out(self) -> list[str]:
         return [name for sensor in self.sensors_ for name in columns.names(sensor, "quat")]
 
-    def _check_params(self, X: pd.DataFrame) -> float:
-        """Refuse settings that make no sense, and give the rate."""
+    def _check_params(self) -> None:
         for name, units in _UNITS.items():
             if (unit := getattr(self, name)) not in list(units):
                 raise InputError(f"{name} must be one of {list(units)}, got {unit!r}.")
-        return columns.rate(self.fs, X)
+
+    def _scales(self) -> tuple[float, float]:
+        """Give the factors that bring acceleration and angular velocity to SI units."""
+        self._check_params()
+        return _UNITS["acc_unit"][self.acc_unit], _UNITS["gyr_unit"][self.gyr_unit]
 
     def _orient(
-        self, X: pd.DataFrame, sensor: str, fs: float
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Give a sensor's quaternions and upward directions, with a row per component."""
-        raw = columns.read(X, _raw_names(sensor))
-        acc, gyr = raw[:3], raw[3:]
-        acc *= _UNITS["acc_unit"][self.acc_unit]
-        gyr *= _UNITS["gyr_unit"][self.gyr_unit]
-        force, speed = np.sqrt(dot(acc, acc)), np.sqrt(dot(gyr, gyr))
-        valid = (force > 0) & (speed >= 0)
-        if valid.any():
-            _check_units(sensor, force[valid], speed[valid])
-        quaternions = _filter(gyr.T.copy(), acc.T.copy(), valid, fs).T.copy()
-        up = np.array(upward(list(quaternions)))
-        _check_agreement(sensor, dot(acc, up), fs)
-        return quaternions, up
+        self, X: pd.DataFrame, sensors: list[str], fs: float
+    ) -> tuple[dict[str, Rows], Readings]:
+        """Give each sensor's quaternions, with a row per component, and the trial's readings."""
+        quaternions, ups, accs, too_short = {}, {}, {}, {}
+        acc_scale, gyr_scale = self._scales()
+        raw = columns.read(X, [name for sensor in sensors for name in columns.raw_names(sensor)])
+        for sensor, (acc, gyr) in zip(sensors, raw.reshape(-1, 2, 3, len(X)), strict=True):
+            acc *= acc_scale
+            gyr *= gyr_scale
+            quaternions[sensor], too_short[sensor] = _orient_one(sensor, acc, gyr, fs)
+            ups[sensor], accs[sensor] = np.array(upward(list(quaternions[sensor]))), acc
+            _check_agreement(sensor, dot(acc, ups[sensor]), fs)
+        if lost := [sensor for sensor in sensors if too_short[sensor]]:
+            warnings.warn(
+                f"Up to {max(too_short.values()) / fs:.2g} s of {', '.join(lost)} lie between "
+                "dropouts, in pieces too short or too brisk to show where gravity is. Their angles "
+                "are NaN. Give the device's quaternions, or an unbroken recording.",
+                stacklevel=2,
+            )
+        swings = find_swings(ups, accs, fs)
+        linkage = link(ups, accs, swings, fs)
+        lags = synchrony.find_lags(swings, linkage.joints, fs)
+        for sensor, lag in lags.items():
+            warnings.warn(
+                f"{sensor} is out of step with its leg: it is {abs(lag) / fs:.2f} s "
+                f"{'late' if lag > 0 else 'early'}, and was moved by that much. Synchronise the "
+                "sensors for exact angles.",
+                stacklevel=2,
+            )
+            for signals in (quaternions, ups, accs):
+                signals[sensor] = synchrony.advance(signals[sensor], lag)
+        if lags:
+            linkage = link(ups, accs, find_swings(ups, accs, fs), fs)
+        return quaternions, Readings(ups, linkage, {}, max(too_short.values()) / fs)
 
 
-def _raw_names(sensor: str) -> list[str]:
-    return columns.names(sensor, "acc") + columns.names(sensor, "gyr")
-
-
-def _filter(
-    gyr: NDArray[np.float64], acc: NDArray[np.float64], valid: NDArray[np.bool_], fs: float
-) -> NDArray[np.float64]:
+def _orient_one(sensor: str, acc: Rows, gyr: Rows, fs: float) -> tuple[Rows, int]:
+    """Give a sensor's quaternions, and the number of samples in pieces that gave none."""
+    force, speed = np.sqrt(dot(acc, acc)), np.sqrt(dot(gyr, gyr))
+    valid = (force > 0) & (speed >= 0)
+    if not valid.any():
+        return np.full((4, len(valid)), np.nan), 0
+    if not valid.all():
+        acc[:, ~valid] = gyr[:, ~valid] = np.nan
+        force, speed = force[valid], speed[valid]
+    _check_units(sensor, force, speed)
+    gyroscope.mend_clipping(gyr, sensor, fs)
+    has_rest = gyroscope.remove_bias(gyr, acc, fs)
+    gyr, acc = gyr.T.copy(), acc.T.copy()
     if valid.all():
-        return offlineVQF(gyr, acc, None, 1 / fs)["quat6D"]
+        return _filter(sensor, gyr, acc, fs, has_rest).T.copy(), 0
+
     quaternions = np.full((len(gyr), 4), np.nan)
-    if runs := dropouts.usable_runs(gyr, valid, fs):
-        dropouts.mend(gyr, acc, valid, runs, fs)
+    runs, pieces = dropouts.find_runs(gyr, valid, fs)
+    dropouts.bridge(gyr, acc, valid)
+    too_short = 0
+    for start, stop in pieces:
+        found = dropouts.orient_piece(gyr[start:stop], acc[start:stop], fs)
+        if found is None:
+            too_short += stop - start
+        else:
+            quaternions[start:stop] = found
+    if runs:
+        dropouts.mend(gyr, acc, runs, fs)
         first, last = runs[0][0], runs[-1][1]
         found = offlineVQF(gyr[first:last], acc[first:last], None, 1 / fs)["quat6D"]
         for start, stop in runs:
             quaternions[start:stop] = found[start - first : stop - first]
-        quaternions[~valid] = np.nan
-    return quaternions
+    quaternions[~valid] = np.nan
+    return quaternions.T.copy(), too_short
 
 
-def _check_units(sensor: str, force: NDArray[np.float64], speed: NDArray[np.float64]) -> None:
-    typical = np.median(force[:: 1 + len(force) // 1000])
+def _filter(sensor: str, gyr: Rows, acc: Rows, fs: float, has_rest: bool) -> Rows:
+    quaternions = offlineVQF(gyr, acc, None, 1 / fs)["quat6D"]
+    if has_rest:
+        return quaternions
+    bias = gyroscope.bias_in_motion(gyr.T, np.array(upward(list(quaternions.T))), sensor, fs)
+    return quaternions if bias is None else offlineVQF(gyr - bias, acc, None, 1 / fs)["quat6D"]
+
+
+def _check_units(sensor: str, force: Rows, speed: Rows) -> None:
+    some = np.sort(force[:: 1 + len(force) // 500])
+    typical = some[len(some) // 2]
     if not g / 2 < typical < 8 * g:
         raise InputError(
             f"The acceleration of {sensor} is typically {typical:.3g} m/s², but gravity alone is "
@@ -161,7 +221,7 @@ def _check_units(sensor: str, force: NDArray[np.float64], speed: NDArray[np.floa
         )
 
 
-def _check_agreement(sensor: str, lift: NDArray[np.float64], fs: float) -> None:
+def _check_agreement(sensor: str, lift: Rows, fs: float) -> None:
     """Refuse orientations under which the upward acceleration doesn't average to gravity."""
     lift = lift[~np.isnan(lift)]
     if len(lift) > 2 * fs and lift.mean() < 0.8 * g:

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,10 @@ from numpy.typing import NDArray
 
 from biomodels.core import ops, quality
 from biomodels.core.errors import InputError
-
-# Sensor to its upward direction, of shape (3, n).
-Ups = Mapping[str, NDArray[np.float64]]
+from biomodels.imu.blocks import Rows, block_means, mean_direction
+from biomodels.imu.columns import span_rows
+from biomodels.imu.linkage import Joint
+from biomodels.imu.readings import Readings, Ups
 
 _BLOCK_S, _WINDOW_BLOCKS, _MOST_BLOCKS = 0.1, 5, 20
 # RMS sway within half a second: of someone who is still, and failing that, nearly still.
@@ -20,31 +20,25 @@ _QUIET_DEG = (0.7, 2.0)
 # RMS sway over a stretch that the user calls standing. In walking a shank has about 20.
 _MOST_SWAY_DEG = 5.0
 _SAME_POSTURE_DEG = 10.0
-# A thigh this far from its working posture is sitting, lying or squatting.
-_OTHER_POSTURE_DEG = 60.0
+# A thigh this far from upright is sitting, lying or squatting.
+_OTHER_POSTURE_DEG = 40.0
+# The thigh's sensor must rise this far over the shank's, at a knee that fits this well.
+_LEAST_RISE_M, _FAIR_FIT = 0.05, 0.25
+# On a chair the shank stays this near to its place in standing; in a squat it doesn't.
+_CHAIR_SHANK_DEG = 25.0
+# In walking, a shank swings further than this.
+_GAIT_SHANK_DEG = 40.0
+# A thigh this far from where it is while the shank works is not standing.
+_WORKING_DEG = 55.0
 
 
-def mean_direction(up: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give the unit vector along the sum of the samples that aren't NaN."""
-    total = up.sum(axis=1, where=~np.isnan(up).any(axis=0))
-    return total / max(math.hypot(*total), 1e-12)
+class NoStandingError(InputError):
+    """A trial has no rest at all."""
 
 
 def check_standing(ups: Ups, standing_s: Any, fs: float) -> slice:
     """Give the samples of a stated stretch, or refuse it if the leg isn't still in it."""
-    n_samples = next(iter(ups.values())).shape[1]
-    duration_s = n_samples / fs
-    try:
-        start_s, end_s = (float(edge) for edge in standing_s)
-    except (TypeError, ValueError):
-        start_s = end_s = math.nan
-    if not (0 <= start_s < duration_s and start_s < end_s <= duration_s + 0.5):
-        raise InputError(
-            f"standing_s must be (start, end) in seconds from the first row, inside the trial's "
-            f"{duration_s:g} s; got {standing_s!r}."
-        )
-    first = round(start_s * fs)
-    window = slice(first, min(max(round(end_s * fs), first + 1), n_samples))
+    window = span_rows(standing_s, next(iter(ups.values())).shape[1], fs, "standing_s")
     for sensor, up in ups.items():
         still = up[:, window][:, ~np.isnan(up[0, window])]
         if not still.size:
@@ -60,63 +54,132 @@ def check_standing(ups: Ups, standing_s: Any, fs: float) -> slice:
     return window
 
 
-def find_standing(ups: Ups, fs: float) -> slice:
-    """Give the calmest part of the longest rest in the first posture that can be upright."""
+def find_standing(readings: Readings, fs: float) -> slice:
+    """Give the calmest part of the longest rest in the first posture that is upright."""
     size = max(1, round(_BLOCK_S * fs))
-    blocks = np.array([_block_means(up, size) for up in ups.values()])
-    runs = _still_runs(blocks)
-    if not len(runs):
-        raise InputError(
+    blocks = np.array([block_means(up, size) for up in readings.ups.values()])
+    sway = _sway(blocks, _WINDOW_BLOCKS) if blocks.shape[2] >= _WINDOW_BLOCKS else np.empty(0)
+    still, nearly = (_runs(sway, limit) for limit in _QUIET_DEG)
+    if not len(nearly):
+        raise NoStandingError(
             "Found no quiet standing: the sensors are never all still for half a second. Give "
-            "standing_s=(start, end), or fit a JointAngleTransformer on a trial that has some."
+            "standing_s=(start, end), or a calibration trial that has some."
         )
-    # The first two sensors are a thigh and its shank. A shank moves most under an upright thigh.
-    postures = np.array([mean_direction(blocks[0, :, start:stop]) for start, stop in runs])
-    effort = np.square(np.diff(blocks[1], axis=1)).sum(axis=0)
-    upright = _degrees(postures, mean_direction(blocks[0, :, 1:] * effort)) < _OTHER_POSTURE_DEG
-    apart = _degrees(postures, postures[np.argmax(upright)])
+    # The first two sensors are a thigh and its shank.
+    thigh, shank = blocks[:2]
+    heights = _heights(thigh, shank, readings.linkage.joints.get(list(readings.ups)[1]))
+    if heights is None:
+        upright, is_sure = _likeliest(thigh, shank, still, nearly)
+        is_upright = _degrees(thigh.T, upright) < _OTHER_POSTURE_DEG
+    else:
+        is_upright, is_sure = _is_high(thigh, heights), True
+    for runs in filter(len, (still, nearly)):
+        if (stands := is_upright[runs.sum(axis=1) // 2]).any():
+            break
+    postures = np.array([mean_direction(thigh[:, slice(*run)]) for run in runs])
+    apart = _degrees(postures, postures[np.argmax(stands)])
     first, last = runs[np.argmax(np.diff(runs)[:, 0] * (apart < _SAME_POSTURE_DEG))]
     # The edges of a still stretch hold the slow start of a movement.
     width = int(np.clip((last - first) // 2, _WINDOW_BLOCKS, _MOST_BLOCKS))
-    start = size * (first + np.argmin(_sway(blocks[:, :, first:last], width)))
-    stop = start + size * width
-    if np.nansum(effort) > 0.01 and (not upright.any() or apart.max() > _OTHER_POSTURE_DEG):
+    begin = first + np.argmin(_sway(blocks[:, :, first:last], width))
+    if not stands.any():
+        is_sure = False
+        if heights is not None:
+            # Someone who rises and sits down at once is straightest when furthest from the seat.
+            begin, width = np.argmax(np.where(is_upright, _degrees(thigh.T, postures[0]), 0)), 1
+    found = slice(int(size * begin), int(size * (begin + width)))
+    if not is_sure:
         warnings.warn(
-            f"Took {start / fs:g} to {stop / fs:g} s as quiet standing, but the trial seems to "
-            "hold sitting or squatting too. If that stretch isn't standing, give standing_s.",
+            f"Took {found.start / fs:g} to {found.stop / fs:g} s as quiet standing, but the trial "
+            "seems to hold sitting or squatting too. If that stretch isn't standing, the angles "
+            "are offset or mirrored: give standing_s, or a calibration trial.",
             stacklevel=2,
         )
-    return slice(int(start), int(stop))
+    return found
 
 
-def _block_means(up: NDArray[np.float64], size: int) -> NDArray[np.float64]:
-    """Average over blocks of samples. A block is NaN only if all its samples are."""
-    known = ~np.isnan(up[0])
-    starts = np.arange(0, len(known) - size + 1, size)
-    if not len(starts):
-        return up[:, :0]
-    whole = slice(starts[-1] + size)
-    if known.all():
-        return np.add.reduceat(up[:, whole], starts, axis=1) / size
-    counts = np.add.reduceat(known[whole], starts, dtype=float)
-    sums = np.add.reduceat(np.where(known, up, 0)[:, whole], starts, axis=1)
-    return sums / np.where(counts > 0, counts, np.nan)
+def check_upright(readings: Readings, standing: slice, fs: float) -> None:
+    """Warn if the accelerometers show that a stated stretch isn't upright."""
+    (thigh, upper), (shank, lower) = list(readings.ups.items())[:2]
+    if joint := readings.linkage.joints.get(shank):
+        size = max(1, round(_BLOCK_S * fs))
+        blocks = block_means(upper, size)
+        heights = _heights(blocks, block_means(lower, size), joint)
+        middle = min((standing.start + standing.stop) // 2 // size, blocks.shape[1] - 1)
+        if heights is not None and heights[middle] >= 0 and not _is_high(blocks, heights)[middle]:
+            warnings.warn(
+                f"standing_s seems to be sitting: {thigh} rises from there. The angles are then "
+                "offset or mirrored. Give a stretch of standing, or a calibration trial.",
+                stacklevel=2,
+            )
 
 
-def _still_runs(blocks: NDArray[np.float64]) -> NDArray[np.intp]:
+def mid_stance(readings: Readings, leg: list[str]) -> NDArray[np.intp]:
+    """Give the samples of a walk at which a leg turns least, and so is nearly as in standing."""
+    speeds = sum(np.square(np.diff(readings.ups[s])).sum(axis=0) for s in leg[1:])
+    order = np.argsort(speeds)
+    return order[: max(1, np.count_nonzero(~np.isnan(speeds)) // 5)]
+
+
+def _heights(thigh: Rows, shank: Rows, knee: Joint | None) -> Rows | None:
+    """Give how high the thigh's sensor is above the shank's, from 0 to 1, if the trial shows it."""
+    if knee is None or (fit := knee.best_fit).misfit > _FAIR_FIT:
+        return None
+    heights = fit.levers[1] @ shank - fit.levers[0] @ thigh
+    # The way from one posture to another must have been seen.
+    if np.isnan(heights).mean() > 0.2:
+        return None
+    heights -= np.nanmin(heights)
+    return heights / rise if (rise := np.nanmax(heights)) > _LEAST_RISE_M else None
+
+
+def _is_high(thigh: Rows, heights: Rows) -> NDArray[np.bool_]:
+    """Tell which blocks can be standing. The levers are too rough to say more."""
+    top = mean_direction(thigh[:, heights > 0.8])
+    return (heights > 0.6) | (_degrees(thigh.T, top) < _OTHER_POSTURE_DEG - 10)
+
+
+def _likeliest(
+    thigh: Rows, shank: Rows, still: NDArray[np.intp], nearly: NDArray[np.intp]
+) -> tuple[Rows, bool]:
+    """Give the thigh's upright direction by the movement alone, and whether that is sure."""
+    first = [mean_direction(up[:, slice(*nearly[0])]) for up in (thigh, shank)]
+    lifts, leans = (_degrees(up.T, own) for up, own in zip((thigh, shank), first, strict=True))
+    if np.nanmax(leans) > _GAIT_SHANK_DEG:
+        # A shank moves most under an upright thigh, and hardly at all under a seated one.
+        effort = np.nan_to_num(np.square(np.diff(shank, axis=1)).sum(axis=0))
+        working = mean_direction(thigh[:, 1:] * effort)
+        if _degrees(working, first[0]) < _WORKING_DEG:
+            return first[0], True
+        if effort[lifts[1:] < _OTHER_POSTURE_DEG].sum() < 0.05 * effort.sum():
+            return working, False
+    rivals = [
+        run
+        for runs, most_deg in ((still, math.inf), (nearly, _CHAIR_SHANK_DEG))
+        for run in (slice(*run) for run in runs)
+        if lifts[run].mean() > _OTHER_POSTURE_DEG and leans[run].mean() < most_deg
+    ]
+    if not rivals:
+        return first[0], True
+    # Between a chair and standing, the shank leans furthest near the chair.
+    other = [mean_direction(up[:, rivals[0]]) for up in (thigh, shank)]
+    way = np.clip(lifts / lifts[rivals[0]].mean(), 0, 1)
+    detour = np.linalg.norm(shank - np.outer(first[1], 1 - way) - np.outer(other[1], way), axis=0)
+    furthest = np.nanargmax(detour)
+    began_seated = math.degrees(detour[furthest]) > 8 and way[furthest] < 0.4
+    return (other if began_seated and np.nanmax(leans) < _GAIT_SHANK_DEG else first)[0], False
+
+
+def _runs(sway: Rows, limit_deg: float) -> NDArray[np.intp]:
     """Give the first and last-plus-one block of each still stretch."""
-    if blocks.shape[2] < _WINDOW_BLOCKS:
-        return np.empty((0, 2), np.intp)
-    sway = _sway(blocks, _WINDOW_BLOCKS)
-    still, nearly = (quality.runs(sway < math.radians(limit) ** 2) for limit in _QUIET_DEG)
-    return (still if len(still) else nearly) + np.array([0, _WINDOW_BLOCKS - 1])
+    return quality.runs(sway < math.radians(limit_deg) ** 2) + np.array([0, _WINDOW_BLOCKS - 1])
 
 
-def _sway(blocks: NDArray[np.float64], width: int) -> NDArray[np.float64]:
+def _sway(blocks: Rows, width: int) -> Rows:
     """Give the largest variance of any sensor's direction in each window of blocks."""
     mean, square = (ops.running_mean(v.T, 0, width - 1)[: 1 - width] for v in (blocks, blocks**2))
     return (square - mean**2).sum(axis=1).max(axis=1)
 
 
-def _degrees(directions: NDArray[np.float64], other: NDArray[np.float64]) -> NDArray[np.float64]:
+def _degrees(directions: Rows, other: Rows) -> Rows:
     return np.degrees(np.arccos(np.clip(directions @ other, -1, 1)))

@@ -7,6 +7,7 @@ import pandas as pd
 from biomodels.imu import columns
 from biomodels.imu.curves import find_movement
 from biomodels.imu.cycles import find_cycles, rom_name
+from biomodels.imu.gait import find_steps, gait_figures
 
 
 def summarize(angles: pd.DataFrame, fs: float | None = None) -> dict[str, Any]:
@@ -26,7 +27,11 @@ def summarize(angles: pd.DataFrame, fs: float | None = None) -> dict[str, Any]:
         ``standing_end_s``, ``movement_start_s`` and ``movement_end_s``. Then for each leg, after
         its prefix: ``cycles``, their median length ``cycle_s``, and per angle its extremes over
         the trial and its mean range per cycle, as ``knee_min_deg``, ``knee_max_deg`` and
-        ``knee_rom_deg``. A figure that can't be known is NaN.
+        ``knee_rom_deg``. Length and range are those of the commonest task. From the steps of level
+        walking: ``cadence_per_min``; per leg ``steps`` and the medians ``stride_s``,
+        ``stance_percent`` and ``swing_percent``; with two legs ``step_asymmetry_percent``,
+        ``stance_asymmetry_percent`` and ``swing_asymmetry_percent``, each the left time less the
+        right, over their mean. A figure that can't be known is NaN.
 
     Examples
     --------
@@ -52,10 +57,11 @@ def summarize(angles: pd.DataFrame, fs: float | None = None) -> dict[str, Any]:
     for side in columns.angle_sides(angles):
         own = cycles[cycles["side"] == side.rstrip("_")]
         summary[f"{side}cycles"] = len(own)
+        own = own[own["task"] == 1]
         summary[f"{side}cycle_s"] = float((own["end_s"] - own["start_s"]).median())
-        for angle in columns.ANGLES:
+        for angle in columns.JOINTS:
             if (name := side + angle) in names:
                 summary[name.replace("_deg", "_min_deg")] = float(angles[name].min())
                 summary[name.replace("_deg", "_max_deg")] = float(angles[name].max())
                 summary[rom_name(name)] = float(own[rom_name(angle)].mean())
-    return summary
+    return summary | gait_figures(find_steps(angles, fs), columns.angle_sides(angles))

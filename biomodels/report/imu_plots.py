@@ -14,6 +14,7 @@ from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.imu import columns
 from biomodels.imu.curves import sd_name
+from biomodels.imu.cycles import mean_over_cycles
 from biomodels.metrics.angles import angle_scores, paired_trials
 from biomodels.report import style
 
@@ -22,6 +23,7 @@ _LABELS = {
     "thigh_deg": "Thigh flexion (°)",
     "knee_deg": "Knee flexion (°)",
     "ankle_deg": "Ankle dorsiflexion (°)",
+    "hip_deg": "Hip flexion (°)",
 }
 
 
@@ -62,21 +64,32 @@ def plot_angles(
     return _with_legend(figure)
 
 
-def plot_mean_cycle(angles: pd.DataFrame) -> Figure:
-    """Plot each angle's mean and SD over the cycles of a trial.
+def plot_mean_cycle(
+    angles: pd.DataFrame, *, reference: pd.DataFrame | None = None, task: int = 1
+) -> Figure:
+    """Plot each angle's mean and SD over a trial's cycles of one task.
 
     Parameters
     ----------
     angles : DataFrame
         From ``imu.joint_angles``.
+    reference : DataFrame, optional
+        Angles under the same names, row for row. Their mean over the same cycles is dashed.
+    task : int
+        As numbered by ``imu.find_cycles``; by default the commonest.
 
     Returns
     -------
     Figure
     """
-    means = imu.mean_cycle(angles)
+    means, behind = imu.mean_cycle(angles, task=task), pd.DataFrame()
+    if reference is not None:
+        behind = mean_over_cycles(paired_trials(reference, angles)[0][0], angles, task)
     panels = _panels(columns.angle_names(means))
     for name, side, ax in panels:
+        if name in behind:
+            label, colour = side.replace("_", " ") + "reference", _COLOURS[side]
+            ax.plot(behind.index, behind[name], "--", c=colour if side else style.INK, label=label)
         _band(ax, means, name, _COLOURS[side], _leg(side))
         ax.set_xlabel("Cycle (%)")
     figure = _figure(panels)
@@ -191,7 +204,7 @@ Panels = list[tuple[str, str, Axes]]
 
 def _panels(names: list[str], stacked: bool = False) -> Panels:
     """Make axes for each joint, and give each angle with its side and its axes."""
-    joints = [joint for joint in columns.ANGLES if any(name.endswith(joint) for name in names)]
+    joints = [joint for joint in columns.JOINTS if any(name.endswith(joint) for name in names)]
     figure = style.new_figure(0.8 + 1.7 * len(joints) if stacked else 3.4)
     shape = (len(joints), 1) if stacked else (1, len(joints))
     panels = []

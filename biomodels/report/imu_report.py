@@ -1,5 +1,6 @@
 """The HTML report of one trial's joint angles."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,9 @@ from biomodels.imu import columns
 from biomodels.metrics.angles import angle_scores
 from biomodels.report import imu_plots, style
 from biomodels.report.page import write_page
+
+# Beside the commonest task, so many others get a mean cycle, if they have this many cycles.
+_OTHER_TASKS, _LEAST_CYCLES = 3, 3
 
 
 def write_imu_report(
@@ -25,8 +29,8 @@ def write_imu_report(
     shown = shown.set_axis(pd.RangeIndex(len(shown)).to_numpy() / summary["fs"]).rename_axis(
         "time (s)"
     )
-    if len(cycles):
-        shown = shown.loc[slice(*cycles.iloc[len(cycles) // 2][["start_s", "end_s"]])]
+    if len(main := cycles[cycles["task"] == 1]):
+        shown = shown.loc[slice(*main.iloc[len(main) // 2][["start_s", "end_s"]])]
     shown.index = shown.index.round(2)
 
     with style.offscreen():
@@ -36,7 +40,9 @@ def write_imu_report(
             summary=summary,
             angles=columns.angle_names(angles),
             curves=imu_plots.plot_angles(angles, reference=reference),
-            cycle=len(cycles) > 0 and imu_plots.plot_mean_cycle(angles),
+            tasks=_tasks(cycles, angles, reference),
+            n_cycles=len(cycles),
+            sides=columns.angle_sides(angles),
             stick_figure=imu_plots.plot_stick_figure(shown, height_m),
             height_m=height_m,
             agreement=reference is not None and imu_plots.plot_agreement(reference, angles),
@@ -44,8 +50,26 @@ def write_imu_report(
         )
 
 
+def _tasks(
+    cycles: pd.DataFrame, angles: pd.DataFrame, reference: pd.DataFrame | None
+) -> list[dict[str, Any]]:
+    return [
+        {
+            "cycles": len(own),
+            "start_s": own["start_s"].min(),
+            "end_s": own["end_s"].max(),
+            "figure": imu_plots.plot_mean_cycle(angles, reference=reference, task=task),
+        }
+        for task in range(1, 2 + _OTHER_TASKS)
+        if len(own := cycles[cycles["task"] == task]) >= (1 if task == 1 else _LEAST_CYCLES)
+    ]
+
+
 def _scores(reference: pd.DataFrame, angles: pd.DataFrame) -> dict[str, dict[str, float]]:
     scores = angle_scores(reference, angles, offset="none").loc[0]
-    for offset in ("standing", "mean"):
-        scores[offset] = angle_scores(reference, angles, offset=offset).loc[0, "rmse_deg"]
+    scores["mean"] = angle_scores(reference, angles, offset="mean").loc[0, "rmse_deg"]
+    scores["standing"] = math.nan
+    # A trial that was calibrated on another has no standing of its own.
+    if "standing_s" in angles.attrs:
+        scores["standing"] = angle_scores(reference, angles, offset="standing").loc[0, "rmse_deg"]
     return scores.to_dict("index")

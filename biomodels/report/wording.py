@@ -22,6 +22,7 @@ _WORDS = {
 }
 _TITLES = {
     "fs": "Sampling rate",
+    "cadence_per_min": "Steps per minute",
     "cough_s": "Time coughing",
     "noise_s": "Time in loud noise",
     "r": "r",
@@ -61,7 +62,7 @@ def value_of(name: str, value: Any) -> str:
         return clock(value)
     whole = 0 if isinstance(value, int) else 3 if name in ("r", "slope") else 1
     unit, decimals = next((v for ending, v in _UNITS.items() if name.endswith(ending)), ("", whole))
-    return f"{value:z,.{2 if name.endswith('cycle_s') else decimals}f}{unit}"
+    return f"{value:z,.{2 if name.endswith(('cycle_s', 'stride_s')) else decimals}f}{unit}"
 
 
 def reasons(withheld: dict[str, str]) -> list[str]:

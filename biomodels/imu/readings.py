@@ -1,0 +1,111 @@
+"""What is known of a trial's sensors before their mounting is."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy.constants import g
+
+from biomodels.imu import columns
+from biomodels.imu.blocks import Rows, known
+from biomodels.imu.gravity import dot
+from biomodels.imu.linkage import Joint, Swing, find_swing, hip_surge
+
+# Sensor to its upward direction, of shape (3, n).
+Ups = Mapping[str, Rows]
+
+
+class Linkage(NamedTuple):
+    """What the accelerometers say.
+
+    Attributes
+    ----------
+    joints : dict of str to Joint
+        The joint above each shank and foot, unless it hardly moved.
+    surges : dict of str to ndarray
+        The `hip_surge` of each thigh.
+    """
+
+    joints: Mapping[str, Joint]
+    surges: Mapping[str, Rows]
+
+    def store(self, table: pd.DataFrame) -> None:
+        """Leave it in a table's `attrs` as plain lists, for the next step of a Pipeline."""
+        table.attrs["linkage"] = _Passenger(
+            joints={s: [j.planes.tolist(), j.covariance.tolist()] for s, j in self.joints.items()},
+            surges={sensor: surge.tolist() for sensor, surge in self.surges.items()},
+        )
+
+    @classmethod
+    def stored(cls, table: pd.DataFrame) -> Self | None:
+        """Give what `store` left."""
+        if not isinstance(lists := table.attrs.get("linkage"), dict):
+            return None
+        return cls(
+            {sensor: Joint(*map(np.array, parts)) for sensor, parts in lists["joints"].items()},
+            {sensor: np.array(surge) for sensor, surge in lists["surges"].items()},
+        )
+
+
+class _Passenger(dict[str, Any]):
+    """A dict in `attrs` that doesn't get in the way of pandas."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        """Spare the copy that is made at every operation."""
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        """Let joined tables keep their rate, which they do only if all their `attrs` are equal."""
+        return isinstance(other, _Passenger)
+
+    __hash__ = None
+
+
+class Readings(NamedTuple):
+    """A trial's sensors.
+
+    Attributes
+    ----------
+    orientations : dict of str to ndarray
+        The quaternion or matrix columns, of those sensors that may agree on north.
+    too_short_s : float
+        The time that a sensor lost in pieces too short to filter.
+    """
+
+    ups: Ups
+    linkage: Linkage
+    orientations: Mapping[str, Rows]
+    too_short_s: float = 0.0
+
+
+def link(ups: Ups, accs: Mapping[str, Rows], swings: Mapping[str, Swing], fs: float) -> Linkage:
+    """Join each sensor to the one above it."""
+    pairs = columns.neighbours(list(swings))
+    joints = {lower: Joint.between(swings[upper], swings[lower]) for upper, lower in pairs}
+    surges = {
+        sensor: hip_surge(swing, ups[columns.PELVIS], accs[columns.PELVIS], fs)
+        for sensor, swing in swings.items()
+        if sensor.endswith("thigh") and columns.PELVIS in accs
+    }
+    return Linkage({sensor: joint for sensor, joint in joints.items() if joint}, surges)
+
+
+def find_swings(ups: Ups, accs: Mapping[str, Rows], fs: float) -> dict[str, Swing]:
+    """Give the swing of each sensor on a leg."""
+    return {s: find_swing(ups[s], acc, fs) for s, acc in accs.items() if s != columns.PELVIS}
+
+
+def accelerations(table: pd.DataFrame, ups: Ups) -> dict[str, Rows]:
+    """Give the accelerations that stand beside a device's orientations and agree with them."""
+    found = {}
+    for sensor, up in ups.items():
+        names = columns.names(sensor, "acc")
+        if all(name in table for name in names):
+            acc = columns.read(table, names)
+            lift = known(dot(acc, up)[None])
+            # Their unit is whichever gives gravity. Without gravity, neither does.
+            for unit in (1.0, g):
+                if lift.size and 0.8 * g < unit * lift.mean() < 2.5 * g:
+                    found[sensor] = unit * acc
+    return found
