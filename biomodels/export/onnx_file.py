@@ -22,7 +22,12 @@ from biomodels.imu.angles import JointAngleTransformer
 
 
 def to_onnx(
-    model: Any, path: PathLike, *, fs: float | None = None, leads: int | None = None
+    model: Any,
+    path: PathLike,
+    *,
+    fs: float | None = None,
+    leads: int | None = None,
+    raw: bool = False,
 ) -> Path:
     """Write a fitted model as one ONNX file that needs only onnxruntime.
 
@@ -46,6 +51,9 @@ def to_onnx(
         The sampling rate in Hz that an ECG or cough graph works at; else the model's own `fs`.
     leads : int, optional
         The number of an ECG's leads. ``signal`` then has the shape (n, leads).
+    raw : bool
+        For joint angles: take each accelerometer and gyroscope column of a whole trial at `fs`, as
+        a float32 input of shape (n,). The graph then finds the orientations itself.
 
     Returns
     -------
@@ -55,7 +63,7 @@ def to_onnx(
     onnx = require("onnx", "onnx")
     model = fitted(model)
     with ops.tracing():
-        graph = _trace(model, fs, leads)
+        graph = _trace(model, fs, leads, raw)
     progress.info("Simplifying the graph")
     graph.simplify()
     progress.info("Checking it against Python")
@@ -77,8 +85,10 @@ def to_onnx(
     return Path(path)
 
 
-def _trace(model: Any, fs: float | None, leads: int | None) -> Graph:
+def _trace(model: Any, fs: float | None, leads: int | None, raw: bool) -> Graph:
     steps = stages(model)
+    if raw and not isinstance(steps[-1], JointAngleTransformer):
+        raise InputError("raw=True is for joint angles. Leave it out for this model.")
     if any(isinstance(step, RecordingFeatures) for step in steps):
         return figure_graph(model, fs, leads)
     if isinstance(steps[-1], EventEstimator):
@@ -86,7 +96,7 @@ def _trace(model: Any, fs: float | None, leads: int | None) -> Graph:
     if leads is not None:
         raise InputError(f"{type(steps[-1]).__name__} takes no ECG. Leave leads out.")
     if isinstance(steps[-1], JointAngleTransformer):
-        return angle_graph(model)
+        return angle_graph(model, fs, raw)
     if hasattr(steps[0], "n_features_in_"):
         return tabular_graph(model)
     raise InputError(f"{type(steps[0]).__name__} has no ONNX form. Store it with save() instead.")

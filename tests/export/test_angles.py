@@ -43,3 +43,23 @@ def test_another_step_is_refused(tmp_path):
     model = make_pipeline(scaler, JointAngleTransformer(fs=100)).fit(legs.simulate(8)[0])
     with pytest.raises(bm.InputError, match="StandardScaler can't be exported"):
         bm.to_onnx(model, tmp_path / "leg.onnx")
+
+
+def test_a_raw_graph_gives_the_angles_and_withholds_what_it_cannot_know(tmp_path):
+    table, true = legs.simulate(24, pelvis=True)
+    table = legs.raw(table).assign(**np.degrees(table.filter(like="gyr")) + 3)
+    model = make_pipeline(OrientationEstimator(gyr_unit="deg/s"), JointAngleTransformer())
+    graph = session(bm.to_onnx(model.fit(table), tmp_path / "leg.onnx", fs=100, raw=True))
+    assert {i.name: i.type for i in graph.get_inputs()} == dict.fromkeys(table, "tensor(float)")
+    errors = run(graph, table) - model.transform(table).to_numpy()
+    assert np.sqrt((errors**2).mean(axis=0)).max() < 0.5
+    assert run(graph, table[:0]).shape == (0, 4)
+    assert np.isnan(run(graph, table.assign(**table.filter(like="acc") / 9.8))).all()
+
+    table.loc[600:601, "thigh_gyr_x"] = table.loc[2300:2350, "foot_acc_x"] = np.nan
+    found = run(graph, table)
+    assert np.flatnonzero(np.isnan(found[:, 1])).tolist() == [600, 601]
+    assert np.isnan(found[1550:, 2]).all()
+    assert np.nanmax(np.abs(found - true.to_numpy())) < 3.5
+    with pytest.raises(bm.InputError, match="sampling rate is missing"):
+        bm.to_onnx(model, tmp_path / "leg.onnx", raw=True)
