@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from biomodels.core import quality, tables
+from biomodels.core import ops, quality, tables
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.features import RecordingFeatures
+from biomodels.core.ops import Array, Spans
 from biomodels.core.recording import Recording
+from biomodels.core.tables import Columns
+from biomodels.core.traced_recording import AnyRecording
 from biomodels.cough import masking
 from biomodels.cough.base import LOWEST_RATE_HZ
 from biomodels.cough.figures import HOUR_S, cough_figures, ratio
@@ -92,6 +95,16 @@ class CoughFeatures(RecordingFeatures):
         stretches = unusable(recording, self.flat_s, events, self.min_snr_db)
         return summarize(recording, events, self.bout_gap_s, stretches)
 
+    def _figures(self, recording: AnyRecording, events: Columns) -> dict[str, Array]:
+        start_s, duration_s = events["start_s"], recording.duration_s
+        stretches = _unusable_spans(recording, self.flat_s, start_s, self.min_snr_db)
+        lost_s = Spans.union(*stretches.values()).covered(0 * duration_s, duration_s)
+        coughs = Spans(start_s, events["end_s"])
+        if NOISE in stretches:
+            coughs = coughs.where(~stretches[NOISE].hold(start_s))
+        usable_s = ops.namespace(start_s).maximum(duration_s - lost_s, 0.0)
+        return cough_figures(*coughs, duration_s, usable_s, self.bout_gap_s)
+
 
 def unusable(
     recording: Recording,
@@ -100,32 +113,42 @@ def unusable(
     min_snr_db: float = masking.MIN_SNR_DB,
 ) -> pd.DataFrame:
     """List gaps, flat lines and noise that would hide such `coughs`, each with its ``reason``."""
+    onsets_s = None if coughs is None else checked(recording, coughs)["start_s"].to_numpy(float)
+    return quality.stretch_table(_unusable_spans(recording, flat_s, onsets_s, min_snr_db))
+
+
+def _unusable_spans(
+    recording: AnyRecording, flat_s: float, onsets_s: Array | None, min_snr_db: float
+) -> quality.Stretches:
     check_range("flat_s", flat_s, 0.1, math.inf)
     check_range("min_snr_db", min_snr_db, -math.inf, 60)
-    dead = quality.dead_stretches(recording, flat_s)
-    if coughs is None or recording.fs < LOWEST_RATE_HZ or min_snr_db == -math.inf:
+    dead = quality.dead_spans(recording, flat_s)
+    if onsets_s is None or recording.fs < LOWEST_RATE_HZ or min_snr_db == -math.inf:
         return dead
-    onsets_s = checked(recording, coughs)["start_s"].to_numpy(float)
     start_s, end_s, _ = masking.masked(levels_of(recording), onsets_s, recording.fs, min_snr_db)
-    spans_s = np.column_stack([start_s, np.minimum(end_s, recording.duration_s)])
-    both = pd.concat([dead, quality.stretch_table({NOISE: spans_s})])
-    return both.sort_values("start_s", ignore_index=True)
+    return dead | {NOISE: Spans(start_s, end_s).within(recording.duration_s)}
 
 
-def levels_of(recording: Recording) -> NDArray[np.float32]:
+def levels_of(recording: AnyRecording) -> Array:
     """Give the `masking.band_levels` of a recording, which is read a block at a time."""
-    blocks = recording.blocks(_LEVELS_PER_BLOCK * masking.samples_per_level(recording.fs))
+    size = _LEVELS_PER_BLOCK * masking.samples_per_level(recording.fs)
+
+    def block(k: Array, recording: AnyRecording) -> Columns:
+        signal = ops.as_float(recording.samples(k * size, (k + 1) * size))
+        levels = masking.band_levels(signal, recording.fs)
+        return {f"band{band}": levels[:, band] for band in range(levels.shape[1])}
+
     with np.errstate(invalid="ignore"):
-        return np.vstack([masking.band_levels(x.astype(np.float32), recording.fs) for x in blocks])
+        bands = ops.in_parts(block, (recording.n_samples - 1) // size + 1, recording)
+    return ops.namespace(recording.n_samples).stack(list(bands.values()), axis=1)
 
 
 def counted(coughs: pd.DataFrame, stretches: pd.DataFrame) -> pd.DataFrame:
     """Leave out the coughs that start in noise."""
     if "reason" not in stretches:
         return coughs
-    noise = stretches.loc[stretches["reason"] == NOISE, ["start_s", "end_s"]].to_numpy(float)
-    edges_passed = np.searchsorted(quality.merge(noise).ravel(), coughs["start_s"], side="right")
-    return coughs[edges_passed % 2 == 0]
+    noise = quality.spans_of(stretches[stretches["reason"] == NOISE])
+    return coughs[~noise.hold(coughs["start_s"].to_numpy(float))]
 
 
 def summarize(

@@ -124,6 +124,21 @@ def test_a_withheld_figure_that_python_refuses_gives_no_class(tmp_path):
     assert (label, np.isnan(shares).all()) == ([""], True)
 
 
+def test_cough_figures_leave_out_gaps_silence_and_loud_noise(tmp_path):
+    features = bm.cough.CoughFeatures("hull", flat_s=3)
+    graph = session(bm.to_onnx(features, tmp_path / "m.onnx", fs=8000))
+    clean = bm.datasets.simulate_coughs(50, 8000, random_state=0)[0].signal.astype(np.float32)
+    damaged = clean.copy()
+    damaged[:20_000], damaged[80_000:120_000] = np.nan, 0
+    damaged[240_000:] += np.random.default_rng(0).normal(0, 3 * np.abs(clean).max(), 160_000)
+    signals = [clean, damaged, clean[:1], np.zeros(9000), NOTHING.signal]
+    expected = features.transform([bm.Recording(signal, 8000) for signal in signals])
+    found = pd.concat([run_graph(graph, signal) for signal in signals], ignore_index=True)
+    pd.testing.assert_frame_equal(found, expected)
+    assert found["coughs"][0] > found["coughs"][1] > 0
+    assert found["usable_s"][1] < 25
+
+
 def test_a_step_without_a_converter_is_named(tmp_path):
     features = bm.ecg.ECGFeatures(Peaks().fit(), figures=["heart_rate_bpm"])
     model = make_pipeline(features, SplineTransformer(), LogisticRegression()).fit(STRIPS, SPEEDS)

@@ -72,6 +72,10 @@ class Spans(NamedTuple):
         before = xp.cumulative_sum(pad(xp.where(xp.isnan(x), 0.0, x), 1, 0, 0))
         return take(before, self.end) - take(before, self.start)
 
+    def hold(self, time_s: Array) -> Array:
+        """Tell which times lie in a `union`."""
+        return searchsorted(self.start, time_s, "right") > searchsorted(self.end, time_s, "right")
+
     def covered(self, start_s: Array, end_s: Array) -> Array:
         """Give how much of the time from each `start_s` to its `end_s` lies in a `union`."""
         xp = namespace(self.start)
