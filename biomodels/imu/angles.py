@@ -1,7 +1,6 @@
 """Thigh, knee, ankle and hip angles from the orientations of leg sensors."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -19,7 +18,15 @@ from biomodels.imu.headings import check_convention
 from biomodels.imu.mounting import check_leg, learn_leg, pitch_deg, warn_of_missing_axes
 from biomodels.imu.orientation import OrientationEstimator
 from biomodels.imu.pelvis import learn_pelvis
-from biomodels.imu.readings import Linkage, Readings, Ups, accelerations, find_swings, link
+from biomodels.imu.readings import (
+    Linkage,
+    Readings,
+    Ups,
+    accelerations,
+    dispensable,
+    find_swings,
+    link,
+)
 from biomodels.imu.signs import wrap_deg
 from biomodels.imu.standing import check_standing, check_upright, find_standing, mid_stance
 from biomodels.imu.streaming import AngleStream
@@ -142,7 +149,8 @@ class JointAngleTransformer(IMUTransformer):
         columns.check_table(X)
         # A calibration holds for the sensor, in whichever form a later trial gives its orientation.
         names = self._names_in(X, columns.still_there(list(self.mounting_), X))
-        fs = X.attrs.get("fs") if self.fs is None else self.fs
+        # The angles need no rate, so without one only the checks are left out.
+        fs = (X.attrs.get("fs") if self.fs is None else self.fs) or None
         readings = self._read(X, names, fs)
         if fs is not None:
             self._check(readings, fs)
@@ -201,12 +209,9 @@ class JointAngleTransformer(IMUTransformer):
 
     def _calibrate(self, readings: Readings, fs: float, stands: bool = True) -> None:
         """Learn the mountings. In a walk that never `stands`, mid-stance takes that place."""
-        empty = [sensor for sensor, up in readings.ups.items() if np.isnan(up[0]).all()]
-        if empty == [columns.PELVIS]:
-            warnings.warn("The pelvis has no usable samples, so there is no hip.", stacklevel=2)
-            ups = {sensor: up for sensor, up in readings.ups.items() if sensor not in empty}
-            readings = readings._replace(ups=ups)
-        elif empty:
+        whole = readings.bridged(fs)
+        readings = whole.of_legs()
+        if empty := [sensor for sensor, up in readings.ups.items() if np.isnan(up[0]).all()]:
             raise InputError(
                 f"{empty[0]} has no usable samples: it is all dropouts, or moves in short "
                 "stretches between them. Check the sensor; a foot's columns can be left out."
@@ -225,12 +230,14 @@ class JointAngleTransformer(IMUTransformer):
             for leg in legs
         ]
         self.mounting_ = {sensor: matrix for leg in found for sensor, matrix in leg.items()}
-        if columns.PELVIS in readings.ups:
-            self.mounting_[columns.PELVIS] = learn_pelvis(readings, self.mounting_, standing, fs)
+        if columns.PELVIS in whole.ups:
+            with dispensable(columns.PELVIS):
+                self.mounting_[columns.PELVIS] = learn_pelvis(whole, self.mounting_, standing, fs)
         n_angles = len(self._names_out())
         self.gain_, self.offset_deg_ = np.ones(n_angles), np.zeros(n_angles)
 
     def _check(self, readings: Readings, fs: float) -> None:
+        readings = readings.bridged(fs)
         for leg in columns.find_legs(list(self.mounting_)).values():
             check_leg(readings, {sensor: self.mounting_[sensor] for sensor in leg}, fs)
         warn_of_missing_axes(self.mounting_, readings.ups, fs)
@@ -269,8 +276,11 @@ class JointAngleTransformer(IMUTransformer):
         }
 
     def _read(self, X: pd.DataFrame, names: Mapping[str, list[str]], fs: float | None) -> Readings:
-        parts = {sensor: columns.read(X, own) for sensor, own in names.items()}
-        ups = {sensor: checked_upward(own, sensor, self.normalize) for sensor, own in parts.items()}
+        parts, ups = {}, {}
+        for sensor, own in names.items():
+            with dispensable(sensor):
+                values = columns.read(X, own)
+                ups[sensor], parts[sensor] = checked_upward(values, sensor, self.normalize), values
         if (linkage := Linkage.stored(X)) is not None:
             # Our own filter made these, and it knows no north.
             return Readings(ups, linkage, {})

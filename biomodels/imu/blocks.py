@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from biomodels.core import quality
+
 Rows = NDArray[np.float64]
 
 
@@ -23,6 +25,19 @@ def known(rows: Rows) -> Rows:
     """Leave out the samples at which any row is NaN."""
     lost = np.isnan(rows.sum(axis=0))
     return rows.compress(~lost, axis=1) if lost.any() else rows
+
+
+def bridged(rows: Rows, longest: int) -> Rows:
+    """Fill gaps of up to `longest` samples with straight lines."""
+    lost = np.isnan(rows[0])
+    if not lost.any() or lost.all():
+        return rows
+    kept, filled = np.flatnonzero(~lost), rows.copy()
+    for start, stop in quality.runs(lost).tolist():
+        lost[start:stop] = stop - start <= longest
+    for row in filled:
+        row[lost] = np.interp(np.flatnonzero(lost), kept, row[kept])
+    return filled
 
 
 def mean_direction(up: Rows) -> Rows:

@@ -60,6 +60,8 @@ def learn_leg(
     mountings, unsure = _find_axes(readings, leg, standing, fs, method)
     step = max(1, round(fs / _CHECK_HZ))
     seen, pitches = _postures(readings, mountings, step)
+    if np.isnan(pitches[0] + pitches[1]).all():
+        raise InputError(f"{leg[0]} and {leg[1]} never have samples together. Check their clocks.")
     chosen = signs.choose_signs(pitches, _hinge_odds(readings, mountings, seen, step), fs / step)
     for mounting, pitch, sign in zip(mountings.values(), pitches, chosen.signs, strict=True):
         mounting[:2] *= sign

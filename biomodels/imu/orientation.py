@@ -15,7 +15,7 @@ from biomodels.imu import columns, dropouts, gyroscope, synchrony
 from biomodels.imu.base import IMUTransformer
 from biomodels.imu.blocks import Rows
 from biomodels.imu.gravity import dot, upward
-from biomodels.imu.readings import Readings, find_swings, link
+from biomodels.imu.readings import Readings, dispensable, find_swings, link
 
 _UNITS = {"acc_unit": {"m/s^2": 1.0, "g": g}, "gyr_unit": {"rad/s": 1.0, "deg/s": math.pi / 180}}
 # A leg passes the first rate in any stride, and the second at most in an impact.
@@ -134,10 +134,13 @@ class OrientationEstimator(IMUTransformer):
         for sensor, (acc, gyr) in zip(sensors, raw.reshape(-1, 2, 3, len(X)), strict=True):
             acc *= acc_scale
             gyr *= gyr_scale
-            quaternions[sensor], too_short[sensor] = _orient_one(sensor, acc, gyr, fs)
-            ups[sensor], accs[sensor] = np.array(upward(list(quaternions[sensor]))), acc
-            _check_agreement(sensor, dot(acc, ups[sensor]), fs)
-        if lost := [sensor for sensor in sensors if too_short[sensor]]:
+            with dispensable(sensor):
+                found, n_short = _orient_one(sensor, acc, gyr, fs)
+                up = np.array(upward(list(found)))
+                _check_agreement(sensor, dot(acc, up), fs)
+                quaternions[sensor], too_short[sensor] = found, n_short
+                ups[sensor], accs[sensor] = up, acc
+        if lost := [sensor for sensor, n_short in too_short.items() if n_short]:
             warnings.warn(
                 f"Up to {max(too_short.values()) / fs:.2g} s of {', '.join(lost)} lie between "
                 "dropouts, in pieces too short or too brisk to show where gravity is. Their angles "

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from biomodels.core.errors import InputError
 from biomodels.imu import columns
 from biomodels.imu.blocks import Rows, known, mean_direction, ramp
 from biomodels.imu.gravity import cross
@@ -30,6 +31,8 @@ _CHECK_HZ = 20.0
 def learn_pelvis(readings: Readings, legs: Mapping[str, Rows], standing: Any, fs: float) -> Rows:
     """Give the mounting of the pelvis from those of the legs. It has no axis if nothing tells."""
     vertical = mean_direction(readings.ups[columns.PELVIS][:, standing])
+    if not vertical.any():
+        raise InputError("The pelvis has no usable samples in standing. Check its sensor.")
     level = np.eye(3) - np.outer(vertical, vertical)
     step = max(1, round(fs / _CHECK_HZ))
     leans = level @ readings.ups[columns.PELVIS][:, ::step]

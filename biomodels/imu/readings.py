@@ -1,19 +1,25 @@
 """What is known of a trial's sensors before their mounting is."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 from scipy.constants import g
 
+from biomodels.core.errors import InputError
 from biomodels.imu import columns
-from biomodels.imu.blocks import Rows, known
+from biomodels.imu.blocks import Rows, bridged, known
 from biomodels.imu.gravity import dot
 from biomodels.imu.linkage import Joint, Swing, find_swing, hip_surge
 
 # Sensor to its upward direction, of shape (3, n).
 Ups = Mapping[str, Rows]
+
+_BRIDGED_S = 0.05
 
 
 class Linkage(NamedTuple):
@@ -78,6 +84,15 @@ class Readings(NamedTuple):
     orientations: Mapping[str, Rows]
     too_short_s: float = 0.0
 
+    def of_legs(self) -> Self:
+        """Leave out the pelvis."""
+        return self._replace(ups={s: up for s, up in self.ups.items() if s != columns.PELVIS})
+
+    def bridged(self, fs: float) -> Self:
+        """Fill brief gaps, on which every sample at a lower rate could otherwise fall."""
+        longest = round(_BRIDGED_S * fs)
+        return self._replace(ups={s: bridged(up, longest) for s, up in self.ups.items()})
+
 
 def link(ups: Ups, accs: Mapping[str, Rows], swings: Mapping[str, Swing], fs: float) -> Linkage:
     """Join each sensor to the one above it."""
@@ -101,7 +116,7 @@ def accelerations(table: pd.DataFrame, ups: Ups) -> dict[str, Rows]:
     found = {}
     for sensor, up in ups.items():
         names = columns.names(sensor, "acc")
-        if all(name in table for name in names):
+        if all(name in table and is_numeric_dtype(table[name]) for name in names):
             acc = columns.read(table, names)
             lift = known(dot(acc, up)[None])
             # Their unit is whichever gives gravity. Without gravity, neither does.
@@ -109,3 +124,14 @@ def accelerations(table: pd.DataFrame, ups: Ups) -> dict[str, Rows]:
                 if lift.size and 0.8 * g < unit * lift.mean() < 2.5 * g:
                     found[sensor] = unit * acc
     return found
+
+
+@contextmanager
+def dispensable(sensor: str) -> Iterator[None]:
+    """Turn a refusal of the pelvis into a warning, since the legs don't need it."""
+    try:
+        yield
+    except InputError as error:
+        if sensor != columns.PELVIS:
+            raise
+        warnings.warn(f"There is no hip angle. {error}", stacklevel=3)

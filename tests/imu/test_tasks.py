@@ -114,6 +114,27 @@ def test_two_legs_share_a_pelvis_which_a_later_trial_may_lack():
     assert "left_hip_deg" not in joint_angles(half)
 
 
+def test_a_broken_pelvis_costs_only_the_hip():
+    table, true = simulate(pelvis=True)
+    late_start = table.filter(like="pelvis").where(table["time_s"] > 4, axis=0)
+    for broken in (
+        raw(table).assign(**table.filter(like="pelvis_acc") / 9.8),
+        quaternions(table).assign(**table.filter(like="pelvis_quat") * 3),
+        quaternions(table.assign(**late_start)),
+    ):
+        with pytest.warns(UserWarning, match="no hip angle"):
+            assert worst(joint_angles(broken), true.drop(columns="hip_deg")) < 3
+
+
+@pytest.mark.parametrize("every", [2, 5])
+def test_packets_lost_at_even_intervals_spoil_only_their_rows(every):
+    shank = WALK.filter(like="shank").where(WALK.index.to_series() % every > 0, axis=0)
+    for form in (raw, quaternions):
+        angles = joint_angles(form(WALK.assign(**shank)))
+        assert angles["knee_deg"].count() == len(shank.dropna())
+        assert rmse(angles, TRUE) < 2
+
+
 def test_short_pieces_have_angles_or_the_true_cause():
     table, true = simulate(16, activity="squat")
     time_s = table["time_s"]
