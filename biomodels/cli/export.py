@@ -16,7 +16,7 @@ def export(
     model: Annotated[str, Argument(help="A shipped model's name, a joblib file or an MLflow URI.")],
     out: Annotated[Path, Argument(help="The file to write: NAME.onnx or NAME.joblib.")],
     fs: Annotated[
-        float | None, Option(help="Sampling rate in Hz of an ECG or cough model's ONNX file.")
+        float | None, Option(help="Sampling rate in Hz that the ONNX file works at.")
     ] = None,
     figures: Annotated[
         bool, Option("--figures", help="Give a recording's figures, in place of its events.")
@@ -24,6 +24,9 @@ def export(
     leads: Annotated[
         int | None, Option(help="Number of ECG leads that the ONNX file takes, as columns.")
     ] = None,
+    raw: Annotated[
+        bool, Option("--raw", help="For joint angles: start at the accelerometers and gyroscopes.")
+    ] = False,
 ) -> None:
     """Write a model as one ONNX or joblib file."""
     from biomodels import save, to_onnx
@@ -36,7 +39,7 @@ def export(
     opened = _with_figures(open_model(model), model) if figures else open_model(model)
     with _showing_progress():
         is_onnx = out.suffix == ".onnx"
-        print(to_onnx(opened, out, fs=fs, leads=leads) if is_onnx else save(opened, out))
+        print(to_onnx(opened, out, fs=fs, leads=leads, raw=raw) if is_onnx else save(opened, out))
 
 
 def _with_figures(model: Any, name: str) -> Any:

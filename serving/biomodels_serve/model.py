@@ -11,7 +11,7 @@ import onnxruntime
 
 from biomodels_serve import seal, tensors
 from biomodels_serve.errors import RequestError
-from biomodels_serve.signals import Arrays, SignalGraph
+from biomodels_serve.signals import ONE_PASS_DIVISOR, Arrays, SignalGraph
 from biomodels_serve.statistics import Statistics
 from biomodels_serve.tensors import DATATYPES, FLOATS, INTEGERS
 
@@ -79,6 +79,7 @@ class Model:
         seal.check_digest(content, self._metadata)
         seal.check_known_answer(self._run_graph, self._metadata)
         self._metadata.pop("known_answer", None)
+        self._is_motion = self._metadata.get("kind") == "imu"
         self.statistics = Statistics()
         self.inputs = {node.name: Port.of(node) for node in session.get_inputs()}
         self.outputs = {node.name: Port.of(node) for node in session.get_outputs()}
@@ -87,8 +88,8 @@ class Model:
             leads = self.inputs["signal"].shape[1:]
             self._signal_graph = SignalGraph(self._run_graph, self._metadata, leads)
             self.inputs["fs"] = _RATE
-        # Any other graph of one rate, as from raw sensors to angles, may be told the request's.
-        self._optional = {"fs": _RATE} if "fs" in self._metadata and "fs" not in self.inputs else {}
+        # A graph from raw sensors to angles may be told the request's.
+        self._optional = {"fs": _RATE} if "fs" in self._metadata and self._is_motion else {}
 
     def describe(self) -> dict[str, Any]:
         """Give the protocol's metadata for a model, with the file's own under ``parameters``."""
@@ -147,8 +148,8 @@ class Model:
         """Give all outputs for inputs that passed `check_inputs`."""
         if self._signal_graph:
             return self._signal_graph(inputs["signal"], inputs["fs"].item(), max_samples)
-        if "fs" in self._optional and "fs" in inputs:
-            self._check_rate(inputs["fs"].item())
+        if self._is_motion:
+            self._check_motion(inputs, max_samples)
         return self._run_graph(
             {
                 name: tensors.converted(inputs[name], name, port.datatype)
@@ -156,10 +157,22 @@ class Model:
             }
         )
 
-    def _check_rate(self, fs: float) -> None:
-        if not math.isclose(fs, own := float(self._metadata["fs"]), rel_tol=1e-6):
+    def _check_motion(self, inputs: Arrays, max_samples: int) -> None:
+        columns = [inputs[name] for name in self.inputs]
+        if any(column.dtype.kind != "f" for column in columns):
+            raise RequestError(f"{self.name} takes physical units, and integers are counts.")
+        if "fs" not in self._metadata:
+            return
+        # A graph of one rate follows each sensor through the whole trial, in one pass.
+        fs = float(self._metadata["fs"])
+        if not math.isclose(given := inputs.get("fs", np.array(fs)).item(), fs, rel_tol=1e-4):
             raise RequestError(
-                f"{self.name} works at {own:g} Hz, got {fs:g}. Export it for that rate."
+                f"{self.name} works at {fs:g} Hz, got {given:g}. Export it for that."
+            )
+        if (count := sum(map(len, columns))) > (limit := max_samples // ONE_PASS_DIVISOR):
+            raise RequestError(
+                f"The columns hold {count} samples, over the limit of {limit}. Send a shorter "
+                "trial, or start the host with a larger --max-samples."
             )
 
 

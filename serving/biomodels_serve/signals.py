@@ -17,7 +17,7 @@ Arrays = dict[str, NDArray[Any]]
 _CHUNK_SAMPLES = 2**21
 
 # A graph that remembers its whole past can't be run in parts, and gets this much less signal.
-_ONE_PASS_DIVISOR = 16
+ONE_PASS_DIVISOR = 16
 
 # Cuts fall this far between two samples, so that rounding can't move an event across one.
 _CUT_OFFSET = 1 / math.pi
@@ -49,7 +49,7 @@ class SignalGraph:
         if samples.dtype.kind != "f" and (unit := self._metadata.get("unit", "any")) != "any":
             raise RequestError(f"This model takes {unit}, and integers are counts. Convert them.")
         if not self._in_chunks and self._metadata.get("memory") != "bounded":
-            max_samples //= _ONE_PASS_DIVISOR
+            max_samples //= ONE_PASS_DIVISOR
         length = resampled_length(len(samples), fs, self._fs) * samples[0].size
         if length > max_samples:
             raise RequestError(

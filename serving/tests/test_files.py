@@ -64,14 +64,19 @@ def graph_at_100_hz(node, inputs, **metadata):
     return Model("small", proto.SerializeToString())
 
 
-def test_a_graph_with_an_input_per_column_refuses_another_rate():
-    model = graph_at_100_hz("Add", [("acc", ["n"]), ("gyr", ["n"])])
-    columns = {"acc": np.array([1.0]), "gyr": np.array([2], np.int16)}
+def test_raw_sensor_columns_must_have_the_graphs_rate_and_units():
+    model = graph_at_100_hz("Add", [("acc", ["n"]), ("gyr", ["n"])], kind="imu")
+    columns = {"acc": np.array([1.0]), "gyr": np.array([2], np.float32)}
     for inputs in (columns, columns | {"fs": np.array([100])}):
         model.check_inputs([(name, "FP64", [1]) for name in inputs])
-        assert model.run(inputs, 9)["out"] == [3]
-    with pytest.raises(RequestError, match="works at 100 Hz, got 50"):
-        model.run(columns | {"fs": np.array([50])}, 9)
+        assert model.run(inputs, 32)["out"] == [3]
+    for change, limit, cause in (
+        ({"fs": np.array([50])}, 32, "works at 100 Hz, got 50"),
+        ({"gyr": np.array([2])}, 32, "integers are counts"),
+        ({}, 31, "hold 2 samples"),
+    ):
+        with pytest.raises(RequestError, match=cause):
+            model.run(columns | change, limit)
 
 
 def test_a_signal_may_have_leads_and_all_their_samples_count():

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import biomodels as bm
 from benchmarks import servers
 from biomodels.cli import app
+from tests.core.test_chunking import Peaks
 from tests.helpers import assert_same_table
 from training.tracking import mlflow
 
@@ -78,6 +79,31 @@ def test_joint_angles_are_served(served):
     angles = servers.table_of(ask("angles", json={"inputs": inputs}))
     assert angles["ankle_deg"].isna().sum() == 11
     assert_same_table(angles, model.transform(table))
+
+
+def test_joint_angles_from_raw_columns_are_served(served):
+    folder, ask = served
+    raw = bm.datasets.simulate_leg(12, 100, random_state=0)[0].filter(regex="_acc_|_gyr_")
+    model = make_pipeline(bm.imu.OrientationEstimator(fs=100), bm.imu.JointAngleTransformer(fs=100))
+    arguments = ["export", "--raw", str(bm.save(model.fit(raw), folder / "raw.joblib"))]
+    assert CliRunner().invoke(app, [*arguments, str(folder / "raw.onnx")]).exit_code == 0
+    inputs = [
+        {"name": name, "datatype": "FP64", "shape": [len(column)], "data": column.tolist()}
+        for name, column in raw.items()
+    ]
+    knee_deg = servers.table_of(ask("raw", json={"inputs": inputs}))["knee_deg"]
+    assert np.sqrt(np.mean((knee_deg - model.transform(raw)["knee_deg"]).to_numpy() ** 2)) < 1
+
+
+def test_figures_are_served_at_any_rate_and_are_null_without_a_signal(served):
+    folder, ask = served
+    bm.to_onnx(
+        bm.ecg.ECGFeatures(Peaks().fit(), figures=["heart_rate_bpm"]), folder / "rate.onnx", fs=250
+    )
+    recording, _ = bm.datasets.simulate_ecg(30, 500, heart_rate_bpm=70, random_state=0)
+    for signal, bpm in ((recording.signal, pytest.approx(70, abs=1)), (np.full(999, np.nan), None)):
+        (figure,) = ask("rate", **servers.signal_request(signal, 500)).json()["outputs"]
+        assert figure["data"] == [bpm]
 
 
 def test_a_pnn_pipeline_is_served(served):
