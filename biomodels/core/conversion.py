@@ -21,12 +21,14 @@ OPSETS = {"": 21, "ai.onnx.ml": 3}
 def convert(model: Any, n_features: int) -> Any:
     """Give a fitted model as a graph from float32 rows ``X`` to plain tensors."""
     skl2onnx = require("skl2onnx", "onnx")
+    # Its one classifier that refuses the option.
+    has_zipmap = is_classifier(model) and type(model).__name__ != "LinearSVC"
     try:
         with _integer_flags():
             return skl2onnx.to_onnx(
                 model,
                 np.zeros((1, n_features), np.float32),
-                options={"zipmap": False} if is_classifier(model) else None,
+                options={"zipmap": False} if has_zipmap else None,
                 target_opset=OPSETS,
             )
     except (RuntimeError, TypeError, ValueError, NameError) as error:

@@ -14,6 +14,9 @@ from biomodels.core.errors import ExportError, require
 
 Arrays = dict[str, NDArray[Any]]
 
+# onnxruntime's errors are raised too, and its warnings are about the graph's tidiness.
+_FATAL_ONLY = 4
+
 
 @dataclass
 class Graph:
@@ -34,6 +37,8 @@ class Graph:
         A small example for the file to carry. By default the start of `inputs`.
     format_version : int
         The oldest format whose hosts serve this graph rightly.
+    advice : str
+        What to do if the check fails.
     """
 
     proto: Any
@@ -44,6 +49,7 @@ class Graph:
     rtol: float = 0.0
     known_inputs: Arrays | None = None
     format_version: int = 1
+    advice: str = "Store this model with save() instead, and report the fault."
 
     def simplify(self) -> None:
         """Fold constants and merge repeated nodes, so that no host has to each time it loads."""
@@ -70,7 +76,12 @@ class Graph:
 
     def check(self) -> None:
         """Run the example, and fail unless every output is as expected."""
-        for name, output in self.run(self.inputs).items():
+        try:
+            outputs = self.run(self.inputs)
+        except Exception as error:  # onnxruntime's errors share no narrower base.
+            message = f"The graph fails on the example, so no file was written. {self.advice}"
+            raise ExportError(message) from error
+        for name, output in outputs.items():
             expected = self.expected[name]
             if output.shape != expected.shape:
                 fault = f"has shape {output.shape} in ONNX and {expected.shape} in Python"
@@ -79,8 +90,7 @@ class Graph:
             else:
                 continue
             raise ExportError(
-                f"The graph's output {name} {fault}, so no file was written. "
-                "Store this model with save() instead, and report the fault."
+                f"The graph's output {name} {fault}, so no file was written. {self.advice}"
             )
 
     @cached_property
@@ -88,7 +98,7 @@ class Graph:
         return self._load(require("onnxruntime", "onnx").SessionOptions())
 
     def _load(self, options: Any) -> Any:
-        options.intra_op_num_threads = 1
+        options.intra_op_num_threads, options.log_severity_level = 1, _FATAL_ONLY
         return require("onnxruntime", "onnx").InferenceSession(
             self.proto.SerializeToString(), options, providers=["CPUExecutionProvider"]
         )

@@ -29,6 +29,8 @@ def traced_step(step: Any, rows: Array) -> dict[str, Array]:
     width = getattr(step, "n_features_in_", rows.shape[1])
     with _trees_that_route_nan():
         proto = convert(_by_position(step), width)
+    if proto.functions:
+        proto = require("onnx.inliner", "onnx").inline_local_functions(proto)
     # It declares the oldest versions that would do, but its nodes are those of ours.
     for opset in proto.opset_import:
         opset.version = OPSETS.get(opset.domain, opset.version)

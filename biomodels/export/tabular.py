@@ -64,6 +64,8 @@ class TableModel:
             expected,
             1e-3 * float(max((v.max(initial=1) for v in floats), default=1)),
             {"kind": "tabular", **self.metadata()},
+            advice="Half of the rows had NaN, which skl2onnx's form of a step may treat otherwise. "
+            "Put a SimpleImputer first, replace that step, or store the model with save().",
         )
 
     def metadata(self) -> dict[str, str]:

@@ -8,11 +8,11 @@ from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
-from sklearn.impute import SimpleImputer
+from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
-from sklearn.svm import SVC
+from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
 import biomodels as bm
@@ -82,6 +82,13 @@ def test_rows_with_nan_get_pythons_answers(steps, fitted_on, tmp_path):
     np.testing.assert_allclose(shares, model.predict_proba(rows.astype(float)), atol=1e-4)
 
 
+@pytest.mark.parametrize("width", [2, 12], ids=["differs", "fails"])
+def test_a_converter_that_is_wrong_for_nan_is_refused_with_a_way_out(width, tmp_path):
+    imputer = KNNImputer().fit(np.random.default_rng(1).normal(size=(30, width)))
+    with pytest.raises(ExportError, match="Put a SimpleImputer first"):
+        bm.to_onnx(imputer, tmp_path / "m.onnx")
+
+
 def test_the_check_finds_a_forest_that_routes_nan_wrongly(tmp_path, monkeypatch):
     monkeypatch.setattr(table_steps, "_trees_that_route_nan", nullcontext)
     with pytest.raises(ExportError, match="differs"):
@@ -97,6 +104,6 @@ def test_a_row_that_python_refuses_gets_no_class(y, blank, tmp_path):
 
 
 def test_a_classifier_without_probabilities_gives_its_label(tmp_path):
-    model = SVC().fit(X, NAMES)
+    model = LinearSVC().fit(X, NAMES)
     (label,) = session(bm.to_onnx(model, tmp_path / "m.onnx")).run(None, ROWS)
     np.testing.assert_array_equal(label, model.predict(X))
