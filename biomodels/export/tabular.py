@@ -40,12 +40,14 @@ class TableModel:
 
     A graph can't raise an error. For a row with NaN that Python refuses, it gives NaN, and a label
     that is none of the classes: an empty text, or a number below them, -1 as a rule.
+    `typical` is a row of figures, if the steps take those.
     """
 
     def __init__(
         self, steps: Sequence[Any], width: int, typical: NDArray[np.float64] | None = None
     ) -> None:
         self._steps, self._model = steps, make_pipeline(*steps)
+        self._are_figures = typical is not None
         self._rows = _example_rows(steps[0], width, typical)
 
     def graph(self, dtype: type[np.floating]) -> Graph:
@@ -53,6 +55,8 @@ class TableModel:
         xp = require("ndonnx", "onnx")
         progress.info("Converting %s", ", ".join(type(step).__name__ for step in self._steps))
         holes = np.random.default_rng(0).random(self._rows.shape) < _MISSING
+        # A lost signal leaves a recording without any figure.
+        holes[-1] |= self._are_figures
         example = np.vstack([self._rows, np.where(holes, np.nan, self._rows)], dtype=dtype)
         rows = xp.argument(shape=("n", example.shape[1]), dtype=xp.from_numpy_dtype(example.dtype))
         outputs = self._traced(rows)

@@ -82,11 +82,13 @@ def test_rows_with_nan_get_pythons_answers(steps, fitted_on, tmp_path):
     np.testing.assert_allclose(shares, model.predict_proba(rows.astype(float)), atol=1e-4)
 
 
-@pytest.mark.parametrize("width", [2, 12], ids=["differs", "fails"])
-def test_a_converter_that_is_wrong_for_nan_is_refused_with_a_way_out(width, tmp_path):
-    imputer = KNNImputer().fit(np.random.default_rng(1).normal(size=(30, width)))
+def test_a_converter_that_is_wrong_for_some_nan_is_refused_with_a_way_out(tmp_path):
+    rows = np.random.default_rng(1).normal(size=(30, 12))
+    graph = session(bm.to_onnx(KNNImputer().fit(rows), tmp_path / "m.onnx"))
+    np.testing.assert_allclose(graph.run(None, {"X": rows.astype(np.float32)})[0], rows, atol=1e-6)
+    # With few columns, the check has rows without any value.
     with pytest.raises(ExportError, match="Put a SimpleImputer first"):
-        bm.to_onnx(imputer, tmp_path / "m.onnx")
+        bm.to_onnx(KNNImputer().fit(rows[:, :2]), tmp_path / "m.onnx")
 
 
 def test_the_check_finds_a_forest_that_routes_nan_wrongly(tmp_path, monkeypatch):
