@@ -115,6 +115,15 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
         events = tables.shift(self._find(signal, fs), span.offset_s)
         return tables.between(events, span.start_s, span.stop_s), state
 
+    def _for_leads(self, n_leads: int) -> "EventEstimator":
+        """Give the model that takes a signal with so many columns, or refuse."""
+        if n_leads > 1:
+            raise InputError(
+                f"{type(self).__name__} takes one channel, got {n_leads}. "
+                "Choose one, as in recording.leads[0] or read(path, channel=0)."
+            )
+        return self
+
     def _gain(self, recording: Recording) -> float:
         """Give the factor that brings a recording to `_unit`, or refuse the recording."""
         return 1.0

@@ -26,6 +26,7 @@ def event_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     *filters, finder = stages(model)
     given = SignalInput(filters, finder, finder.fs if fs is None else fs, leads)
     table = model.predict([given.example])[0]
+    finder = given.model
     reach = _whole_reach(finder, given.example.fs)
     filters_s = sum(step._reach_s(given.example.fs) for step in filters)
     return Graph(

@@ -42,7 +42,7 @@ def figure_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     table_graph = table_model.graph(np.float64) if table_model else None
 
     heard = given.recording._replace(filters=(*filters, *inner_filters))
-    columns = traced_events(finder, heard)
+    columns = traced_events(given.model, heard)
     progress.info("Tracing the figures")
     figures = features._figures(given.recording, columns)
     if missing := [name for name in features._names if name not in figures]:
@@ -54,7 +54,7 @@ def figure_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     expected = dict(zip(outputs, row.T, strict=True))
     metadata = given.metadata(*inner_filters) | {
         "gives": "figures",
-        "memory": memory_of(finder),
+        "memory": memory_of(given.model),
     }
     if table_model and table_graph:
         table_graph.check()

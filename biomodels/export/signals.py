@@ -29,6 +29,8 @@ class SignalInput:
     recording : TracedRecording
         The same, filtered.
     example : Recording
+    model : estimator
+        The form of the model that takes so many leads.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class SignalInput:
             )
         _check_leads(leads, finder)
         self._finder, rate = finder, finder._check_rate(fs)
+        self.model = finder._for_leads(leads or 1)
         progress.info("Tracing %s at %g Hz", type(finder).__name__, rate)
         shape = ("n",) if leads is None else ("n", int(leads))
         self.argument = xp.argument(shape=shape, dtype=xp.float32)
