@@ -61,9 +61,7 @@ def dead_spans(recording: AnyRecording, flat_s: float) -> Stretches:
         math.ceil(min(flat_s * recording.fs, ops.FAR)),
     )
     found = ops.in_parts(_dead_block, (recording.n_samples - 1) // _BLOCK + 1, recording, shortest)
-    gaps, pairs = (
-        Spans.union(Spans(found[f"{x}_start"], found[f"{x}_end"])) for x in ("gap", "pair")
-    )
+    gaps, pairs = map(Spans.union, named_spans(found).values())
     flats = Spans(pairs.start, pairs.end + 1)
     flats = flats.where(flats.lengths >= xp.minimum(recording.n_samples, shortest))
     return {"gap": gaps.in_seconds(recording.fs), "flat": flats.in_seconds(recording.fs)}
@@ -79,11 +77,20 @@ def _dead_block(k: Array, recording: AnyRecording, shortest: int) -> Columns:
         "gap": Spans.of_runs(~finite),
         "pair": pairs.where(may_go_on | (pairs.lengths + 1 >= shortest)),
     }
+    return span_columns({name: spans.shifted(k * _BLOCK) for name, spans in found.items()})
+
+
+def span_columns(found: Mapping[str, Spans]) -> Columns:
+    """Give named spans as the plain columns that `ops.in_parts` joins."""
     return {
-        f"{name}_{side}": values
-        for name, spans in found.items()
-        for side, values in spans.shifted(k * _BLOCK)._asdict().items()
+        f"{name}:{side}": x for name, spans in found.items() for side, x in spans._asdict().items()
     }
+
+
+def named_spans(columns: Columns) -> dict[str, Spans]:
+    """Undo `span_columns`."""
+    names = [name.removesuffix(":start") for name in columns if name.endswith(":start")]
+    return {name: Spans(columns[f"{name}:start"], columns[f"{name}:end"]) for name in names}
 
 
 def usable_s(stretches: pd.DataFrame, start_s: ArrayLike, end_s: ArrayLike) -> NDArray[np.float64]:

@@ -17,11 +17,19 @@ class TracedRecording(NamedTuple):
     fs : float
     filters : tuple of transformers
         They run on each part that is read, so that the whole never has a second copy.
+    lead : int64 scalar, optional
+        The one column to read.
     """
 
     signal: Array
     fs: float
     filters: tuple[Any, ...] = ()
+    lead: Array = None
+
+    @property
+    def n_leads(self) -> int:
+        """Number of columns in its samples, or 1 for a single channel."""
+        return math.prod(self.signal.shape[1:]) if self.lead is None else 1
 
     @property
     def n_samples(self) -> Array:
@@ -38,16 +46,24 @@ class TracedRecording(NamedTuple):
         xp = ops.namespace(self.signal)
         start, stop = xp.maximum(start, 0), xp.maximum(stop, 0)
         if not self.filters:
-            return self.signal[start:stop, ...]
+            return self._read(start, stop)
         margin = math.ceil(sum(step._reach_s(self.fs) for step in self.filters) * self.fs)
         first = xp.maximum(xp.minimum(start, self.n_samples) - margin, 0)
-        samples = self.signal[first : stop + margin, ...]
+        samples = self._read(first, stop + margin)
         for step in self.filters:
             samples = step._apply(samples, self.fs)
         return samples[start - first : stop - first, ...]
 
+    def _read(self, start: Array, stop: Array) -> Array:
+        return self.signal[start:stop, ... if self.lead is None else self.lead]
+
 
 AnyRecording = Recording | TracedRecording
+
+
+def lead_of(recording: AnyRecording, k: Array) -> AnyRecording:
+    """Give one of several leads."""
+    return recording.leads[k] if isinstance(recording, Recording) else recording._replace(lead=k)
 
 
 def count_blocks(recording: AnyRecording, block_s: float) -> Array:

@@ -6,12 +6,14 @@ import pandas as pd
 
 from biomodels.core import ops
 from biomodels.core.ops import Array, Spans
-from biomodels.core.quality import Stretches, dead_spans, stretch_table
+from biomodels.core.quality import Stretches, dead_spans, named_spans, span_columns, stretch_table
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns, check_tables
-from biomodels.core.traced_recording import AnyRecording, count_blocks, samples_between
+from biomodels.core.traced_recording import AnyRecording, count_blocks, lead_of, samples_between
 from biomodels.ecg.noise_rules import ruled_stretches
 from biomodels.ecg.verdicts import AFTER_S, BEFORE_S, NO_BEATS_S, doubted_stretches
+
+_DEAD = ("gap", "flat", "clipped")
 
 _FLAT_S = 1.0
 _CLIPPED_S = 0.25
@@ -39,7 +41,8 @@ def unusable_stretches(recording: Recording, beats: pd.DataFrame) -> pd.DataFram
     Returns
     -------
     DataFrame
-        ``start_s``, ``end_s`` and a ``reason``; stretches of different reasons may overlap.
+        ``start_s``, ``end_s`` and a ``reason``; stretches of different reasons may overlap. Of
+        several leads, only time that is lost in all of them counts.
 
         - ``"gap"``: samples are missing.
         - ``"flat"``: the signal doesn't change for 1 s.
@@ -69,14 +72,41 @@ def unusable_stretches(recording: Recording, beats: pd.DataFrame) -> pd.DataFram
 
 def unusable_spans(recording: AnyRecording, beats: Columns) -> Stretches:
     """Give the stretches of `unusable_stretches` by reason, from NumPy or traced."""
-    time_s, dead = beats["time_s"], dead_spans(recording, _FLAT_S)
-    clipped = ops.in_parts(_clipped, count_blocks(recording, _BLOCK_S), recording)
-    dead["clipped"] = Spans.union(Spans(**clipped)).in_seconds(recording.fs)
+    found = (_lead_spans if recording.n_leads == 1 else _shared_spans)(recording, beats)
     if "usable" not in beats:
-        return dead | ruled_stretches(recording, time_s, Spans.union(*dead.values()))
-    dead["clipped"] = Spans.joined(dead["clipped"], _blocked(recording, time_s, beats["usable"]))
-    lost = Spans.union(*dead.values())
-    return dead | doubted_stretches(time_s, beats["usable"], lost, recording.duration_s)
+        return found
+    dead = Spans.union(*found.values())
+    return found | doubted_stretches(beats["time_s"], beats["usable"], dead, recording.duration_s)
+
+
+def _lead_spans(lead: AnyRecording, beats: Columns) -> Stretches:
+    """Give the stretches that the samples of one lead show."""
+    time_s, dead = beats["time_s"], dead_spans(lead, _FLAT_S)
+    clipped = ops.in_parts(_clipped, count_blocks(lead, _BLOCK_S), lead)
+    dead["clipped"] = Spans.union(Spans(**clipped)).in_seconds(lead.fs)
+    if "usable" not in beats:
+        return dead | ruled_stretches(lead, time_s, Spans.union(*dead.values()))
+    return dead | {
+        "clipped": Spans.joined(dead["clipped"], _blocked(lead, time_s, beats["usable"]))
+    }
+
+
+def _shared_spans(recording: AnyRecording, beats: Columns) -> Stretches:
+    """Give the leads' stretches where every lead is dead, or else every lead is unusable."""
+
+    def of_lead(k: Array, recording: AnyRecording, beats: Columns) -> Columns:
+        found = _lead_spans(lead_of(recording, k), beats)
+        found["all"] = Spans.union(*found.values())
+        found["dead"] = Spans.union(*(found[reason] for reason in _DEAD))
+        return span_columns(found)
+
+    count = ops.namespace(beats["time_s"]).asarray(recording.n_leads)
+    found = named_spans(ops.in_parts(of_lead, count, recording, beats))
+    unusable, dead = (found.pop(name).stacked(recording.n_leads) for name in ("all", "dead"))
+    return {
+        reason: Spans.joined(Spans.union(spans), dead if reason in _DEAD else unusable).stacked(2)
+        for reason, spans in found.items()
+    }
 
 
 def _blocked(recording: AnyRecording, time_s: Array, usable: Array) -> Spans:

@@ -51,8 +51,7 @@ def traced_events(finder: EventEstimator, recording: TracedRecording) -> Columns
     """Give the columns of a recording's table, chunk by chunk where the model allows it."""
     xp = ops.namespace(recording.signal)
     if _is_local(finder):
-        n_leads = math.prod(recording.signal.shape[1:])
-        size = chunk_samples(_whole_reach(finder, recording.fs), recording.fs, n_leads)
+        size = chunk_samples(_whole_reach(finder, recording.fs), recording.fs, recording.n_leads)
         count = (recording.n_samples + size - 1) // size
         columns = ops.in_parts(_chunk_events, count, finder, recording, size)
     elif type(finder) is DotsinskyDetector:

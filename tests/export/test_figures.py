@@ -35,14 +35,14 @@ NOTHING = bm.Recording(np.full(999, np.nan), FS)
 
 
 @cache
-def graph_from_events(fs, **types):
+def graph_from_events(fs, leads, **types):
     """Trace the figures alone, with a table's columns as further inputs."""
     with ops.tracing() as xp:
         columns = {
             name: xp.argument(shape=("beats",), dtype=xp.from_numpy_dtype(np.dtype(kind)))
             for name, kind in types.items()
         }
-        signal = xp.argument(shape=("n",), dtype=xp.float32)
+        signal = xp.argument(shape=("n", *leads), dtype=xp.float32)
         figures = bm.ecg.ECGFeatures(figures="all")._figures(TracedRecording(signal, fs), columns)
         return session(xp.build({"signal": signal, **columns}, figures).SerializeToString())
 
@@ -50,7 +50,7 @@ def graph_from_events(fs, **types):
 def assert_graph_gives_the_summary(recording, beats):
     columns = columns_of(beats)
     types = {name: str if name == "label" else column.dtype for name, column in columns.items()}
-    found = graph_from_events(recording.fs, **types).run(
+    found = graph_from_events(recording.fs, recording.signal.shape[1:], **types).run(
         None, {"signal": recording.signal, **columns}
     )
     with warnings.catch_warnings():
@@ -80,6 +80,21 @@ def test_traced_figures_are_pythons_whatever_the_damage(seed, duration_s, has_ve
     assert_graph_gives_the_summary(
         bm.Recording(signal, FS), beats if has_verdicts else beats[["time_s"]]
     )
+
+
+@pytest.mark.parametrize("has_verdicts", [True, False])
+def test_of_several_leads_only_time_that_all_lose_is_unusable(has_verdicts):
+    recording, beats = bm.datasets.simulate_ecg(30, FS, random_state=0)
+    signal = np.outer(recording.signal, [1, -0.5, 0]).astype(np.float32)
+    signal[500:1000, 0], signal[800:1500, 1] = np.nan, np.nan
+    beats = beats[~beats["time_s"].between(8, 10)].assign(usable=True)
+    beats = beats if has_verdicts else beats[["time_s"]]
+    leads = bm.Recording(signal, FS, channels=["I", "II", "III"])
+    assert bm.ecg.unusable_stretches(leads, beats).to_numpy().tolist() == [
+        [8, 10, "gap"],
+        [8, 10, "flat"],
+    ]
+    assert_graph_gives_the_summary(leads, beats)
 
 
 def test_the_command_writes_a_file_with_an_output_per_figure(command, tmp_path):

@@ -52,6 +52,13 @@ class Spans(NamedTuple):
         at = nonzero(mask)
         return Spans(*(take(side, at) for side in self))
 
+    def stacked(self, depth: int) -> "Spans":
+        """Give what all of `depth` unions share, which were `joined` into these spans."""
+        start, end = (take(side, argsort(side)) for side in self)
+        start = start[depth - 1 :]
+        shared = Spans(start, end[: length(start)])
+        return shared.where(shared.lengths > 0)
+
     def shifted(self, by: Array) -> "Spans":
         """Move all spans."""
         return Spans(*(side + by for side in self))
