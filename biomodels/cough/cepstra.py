@@ -33,7 +33,7 @@ _BATCH_FRAMES = 2**14
 _ROUNDING = 2e-6
 
 
-class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class CepstralFeaturizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):
     """Describes each frame of sound by 56 cepstral coefficients (Barry et al. 2006).
 
     They are 14 mel cepstra, their first and second derivatives, and 14 cepstra of a linear
