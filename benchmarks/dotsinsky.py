@@ -14,12 +14,15 @@ from training.dotsinsky import MAINS_HZ, ectopic_scores, load_channels
 TARGET_F1 = 99.3
 PAPER = {"tp": 210_080, "fn": 1570, "fp": 648, "shifted": 1245}
 
+_TOLERANCES_S = (BEAT_TOLERANCE_S, 0.075)
 _STREAMED = (100, 119, 208, 221)
 
 
-def paper_counts(reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, int]:
+def paper_counts(
+    reference: pd.DataFrame, found: pd.DataFrame, tolerance_s: float = BEAT_TOLERANCE_S
+) -> dict[str, int]:
     """Count as the paper does: a miss and a false beat alone between two hits are one shift."""
-    hits, _, missed, false = match_tables(reference, found, "time_s", BEAT_TOLERANCE_S)
+    hits, _, missed, false = match_tables(reference, found, "time_s", tolerance_s)
     reference_s, found_s = reference["time_s"].to_numpy(), found["time_s"].to_numpy()
     n_missed, n_false = (
         np.bincount(np.searchsorted(reference_s[hits], time_s), minlength=len(hits) + 1)[1:-1]
@@ -34,7 +37,10 @@ def beside_the_paper(models: dict[str, Any], X: Any, y: Any) -> pd.DataFrame:
     """Give the counts and rates of the paper's Table 1, and the PPV with shifts as false beats."""
     rows: dict[str, Any] = {"the paper": PAPER}
     for name, model in models.items():
-        rows[name] = pd.DataFrame(map(paper_counts, y, model.predict(X))).sum().to_dict()
+        pairs = list(zip(y, model.predict(X), strict=True))
+        for tolerance_s in _TOLERANCES_S:
+            counts = pd.DataFrame(paper_counts(*pair, tolerance_s) for pair in pairs)
+            rows[f"{name}, ±{1000 * tolerance_s:.0f} ms"] = counts.sum().to_dict()
     table = pd.DataFrame.from_dict(rows, orient="index")
     return table.assign(
         sensitivity=100 * table.tp / (table.tp + table.fn + table.shifted),
