@@ -30,6 +30,9 @@ _P_WAVE, _PQ, _QRS, _ST_T, _TP = range(5)
 _PARTS = _CYCLES = 5
 _OWN_ONSET = 2 * _PARTS + _QRS
 
+# A template of beats with different PR intervals blends this many.
+_BLENDED = 3
+
 
 class _Change(NamedTuple):
     """Per beat: factors for the length of each part, and for the P and T waves' heights."""
@@ -79,6 +82,7 @@ class WaveAugmenter:
         )
         segments.beat[odd] = others.beat
         segments.rr_before_s[odd], segments.rr_after_s[odd] = others.rr_before_s, others.rr_after_s
+        self._vary_pr(segments, source, knots_s, change)
 
         present[change.p_gain == 0, P] = present[change.t_gain == 0, T] = 0
         marks_s = _interpolate(marks_s, knots_s, new_knots_s)
@@ -119,11 +123,29 @@ class WaveAugmenter:
             growth = np.minimum(room, self._sometimes(0.1, 1.15, most, count, 1))
             stretches[:, part] *= growth
             stretches[:, _TP] /= np.where(self._chance(0.5, count), growth, 1)
+        # So is a short QT interval at a slow rate.
+        stretches[:, _ST_T] *= self._sometimes(0.04 * (slowing[:, 0] >= 1), 0.45, 0.85, count, 1)
         return stretches
 
     def _gains(self, count: int, absent: float | Floats, inverted: float = 0.15) -> Floats:
         signs = np.where(self._chance(inverted, count), -1, 1)
         return signs * self._rng.lognormal(0, 0.3, count) * ~self._chance(absent, count)
+
+    def _vary_pr(
+        self, segments: Segments, source: Segments, knots_s: Floats, change: _Change
+    ) -> None:
+        """Blur the P wave of some templates, as when each beat has a PR interval of its own."""
+        hit = np.flatnonzero(self._chance(0.06, len(knots_s)) & (change.p_gain != 0))
+        own, templates = _Change(*(x[hit] for x in change)), []
+        for _ in range(_BLENDED):
+            stretches = own.stretches.copy()
+            stretches[:, _PQ] *= self._rng.lognormal(0, 0.65, len(hit))
+            changed = own._replace(stretches=stretches)
+            templates.append(_reshape(source.select(hit), knots_s[hit], changed)[0].template)
+        # Only what comes before the QRS complex, whose level then goes on as it was.
+        blend, qrs = np.mean(templates, axis=0), samples(BEFORE_S - 0.04)
+        step = segments.template[hit, qrs] - blend[:, qrs]
+        segments.template[hit, :qrs] = blend[:, :qrs] + step[:, None]
 
     def _add_waves(self, segments: Segments, marks_s: Floats) -> None:
         """Raise or lower the ST segment of some beats, and give some a U wave."""
