@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
 from biomodels import ecg, io
 from biomodels.batch.inputs import Input
 from biomodels.batch.tasks import REPORT, SignalTask, Summary, Writer
+from biomodels.core.recording import Recording
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,11 +22,12 @@ class ECGTask(SignalTask):
     )
 
     def analyse(self, source: Input) -> tuple[Summary, Writer]:
-        """Give the figures of `ecg.summarize`, and the findings among them."""
+        """Give the figures of `ecg.summarize`, the findings among them, and notes on the leads."""
         from biomodels.report.ecg_findings import findings_of
 
         recording, beats, about = self._find(source)
         unusable = ecg.unusable_stretches(recording, beats)
+        leads = ecg.lead_quality(recording) if recording.n_leads > 1 else None
 
         def write(summary: Summary, paths: dict[str, Path]) -> None:
             from biomodels.ecg.intervals import intervals_of
@@ -35,7 +39,18 @@ class ECGTask(SignalTask):
             io.write_csv(unusable.round(6), paths[".unusable.csv"])
             io.write_csv(episodes.round(6), paths[".af.csv"])
             io.write_annotations(beats, paths[".beats"], recording.fs)
-            write_ecg_report(paths[REPORT], summary, recording, beats, unusable, episodes)
+            write_ecg_report(paths[REPORT], summary, recording, beats, unusable, episodes, leads)
 
         figures = ecg.summarize(recording, beats, unusable)
-        return about | figures | {"findings": findings_of(figures)}, write
+        device = {f"device_{name}": value for name, value in recording.device_figures.items()}
+        findings = {"findings": findings_of(figures)}
+        return about | figures | device | _about_leads(recording, leads) | findings, write
+
+
+def _about_leads(recording: Recording, leads: pd.DataFrame | None) -> Summary:
+    if leads is not None:
+        return {"bad_leads": ", ".join(leads.index[leads["bad"]])}
+    if count := len(recording.unused_leads):
+        others = "Another lead wasn't" if count == 1 else f"{count} more leads weren't"
+        return {"note": f"{others} used. Add --channel all to use every lead."}
+    return {}

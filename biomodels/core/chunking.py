@@ -17,6 +17,9 @@ from biomodels.core.tables import Columns
 _CHUNK_SAMPLES = 2**21
 _CHUNK_S = 1900.0
 
+# A block with more columns than this has its samples along the wrong axis.
+MOST_LEADS = 64
+
 # Cuts fall this far between two samples, so that rounding can't move an event across one.
 CUT_OFFSET = 1 / math.pi
 
@@ -74,6 +77,8 @@ class Chunkable(Protocol):
 
     def _table(self, columns: Columns) -> pd.DataFrame: ...
 
+    def _for_leads(self, n_leads: int) -> "Chunkable": ...
+
 
 class Stream:
     """Finds events in samples as they arrive, in constant memory. Made by ``model.stream(fs)``.
@@ -84,14 +89,17 @@ class Stream:
         An event is returned once the signal has run at most this far past it.
     """
 
-    def __init__(self, model: Chunkable, fs: float) -> None:
-        self._model, self._fs = model, fs
-        self._reach = reach = model._reach(fs)
+    # None until the first block shows it.
+    _n_leads: int | None = 1
+
+    def __init__(self, model: Chunkable, fs: float, n_leads: int | None = 1) -> None:
+        self._model, self._fs, self._n_leads = model._for_leads(n_leads or 1), fs, n_leads
+        self._reach = reach = self._model._reach(fs)
         self._before = math.ceil(reach.before_s * fs)
         self._after = math.ceil(reach.after_s * fs)
         # Each run goes over the whole context again, so tiny blocks are gathered first.
         self._step = max(1, int(min(reach.after_s / 8, 0.25) * fs))
-        self._chunk = chunk_samples(reach, fs)
+        self._chunk = chunk_samples(reach, fs, n_leads or 1)
         self.delay_s = (self._after + self._step + 1) / fs + reach.hold_s
 
         self._blocks: list[NDArray[np.float32]] = []
@@ -103,15 +111,18 @@ class Stream:
 
     @cached_property
     def _no_events(self) -> pd.DataFrame:
-        silence = np.zeros(1, np.float32)
+        silence = self._zeros(1)
         return self._model._table(self._model._advance(silence, self._fs, Span(0, 0, 0), None)[0])
+
+    def _zeros(self, count: int) -> NDArray[np.float32]:
+        return np.zeros((count, n) if (n := self._n_leads or 1) > 1 else count, np.float32)
 
     def push(self, block: ArrayLike) -> pd.DataFrame:
         """Take the next samples, and give the events that have become final.
 
         Parameters
         ----------
-        block : array-like of shape (n_samples,)
+        block : array-like of shape (n_samples,) or (n_samples, n_leads)
             Any number of samples, with NaN for lost ones.
 
         Returns
@@ -119,8 +130,8 @@ class Stream:
         DataFrame
             The columns of ``predict``, with times from the start of the stream.
         """
-        samples = check_samples(np.atleast_1d(block) if np.isscalar(block) else block)
         self._check_open()
+        samples = self._checked(np.atleast_1d(block) if np.isscalar(block) else block)
         starts = range(0, len(samples), self._chunk)
         return self._gather([self._take(samples[at : at + self._chunk]) for at in starts])
 
@@ -128,7 +139,23 @@ class Stream:
         """End the stream, and give the events that still waited for more signal."""
         self._check_open()
         self._ended = True
-        return self._gather([self._take(np.empty(0))] if self._received else [])
+        return self._gather([self._take(self._zeros(0))] if self._received else [])
+
+    def _checked(self, block: ArrayLike) -> NDArray[Any]:
+        """Give a block's samples. The first that has any decides the number of leads."""
+        n_leads = self._n_leads
+        if n_leads is None:
+            shape = np.shape(np.asarray(block, object) if isinstance(block, list) else block)
+            has_leads = len(shape) == 2 and shape[0] > 1 and 1 < shape[1] <= MOST_LEADS
+            n_leads = shape[1] if has_leads else 1
+        samples = check_samples(block, n_leads)
+        if len(samples) and samples[0].size != n_leads:
+            raise InputError(
+                f"This stream has {n_leads} leads. Give blocks of shape (n_samples, {n_leads})."
+            )
+        if len(samples) and self._n_leads is None:
+            Stream.__init__(self, self._model, self._fs, n_leads)
+        return samples
 
     def _read(self, recording: Recording, gain: float) -> pd.DataFrame:
         """Give the events of a whole recording."""

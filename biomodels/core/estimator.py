@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from biomodels.core import tables
 from biomodels.core.autolog import autologged
-from biomodels.core.chunking import Reach, Span, Stream
+from biomodels.core.chunking import MOST_LEADS, Reach, Span, Stream
 from biomodels.core.errors import InputError
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, as_recordings, check_rate
@@ -29,6 +29,9 @@ class Estimator(BaseEstimator):
     # Parameters that may hold a fitted model, which a clone must keep as it is.
     _fitted_params: tuple[str, ...] = ()
 
+    # In a clone, what the original had learned. Only a warm start uses it.
+    _inherited: dict[str, Any]
+
     def __init_subclass__(cls, **options: Any) -> None:
         if "fit" in vars(cls):
             cls.fit = autologged(cls.fit)
@@ -36,13 +39,27 @@ class Estimator(BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()
+        # Also while it is off, since a search sets it after cloning.
+        if hasattr(self, "warm_start") and (learned := self._learned()):
+            twin._inherited = learned
         for name in self._fitted_params:
             if was_fitted(model := getattr(self, name)):
                 setattr(twin, name, copy.deepcopy(model))
         return twin
 
+    def _learned(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name.endswith("_")}
+        return own or vars(self).get("_inherited", {})
+
+    def _starting_point(self) -> dict[str, Any]:
+        """Copy the fitted attributes that `fit` goes on from; none without `warm_start`."""
+        return copy.deepcopy(self._learned()) if getattr(self, "warm_start", False) else {}
+
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_format_version": FORMAT_VERSION}
+        state = {**self.__dict__, "_format_version": FORMAT_VERSION}
+        if was_fitted(self):
+            state.pop("_inherited", None)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
@@ -124,6 +141,10 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
             )
         return self
 
+    def _whole_reach(self, fs: float) -> Reach:
+        """Give the reach of `_find` alone, without the events that `_advance` remembers."""
+        return self._reach(fs)
+
     def _gain(self, recording: Recording) -> float:
         """Give the factor that brings a recording to `_unit`, or refuse the recording."""
         return 1.0
@@ -151,13 +172,16 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
         jobs = (delayed(self._predict_one)(recording) for recording in recordings)
         return tables.object_array(Parallel(n_jobs=self.n_jobs)(jobs))
 
-    def stream(self, fs: float) -> Stream:
+    def stream(self, fs: float, *, leads: int | None = None) -> Stream:
         """Start finding events in a live signal.
 
         Parameters
         ----------
         fs : float
             Sampling rate in Hz.
+        leads : int, optional
+            The number of an ECG's leads. By default the first block shows it, which must then
+            hold more than one sample.
 
         Returns
         -------
@@ -167,16 +191,19 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
         """
         check_is_fitted(self)
         self._check_params()
-        return Stream(copy.deepcopy(self), self._check_rate(fs))
+        if leads is not None:
+            check_range("leads", leads, 1, MOST_LEADS)
+        return Stream(copy.deepcopy(self), self._check_rate(fs), leads and int(leads))
 
     def _predict_one(self, recording: Recording) -> pd.DataFrame:
-        return Stream(self, recording.fs)._read(recording, self._gain(recording))
+        return Stream(self, recording.fs, recording.n_leads)._read(recording, self._gain(recording))
 
     def _recordings(self, X: Any) -> list[Recording]:
         """Check the settings and `X`, as every `fit` and `predict` does first."""
         self._check_params()
-        recordings = as_recordings(X, self.fs)
+        recordings = as_recordings(X, self.fs, many_leads=True)
         for recording in recordings:
+            self._for_leads(recording.n_leads)
             self._check_rate(recording.fs)
         return recordings
 

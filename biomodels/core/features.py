@@ -53,7 +53,7 @@ class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
         """Check the input. Nothing is learned: the model is used as it is."""
         self._event_model()
         self.get_feature_names_out()
-        as_recordings(X, self.fs)
+        as_recordings(X, self.fs, many_leads=True)
         return self
 
     def transform(self, X: Any) -> pd.DataFrame:
@@ -70,7 +70,10 @@ class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
             A figure that a recording is too short or too poor for is NaN.
         """
         model = self._event_model()
-        jobs = (delayed(self._row)(model, recording) for recording in as_recordings(X, self.fs))
+        jobs = (
+            delayed(self._row)(model, recording)
+            for recording in as_recordings(X, self.fs, many_leads=True)
+        )
         rows = Parallel(n_jobs=self.n_jobs)(jobs)
         index = X.index if isinstance(X, pd.Series | pd.DataFrame) and len(X) == len(rows) else None
         return pd.DataFrame(rows, index=index, columns=list(self._names), dtype=float)

@@ -37,6 +37,7 @@ class Network:
         examples: Callable[[int], tuple[NDArray[Any], ...]],
         epochs: int,
         random_state: np.random.RandomState,
+        start: Self | None = None,
     ) -> Self:
         """Fit a scikit-learn MLP, with a learning rate that falls along a cosine.
 
@@ -50,6 +51,8 @@ class Network:
             Number of calls of `examples`, with one pass over each.
         random_state : RandomState
             Draws the first weights and the order of the examples.
+        start : Network, optional
+            The weights to begin with, whose layers replace those of `mlp`.
         """
         rate = mlp.learning_rate_init
         mlp.set_params(max_iter=1, warm_start=True, random_state=random_state)
@@ -60,13 +63,27 @@ class Network:
                 warnings.filterwarnings("ignore", "Got `batch_size`")
                 # scikit-learn would swallow Ctrl-C and hand back a half-trained network.
                 warnings.filterwarnings("error", "Training interrupted")
-                mlp.fit(*examples(epoch))
+                data = examples(epoch)
+                if start is not None and not hasattr(mlp, "coefs_"):
+                    start._load_into(mlp, data)
+                mlp.fit(*data)
             for weights in mlp.coefs_:
                 weights[np.abs(weights) < _SMALLEST_WEIGHT] = 0
         return cls(
             [weights.astype(np.float32) for weights in mlp.coefs_],
             [biases.astype(np.float32) for biases in mlp.intercepts_],
         )
+
+    def _load_into(self, mlp: Any, data: tuple[NDArray[Any], ...]) -> None:
+        """Give an MLP these weights. A first fit, on a row of each target, makes its arrays."""
+        features, targets, *_ = data
+        rows = np.unique(targets, return_index=True)[1] if targets.ndim == 1 else [0]
+        mlp.set_params(hidden_layer_sizes=[len(biases) for biases in self.biases[:-1]])
+        mlp.fit(features[rows], targets[rows])
+        for own, given in zip(
+            [*mlp.coefs_, *mlp.intercepts_], [*self.weights, *self.biases], strict=True
+        ):
+            own[:] = given
 
     def with_inputs(self, count: int) -> Self:
         """Give the same network for `count` inputs, of which it ignores those that are new."""

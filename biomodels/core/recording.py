@@ -239,7 +239,7 @@ def check_samples(signal: object, n_leads: int = 1) -> NDArray[Any]:
     return samples
 
 
-def as_recordings(X: Any, fs: float | None) -> list[Recording]:
+def as_recordings(X: Any, fs: float | None, many_leads: bool = False) -> list[Recording]:
     """Turn an estimator's `X` into recordings. Bare arrays get the rate `fs`."""
     if sparse.issparse(X):
         raise InputError("Sparse input is not supported. Give dense signals, as in X.toarray().")
@@ -257,6 +257,11 @@ def as_recordings(X: Any, fs: float | None) -> list[Recording]:
         raise InputError(
             "X must be a sequence of signals, got one signal. "
             "Reshape your data: put it in a list, as in predict([signal])."
+        )
+    if not many_leads and any(isinstance(item, Recording) and item.n_leads > 1 for item in items):
+        raise InputError(
+            "This takes one channel, and a recording has several. "
+            "Choose one, as in recording.leads[0] or read(path, channel=0)."
         )
     return [
         item if isinstance(item, Recording) else Recording(check_samples(item), check_rate(fs))

@@ -33,6 +33,14 @@ def shift(columns: Columns, offset_s: float) -> Columns:
     return {name: v + offset_s if name.endswith("_s") else v for name, v in columns.items()}
 
 
+def later_by(reference: pd.DataFrame, offset_s: float) -> pd.DataFrame:
+    """Add an offset to every time of a reference, also to those of its unscored stretches."""
+    moved = reference.assign(**reference.filter(regex="_s$") + offset_s)
+    stretches = reference.attrs.get(UNSCORED, ())
+    moved.attrs[UNSCORED] = tuple((start + offset_s, end + offset_s) for start, end in stretches)
+    return moved
+
+
 def between(columns: Columns, start_s: float, stop_s: float) -> Columns:
     """Keep the events from `start_s` up to `stop_s`."""
     time_s = next(iter(columns.values()))

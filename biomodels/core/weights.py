@@ -33,8 +33,8 @@ def shipped_model(name: str) -> Any:
 
 def save_weights(model: Any, name: str, folder: Path = FOLDER) -> None:
     """Write ``name.json`` and ``name.npz``. Models within it are left out: each ships alone."""
+    model = copy.copy(model)
     if "detector" in getattr(model, "_fitted_params", ()):
-        model = copy.copy(model)
         vars(model).update(dict.fromkeys(model._fitted_params))
         vars(model).pop("detector_", None)
     arrays: dict[str, Any] = {}

@@ -2,6 +2,7 @@ from .beats.classifier import BeatClassifier as BeatClassifier
 from .beats.detector import BeatDetector as BeatDetector
 from .dotsinsky.detector import DotsinskyDetector as DotsinskyDetector
 from .intervals import beat_intervals as beat_intervals
+from .leads.quality import lead_quality as lead_quality
 from .measures import ECGFeatures as ECGFeatures
 from .measures import af_episodes as af_episodes
 from .measures import summarize as summarize

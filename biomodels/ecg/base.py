@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from biomodels.core.estimator import EventEstimator, was_fitted
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
+from biomodels.ecg.leads.many import ManyLeads
 from biomodels.metrics.events import event_f1
 
 
@@ -31,12 +33,34 @@ class ECGEstimator(EventEstimator):
         """Give the F1 of the beats, paired one to one with those of `y` within 150 ms."""
         return event_f1(y, self.predict(X))
 
+    def _for_leads(self, n_leads: int) -> EventEstimator:
+        return self if n_leads == 1 else ManyLeads(self, n_leads)
+
+    def _labelled(
+        self, X: Any, y: Any, columns: Sequence[str]
+    ) -> tuple[list[Recording], list[pd.DataFrame]]:
+        """Check the arguments of `fit`. Each lead counts as a recording, with the same table."""
+        recordings = self._recordings(X)
+        pairs = zip(recordings, tables.check_references(y, recordings, columns), strict=True)
+        each = [(lead, reference) for recording, reference in pairs for lead in recording.leads]
+        return [lead for lead, _ in each], [reference for _, reference in each]
+
+    def _find_in_detail(self, signal: Array, fs: float) -> Columns:
+        """Give the columns of `_find`, and any that only serve to join leads, named ``_...``."""
+        return self._find(signal, fs)
+
+    def _silence_s(self, fs: float) -> float:
+        """Give the length of a gap across which nothing has any effect."""
+        reach = self._reach(fs)
+        return max(reach.before_s, reach.after_s)
+
 
 class BeatAnnotator(ECGEstimator):
     """Adds columns to the beats of another ECG estimator, its `detector`.
 
     A detector that has been fitted is used as it is, also by clones in a search. An unfitted one
-    is fitted on the same data. `fit` leaves the one in use in `detector_`.
+    is fitted on the same data, and so is one whose `warm_start` is set. `fit` leaves the one
+    in use in `detector_`.
     """
 
     detector: Any
@@ -68,13 +92,34 @@ class BeatAnnotator(ECGEstimator):
             )
         return detector
 
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        if self._tunes_detector() and hasattr(self, "detector_"):
+            twin.detector = copy.deepcopy(self.detector_)
+        return twin
+
+    def _tunes_detector(self) -> bool:
+        """Tell whether the detector is a fitted one that asks to be fine-tuned."""
+        is_frozen = isinstance(self.detector, FrozenEstimator)
+        return (
+            was_fitted(self.detector)
+            and not is_frozen
+            and getattr(self.detector, "warm_start", False)
+        )
+
     def _fit_detector(self, recordings: list[Recording], references: list[pd.DataFrame]) -> None:
+        if self._tunes_detector():
+            self.detector_ = clone(self._detector).fit(recordings, references)
+            return
+        earlier = self._starting_point().get("detector_")
         self.__dict__.pop("detector_", None)
         detector = self._detector
         if was_fitted(detector) or isinstance(self.detector, FrozenEstimator):
             self.detector_ = copy.deepcopy(detector)
             return
         detector = clone(detector)
+        if type(earlier) is type(detector) and hasattr(detector, "warm_start"):
+            detector.set_params(warm_start=True)._inherited = earlier._learned()
         if self.detector is None and "random_state" in detector.get_params():
             detector.set_params(random_state=getattr(self, "random_state", None))
         self.detector_ = detector.fit(recordings, references)
@@ -105,9 +150,27 @@ class BeatAnnotator(ECGEstimator):
     def _check_params(self) -> None:
         self._detector._check_params()
 
+    def _for_leads(self, n_leads: int) -> EventEstimator:
+        self._detector._for_leads(n_leads)
+        return super()._for_leads(n_leads)
+
     def _find(self, signal: Array, fs: float) -> Columns:
-        beats = self._detector._find(signal, fs)
+        return _without_details(self._find_in_detail(signal, fs))
+
+    def _find_in_detail(self, signal: Array, fs: float) -> Columns:
+        beats = self._detector._find_in_detail(signal, fs)
         return _with_columns(beats, self._annotate(signal, fs, beats))
+
+    def _whole_reach(self, fs: float) -> Reach:
+        before_s = self._annotation_reach(fs).before_s + self._detector._whole_reach(fs).before_s
+        return self._reach(fs)._replace(before_s=before_s)
+
+    def _silence_s(self, fs: float) -> float:
+        return max(self._annotation_silence_s(fs), self._detector._silence_s(fs))
+
+    def _annotation_silence_s(self, fs: float) -> float:
+        reach = self._annotation_reach(fs)
+        return max(reach.before_s, reach.after_s)
 
     def _reach(self, fs: float) -> Reach:
         own, inner = self._annotation_reach(fs), self._detector._reach(fs)
@@ -128,9 +191,13 @@ class BeatAnnotator(ECGEstimator):
         new, inner_state = detector._advance(signal, fs, ahead, inner_state)
 
         beats = tables.between(tables.join([*known, new]), span.start_s - own.before_s, math.inf)
-        added = self._annotate(signal, fs, tables.shift(beats, -span.offset_s))
+        added = _without_details(self._annotate(signal, fs, tables.shift(beats, -span.offset_s)))
         events = _with_columns(beats, tables.shift(added, span.offset_s))
         return tables.between(events, span.start_s, span.stop_s), (inner_state, [beats], until_s)
+
+
+def _without_details(columns: Columns) -> Columns:
+    return {name: values for name, values in columns.items() if not name.startswith("_")}
 
 
 def _with_columns(beats: Columns, added: Columns) -> Columns:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from biomodels.core import ops, tables
-from biomodels.core.chunking import CUT_OFFSET, Reach, chunk_samples
+from biomodels.core.chunking import CUT_OFFSET, chunk_samples
 from biomodels.core.errors import require
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.ops import Array
@@ -27,7 +27,7 @@ def event_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     given = SignalInput(filters, finder, finder.fs if fs is None else fs, leads)
     table = model.predict([given.example])[0]
     finder = given.model
-    reach = _whole_reach(finder, given.example.fs)
+    reach = finder._whole_reach(given.example.fs)
     filters_s = sum(step._reach_s(given.example.fs) for step in filters)
     return Graph(
         xp.build({"signal": given.argument}, traced_events(finder, given.recording)),
@@ -51,7 +51,7 @@ def traced_events(finder: EventEstimator, recording: TracedRecording) -> Columns
     """Give the columns of a recording's table, chunk by chunk where the model allows it."""
     xp = ops.namespace(recording.signal)
     if _is_local(finder):
-        size = chunk_samples(_whole_reach(finder, recording.fs), recording.fs, recording.n_leads)
+        size = chunk_samples(finder._whole_reach(recording.fs), recording.fs, recording.n_leads)
         count = (recording.n_samples + size - 1) // size
         columns = ops.in_parts(_chunk_events, count, finder, recording, size)
     elif type(finder) is DotsinskyDetector:
@@ -76,20 +76,12 @@ def _is_local(finder: EventEstimator) -> bool:
     return type(finder)._advance is EventEstimator._advance
 
 
-def _whole_reach(finder: EventEstimator, fs: float) -> Reach:
-    """Give the reach without the earlier beats that a stream remembers, as a chunk can't."""
-    if not isinstance(finder, BeatAnnotator):
-        return finder._reach(fs)
-    before_s = finder._annotation_reach(fs).before_s + _whole_reach(finder._detector, fs).before_s
-    return finder._reach(fs)._replace(before_s=before_s)
-
-
 def _chunk_events(
     k: Array, finder: EventEstimator, recording: TracedRecording, size: int
 ) -> Columns:
     """Give the events in the k-th stretch of `size` samples, found with their context."""
     xp, fs = ops.namespace(k), recording.fs
-    reach, start, stop = _whole_reach(finder, fs), k * size, (k + 1) * size
+    reach, start, stop = finder._whole_reach(fs), k * size, (k + 1) * size
     first = xp.maximum(start - math.ceil(reach.before_s * fs) - 1, 0) // reach.grid * reach.grid
     signal = recording.samples(first, stop + math.ceil((reach.after_s + reach.hold_s) * fs))
     events = tables.shift(finder._find(signal, fs), ops.to_seconds(first, fs))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from biomodels import ecg
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording, millivolts_per
+from biomodels.io.channels import usual_lead
 from biomodels.report import style
 
 WAVES = {"P": style.GREEN, "QRS": style.BLUE, "T": style.ORANGE}
@@ -52,6 +53,7 @@ def plot_ecg(
     Parameters
     ----------
     recording : Recording
+        Of several leads, it shows II or else the first. For another, give one of its `leads`.
     beats : DataFrame, optional
         Any ECG model's table for it.
     start_s, duration_s : float
@@ -72,8 +74,10 @@ def plot_ecg(
         )
     if mmd and ax is not None:
         raise InputError("mmd=True needs two axes, so it makes its own figure. Leave out ax.")
+    if recording.n_leads > 1:
+        recording = recording.leads[usual_lead(recording.channels) or 0]
     end_s = min(start_s + duration_s, recording.duration_s)
-    time_s, signal, unit = _strip(recording, start_s, end_s)
+    time_s, signal, unit = strip_of(recording, start_s, end_s)
     is_own = ax is None
     if mmd:
         ax, below = style.new_figure(4.6).subplots(2, sharex=True, height_ratios=(2, 1))
@@ -82,7 +86,7 @@ def plot_ecg(
     ax.plot(time_s, signal, color=style.INK, linewidth=0.8)
     ax.set(xlim=(start_s, end_s), ylabel=unit, xlabel="" if mmd else "Time (s)")
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
-    _draw_paper(ax, unit)
+    _put_on_paper(ax, unit)
     if is_own:
         _fit_height(figure, ax, beneath=0.5 if mmd else 0)
     if beats is not None:
@@ -95,7 +99,7 @@ def plot_ecg(
     return figure
 
 
-def _strip(
+def strip_of(
     recording: Recording, start_s: float, end_s: float
 ) -> tuple[NDArray[Any], NDArray[Any], str]:
     """Give times, samples (in millivolts where the unit allows) and the unit for an axis."""
@@ -108,8 +112,8 @@ def _strip(
     return time_s, signal, "Amplitude"
 
 
-def _draw_paper(ax: Axes, unit: str) -> None:
-    """Rule true squares of five by five small ones, and shape the axes to keep them square."""
+def _put_on_paper(ax: Axes, unit: str) -> None:
+    """Choose the paper's squares and limits to suit the signal, and rule it."""
     (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
     if right - left > _LONGEST_GRID_S:
         ax.set_ylim(low, high + _HEADROOM * (high - low))
@@ -122,7 +126,13 @@ def _draw_paper(ax: Axes, unit: str) -> None:
     # Labels need the same room above a small signal as above a large one.
     span = max(high - low, square * (right - left) / _SQUARE_S * _FLATTEST)
     low = (low + high - span) / 2
-    ax.set_ylim(low, high := low + (1 + _HEADROOM) * span)
+    ax.set_ylim(low, low + (1 + _HEADROOM) * span)
+    draw_paper(ax, square)
+
+
+def draw_paper(ax: Axes, square: float = _SQUARE_MV) -> None:
+    """Rule true squares of five by five small ones, and shape the axes to keep them square."""
+    (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
     ax.set_aspect(_SQUARE_S / square)
     for share, colour, width in ((5, "#fbe6e6", 0.4), (1, "#f0b8b8", 0.6)):
         lines: dict[str, Any] = {"colors": colour, "linewidths": width, "zorder": 0}
@@ -159,23 +169,34 @@ def _mark_beats(ax: Axes, beats: pd.DataFrame) -> None:
 
 def plot_median_beat(recording: Recording, beats: pd.DataFrame, rr_s: float) -> Figure:
     """Plot the median and quartiles of some beats, with the median of each boundary."""
+    offsets_s, (low, median, high), unit = median_shape(recording, beats, rr_s)
+    figure, ax = style.new_axes(height_in=3.4, width_in=5)
+    ax.fill_between(offsets_s, low, high, color=style.GREY, alpha=0.4, linewidth=0)
+    ax.plot(offsets_s, median, color=style.INK)
+    mark_median(ax, beats, offsets_s, unit)
+    return figure
+
+
+def median_shape(
+    recording: Recording, beats: pd.DataFrame, rr_s: float
+) -> tuple[NDArray[Any], NDArray[Any], str]:
+    """Give times from the beat, the three quartiles of one lead's beats at each, and the unit."""
     before_s, after_s = min(0.35, 0.45 * rr_s), min(0.65, 0.7 * rr_s)
     offsets_s = np.linspace(-before_s, after_s, 400)
     shapes = []
     for beat_s in beats["time_s"].iloc[:: 1 + len(beats) // _MOST_AVERAGED_BEATS]:
-        time_s, signal, unit = _strip(recording, beat_s - before_s, beat_s + after_s)
+        time_s, signal, unit = strip_of(recording, beat_s - before_s, beat_s + after_s)
         shape = np.interp(beat_s + offsets_s, time_s, signal)
         shapes.append(shape - pd.Series(shape).median())
-    low, median, high = pd.DataFrame(shapes).quantile([0.25, 0.5, 0.75]).to_numpy()
+    return offsets_s, pd.DataFrame(shapes).quantile([0.25, 0.5, 0.75]).to_numpy(), unit
 
-    figure, ax = style.new_axes(height_in=3.4, width_in=5)
-    ax.fill_between(offsets_s, low, high, color=style.GREY, alpha=0.4, linewidth=0)
-    ax.plot(offsets_s, median, color=style.INK)
-    ax.set(xlim=(-before_s, after_s), xlabel="Time from the beat (s)", ylabel=unit)
-    _draw_paper(ax, unit)
+
+def mark_median(ax: Axes, beats: pd.DataFrame, offsets_s: NDArray[Any], unit: str) -> None:
+    """Put paper behind a median beat, and shade the waves that most of the beats have."""
+    ax.set(xlim=offsets_s[[0, -1]], xlabel="Time from the beat (s)", ylabel=unit)
+    _put_on_paper(ax, unit)
     marks = beats.filter(regex="_s$").sub(beats["time_s"], axis=0)
     _mark_beats(ax, marks.median().where(marks.notna().mean() >= 0.5).to_frame().T)
-    return figure
 
 
 def plot_heart_rate(

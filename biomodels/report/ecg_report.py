@@ -10,12 +10,16 @@ from biomodels.core.quality import lost_s
 from biomodels.core.recording import Recording
 from biomodels.ecg.figures import trust
 from biomodels.ecg.figures.evidence import UNREADABLE, Evidence
-from biomodels.report import ecg_plots, style
-from biomodels.report.ecg_strips import STRIP_S, choose_strips
+from biomodels.io.channels import usual_lead
+from biomodels.report import ecg_plots, lead_plots, style
+from biomodels.report.ecg_strips import STRIP_S, Strip, choose_strips
 from biomodels.report.page import write_page
 from biomodels.report.wording import title_of
 
 _LISTED_STRETCHES = 10
+
+# Our figure for one of an ECG machine's. Most correct QT as Bazett did.
+_OURS = {"qtc_ms": "qtc_bazett_ms"}
 
 # The median beat takes in this much signal before and after each beat.
 _BEFORE_S, _AFTER_S = 0.3, 0.5
@@ -28,8 +32,11 @@ def write_ecg_report(
     beats: pd.DataFrame,
     unusable: pd.DataFrame,
     episodes: pd.DataFrame,
+    leads: pd.DataFrame | None = None,
 ) -> None:
-    """Write the report, from the model's beats and the episodes of fibrillation."""
+    """Write the report, from the beats, the episodes of fibrillation and any `lead_quality`."""
+    good = _good_leads(recording, leads)
+    shown = good[usual_lead([" ".join(lead.channels) for lead in good]) or 0]
     evidence = Evidence(beats, unusable, recording.duration_s)
     trusted = trust.refusal(evidence) is None
     lengths = unusable.assign(duration_s=unusable["end_s"] - unusable["start_s"])
@@ -44,18 +51,38 @@ def write_ecg_report(
             heart_rate=ecg_plots.plot_heart_rate(
                 evidence.beats["time_s"], rr_ms, unusable, episodes, recording.duration_s
             ),
-            median_beat=_median_beat(summary, recording, evidence),
+            median_beat=_median_beat(summary, good, evidence),
             intervals=_intervals(summary, evidence),
             strips=[
-                (title, ecg_plots.plot_ecg(recording, beats, start_s=at_s, duration_s=end_s - at_s))
+                (title, ecg_plots.plot_ecg(shown, beats, start_s=at_s, duration_s=end_s - at_s))
                 for title, at_s, end_s in strips
             ],
             n_episodes=len(episodes),
             episodes=_longest(episodes),
             n_unusable=len(unusable),
             unusable=_longest(lengths),
-            unreadable=_unreadable_signal(recording, lengths),
+            unreadable=_unreadable_signal(shown, lengths),
+            sheet=None if leads is None else _sheet(recording, strips),
+            leads=[] if leads is None else leads.reset_index().to_dict("records"),
+            shown_lead=" + ".join(shown.channels),
+            device=[
+                (name, summary.get(_OURS.get(name, name)), value)
+                for name, value in recording.device_figures.items()
+            ],
         )
+
+
+def _good_leads(recording: Recording, leads: pd.DataFrame | None) -> list[Recording]:
+    """Give the leads that aren't bad, or all if all are."""
+    if leads is None or leads["bad"].all():
+        return recording.leads
+    return [lead for lead, bad in zip(recording.leads, leads["bad"], strict=True) if not bad]
+
+
+def _sheet(recording: Recording, strips: list[Strip]) -> Figure:
+    """Plot all leads of a resting ECG, or of a longer one from its first strip on."""
+    start_s = strips[0].start_s if strips else 0.0
+    return lead_plots.plot_leads(recording, max(0, min(start_s, recording.duration_s - STRIP_S)))
 
 
 def _longest(stretches: pd.DataFrame) -> list[dict[str, Any]]:
@@ -64,14 +91,16 @@ def _longest(stretches: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _median_beat(
-    summary: dict[str, Any], recording: Recording, evidence: Evidence
+    summary: dict[str, Any], leads: list[Recording], evidence: Evidence
 ) -> Figure | None:
     time_s = evidence.beats["time_s"]
     clear = lost_s(evidence.unusable, time_s - _BEFORE_S, time_s + _AFTER_S) == 0
     normal = evidence.beats[evidence.normal & clear]
     if normal.empty or "rr_ms" in summary["withheld"]:
         return None
-    return ecg_plots.plot_median_beat(recording, normal, summary["rr_ms"] / 1000)
+    if len(leads) > 1:
+        return lead_plots.plot_median_beats(leads, normal, summary["rr_ms"] / 1000)
+    return ecg_plots.plot_median_beat(leads[0], normal, summary["rr_ms"] / 1000)
 
 
 def _intervals(summary: dict[str, Any], evidence: Evidence) -> Figure | None:

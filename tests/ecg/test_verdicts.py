@@ -155,6 +155,12 @@ def test_rhythms_that_teach_nothing_are_refused(af, message):
         AFDetector(bm.pretrained("beats")).fit(X, y)
 
 
+def test_one_label_per_strip_does_not_teach_a_new_detector():
+    X, y = [bm.Recording(signal_of(30), FS)] * 2, [{"time_s": [0], "af": [af]} for af in (0, 1)]
+    with pytest.raises(bm.InputError, match="too few rows"):
+        AFDetector().fit(X, list(map(pd.DataFrame, y)))
+
+
 @pytest.mark.parametrize("params", [{"quality": QualityClassifier()}, {"af": SHIPPED.quality}])
 def test_the_labels_take_only_fitted_verdicts_of_the_right_kind(params):
     with pytest.raises(bm.InputError, match="must be a fitted"):

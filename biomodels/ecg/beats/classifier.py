@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from biomodels.core import ops, tables
+from biomodels.core import fine_tuning, ops
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range, was_fitted
 from biomodels.core.ops import Array
 from biomodels.core.tables import BEAT_LABELS, Columns
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.ecg.beats.context import BeatContext, context_reach_s
+from biomodels.ecg.beats.context import APART_S, BeatContext, context_reach_s
 from biomodels.ecg.beats.detector import BeatDetector
 from biomodels.ecg.beats.judge import BeatJudge
 from biomodels.ecg.beats.trace import make_trace, trace_grid
@@ -21,6 +21,9 @@ from biomodels.metrics.events import event_scores
 
 _PASSES = 2
 _NORMAL, _SUPRAVENTRICULAR = map(BEAT_LABELS.index, ("normal", "supraventricular"))
+
+# Among several leads, none is taken to be surer of a label than this.
+_LEAST_CHANCE = 0.01
 
 
 class BeatClassifier(BeatAnnotator):
@@ -46,6 +49,9 @@ class BeatClassifier(BeatAnnotator):
         `fit` leaves them as they are. With `af`, no beat in fibrillation is supraventricular.
     epochs : int
         Length of training, as for `BeatDetector`.
+    warm_start : bool
+        Let `fit` fine-tune the weights that the model has, or that it had before `clone`, for a
+        tenth of the epochs. With little data, start from a shipped model this way.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -85,6 +91,7 @@ class BeatClassifier(BeatAnnotator):
         quality: BeatJudge | None = None,
         af: BeatJudge | None = None,
         epochs: int = 10,
+        warm_start: bool = False,
         fs: float | None = None,
         n_jobs: int | None = None,
         random_state: int | None = None,
@@ -95,12 +102,13 @@ class BeatClassifier(BeatAnnotator):
         self.quality = quality
         self.af = af
         self.epochs = epochs
+        self.warm_start = warm_start
         self.fs = fs
         self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
-        """Learn from recordings with labelled beats, starting from nothing.
+        """Learn from recordings with labelled beats.
 
         Parameters
         ----------
@@ -117,8 +125,7 @@ class BeatClassifier(BeatAnnotator):
         from biomodels.ecg.training.beat_networks import fit_classifier
         from biomodels.ecg.training.strips import StripSampler
 
-        recordings = self._recordings(X)
-        references = tables.check_references(y, recordings, ["time_s", "label"])
+        recordings, references = self._labelled(X, y, ["time_s", "label"])
         given = {label for table in references for label in table["label"].unique()}
         if unknown := given - {*BEAT_LABELS, "other"}:
             raise InputError(
@@ -126,8 +133,14 @@ class BeatClassifier(BeatAnnotator):
                 f"{', '.join(BEAT_LABELS)}, or to other for beats to leave out."
             )
         sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
+        start = self._starting_point()
+        # Made-up rhythms then rehearse a label that the new data lacks.
+        given.update(start.get("classes_", ()))
+        sampler.kinds.update(BEAT_LABELS.index(label) for label in start.get("classes_", ()))
         self._fit_detector(recordings, references)
-        self.networks_ = fit_classifier(sampler, self._detector, _PASSES, int(self.epochs))
+        before = start.get("networks_", ())
+        networks = fit_classifier(sampler, self._detector, _PASSES, self.epochs, before)
+        self.networks_ = fine_tuning.by_amount(networks, before, len(recordings))
         self.classes_ = np.array([label for label in BEAT_LABELS if label in given])
         return self
 
@@ -166,6 +179,9 @@ class BeatClassifier(BeatAnnotator):
         before_s, after_s = map(max, zip(*reaches, strict=True))
         return Reach(before_s, after_s, trace_grid(fs))
 
+    def _annotation_silence_s(self, fs: float) -> float:
+        return APART_S
+
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
         xp, context = ops.namespace(signal), BeatContext(make_trace(signal, fs), beats["time_s"])
         thresholds = [self.ventricular_threshold, self.supraventricular_threshold]
@@ -178,4 +194,16 @@ class BeatClassifier(BeatAnnotator):
             columns |= judge._judge(context, beats)
         if (af := (beats | columns).get("af")) is not None:
             label = xp.where(af & (label == _SUPRAVENTRICULAR), _NORMAL, label)
-        return {"label": label, **columns}
+        limits = ops.constant(np.array(thresholds, np.float32), signal)
+        margins = _soft_log_odds(votes * limits) - _soft_log_odds(limits)
+        ventricular = votes[:, 0] * self.ventricular_threshold
+        details = {
+            "_ventricular_margin": margins[:, 0],
+            "_supraventricular_margin": margins[:, 1],
+            "_label_doubt": ventricular * (1 - ventricular),
+        }
+        return {"label": label, **columns, **details}
+
+
+def _soft_log_odds(chance: Array) -> Array:
+    return ops.namespace(chance).log((chance + _LEAST_CHANCE) / (1 + _LEAST_CHANCE - chance))

@@ -34,6 +34,9 @@ _SAME_P_SHARPNESS = 6
 # Where no neighbour fits a group, all stand in with this weight.
 _STAND_IN = 1e-3
 
+# Across this gap not even a network along the beats sees anything.
+APART_S = 24.0
+
 
 class Labelling(NamedTuple):
     """The probability that each beat is normal, and that it is ventricular or supraventricular."""

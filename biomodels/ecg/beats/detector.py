@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from biomodels.core import ops, tables
+from biomodels.core import fine_tuning, ops
 from biomodels.core.chunking import Reach
 from biomodels.core.columns import stack
 from biomodels.core.estimator import check_range
@@ -15,7 +15,14 @@ from biomodels.core.tables import Columns
 from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.beats.candidates import LONGEST_REFRACTORY, REFRACTORY, winners
 from biomodels.ecg.beats.fiducials import peak_times
-from biomodels.ecg.beats.review import AFTER_S, BEFORE_S, review, review_features, shortlist
+from biomodels.ecg.beats.review import (
+    AFTER_S,
+    BEFORE_S,
+    SILENCE_S,
+    review,
+    review_features,
+    shortlist,
+)
 from biomodels.ecg.beats.trace import RATE_HZ, make_trace, trace_grid
 
 # Taken off the log odds beside an edge or a gap, which may hide the QRS complex of a P or T wave.
@@ -39,6 +46,9 @@ class BeatDetector(ECGEstimator):
     epochs : int
         Length of training. An epoch is as much signal as `X` holds, but 30 minutes to 10 hours,
         drawn anew with other speeds, rhythms, noise and faults.
+    warm_start : bool
+        Let `fit` fine-tune the weights that the model has, or that it had before `clone`, for a
+        tenth of the epochs. With little data, start from a shipped model this way.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -67,18 +77,20 @@ class BeatDetector(ECGEstimator):
         *,
         threshold: float = 0.5,
         epochs: int = 20,
+        warm_start: bool = False,
         fs: float | None = None,
         n_jobs: int | None = None,
         random_state: int | None = None,
     ) -> None:
         self.threshold = threshold
         self.epochs = epochs
+        self.warm_start = warm_start
         self.fs = fs
         self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
-        """Learn from recordings with marked beats, starting from nothing.
+        """Learn from recordings with marked beats.
 
         Parameters
         ----------
@@ -95,11 +107,13 @@ class BeatDetector(ECGEstimator):
         from biomodels.ecg.training.beat_networks import fit_detector
         from biomodels.ecg.training.strips import StripSampler
 
-        recordings = self._recordings(X)
-        references = tables.check_references(y, recordings, ["time_s"])
+        recordings, references = self._labelled(X, y, ["time_s"])
         sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
-        self.networks_ = fit_detector(sampler, int(self.epochs))
-        self.refractory_ = REFRACTORY
+        start = self._starting_point()
+        before = start.get("networks_", ())
+        networks = fit_detector(sampler, self.epochs, before)
+        self.networks_ = fine_tuning.by_amount(networks, before, len(recordings))
+        self.refractory_ = start.get("refractory_", REFRACTORY)
         return self
 
     def _migrate(self, version: int) -> None:
@@ -116,6 +130,9 @@ class BeatDetector(ECGEstimator):
 
     def _reach(self, fs: float) -> Reach:
         return Reach(BEFORE_S, AFTER_S, trace_grid(fs))
+
+    def _silence_s(self, fs: float) -> float:
+        return SILENCE_S
 
     def _find(self, signal: Array, fs: float) -> Columns:
         xp, trace = ops.namespace(signal), make_trace(signal, fs)

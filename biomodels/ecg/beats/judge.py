@@ -9,7 +9,7 @@ from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.ecg.beats.context import BeatContext
+from biomodels.ecg.beats.context import APART_S, BeatContext
 from biomodels.ecg.beats.detector import BeatDetector
 from biomodels.ecg.beats.trace import make_trace
 
@@ -26,6 +26,7 @@ class BeatJudge(BeatAnnotator):
         *,
         threshold: float = 0.5,
         epochs: int = 10,
+        warm_start: bool = False,
         fs: float | None = None,
         n_jobs: int | None = None,
         random_state: int | None = None,
@@ -33,6 +34,7 @@ class BeatJudge(BeatAnnotator):
         self.detector = detector
         self.threshold = threshold
         self.epochs = epochs
+        self.warm_start = warm_start
         self.fs = fs
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -43,6 +45,9 @@ class BeatJudge(BeatAnnotator):
 
     def _passes(self, log_odds: Array) -> Array:
         return ops.sigmoid(log_odds) > self.threshold
+
+    def _annotation_silence_s(self, fs: float) -> float:
+        return APART_S
 
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
         return self._judge(BeatContext(make_trace(signal, fs), beats["time_s"]), beats)

@@ -43,6 +43,9 @@ _MARGIN_S = TRACE_REACH_S + (5 * POOL + 3 * REFRACTORY + 3 * PEAK_SEARCH) / RATE
 BEFORE_S = _MARGIN_S + (PAST_SPANS * SPAN * POOL + 3 * HISTORY) / RATE_HZ
 AFTER_S = _MARGIN_S + (SPAN * POOL + _FUTURE) / RATE_HZ
 
+# Nothing reaches across a gap this long.
+SILENCE_S = _MARGIN_S + HISTORY / RATE_HZ
+
 # Candidates with lower log odds from the first network are reviewed only if prominent.
 _HOPELESS = -4.5
 

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 
 from biomodels.core import ops, tables
 from biomodels.core.chunking import Reach, Span
-from biomodels.core.estimator import check_range
+from biomodels.core.estimator import EventEstimator, check_range
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, millivolts_per
 from biomodels.core.tables import Columns
@@ -188,6 +188,10 @@ class DotsinskyDetector(ECGEstimator):
     @property
     def _settings(self) -> Settings:
         return Settings(*(getattr(self, name) for name in Settings._fields))
+
+    def _for_leads(self, n_leads: int) -> Any:
+        # Its threshold and template would carry over from one lead to the next.
+        return EventEstimator._for_leads(self, n_leads)
 
     def _gain(self, recording: Recording) -> float:
         return millivolts_per(recording.unit) or 1.0

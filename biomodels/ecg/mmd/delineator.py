@@ -4,7 +4,6 @@ from typing import Any, Self
 
 from sklearn.utils import Tags, get_tags
 
-from biomodels.core import tables
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range, was_fitted
@@ -135,7 +134,7 @@ class MMDDelineator(BeatAnnotator):
             self.__dict__.pop(name, None)
         if y is None:
             return self
-        references = tables.check_references(y, recordings, ["time_s", *BOUNDARIES])
+        recordings, references = self._labelled(recordings, y, ["time_s", *BOUNDARIES])
         pairs = zip(recordings, references, strict=True)
         strips = [mmd_tuning.marked_minute(*pair) for pair in pairs if len(pair[1])]
         if not strips:

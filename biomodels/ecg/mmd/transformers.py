@@ -52,6 +52,9 @@ class _SignalTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
         return unit
 
     def _apply(self, signal: Array, fs: float) -> Array:
+        if signal.ndim == 2:
+            leads = [self._apply(signal[:, k], fs) for k in range(signal.shape[1])]
+            return ops.namespace(signal).stack(leads, axis=1)
         filled, missing = ops.bridge(signal, round(_BRIDGED_S * fs))
         return ops.namespace(signal).where(missing, math.nan, self._filter(filled, fs))
 
@@ -90,6 +93,10 @@ class _SignalTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
         result = tables.object_array([source.recording() for row in sources for source in row])
         return result if len(parts) == 1 else result.reshape(len(recordings), len(parts))
 
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Accept the setting of a Pipeline. Signals stay signals, since they are no table."""
+        return self
+
     def _recordings(self, X: Any, reset: bool) -> list[Recording]:
         self._check_params()
         if (
@@ -100,7 +107,7 @@ class _SignalTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
             # scikit-learn's rule for tables: as many columns as in fit.
             checked = validate_data(self, X, reset=reset, ensure_all_finite=False)
             X = X if np.ma.isMaskedArray(X) else checked
-        return as_recordings(X, self.fs)
+        return as_recordings(X, self.fs, many_leads=True)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -219,6 +226,7 @@ class _Transformed(Source):
 
     def __init__(self, transformer: _SignalTransformer, original: Recording) -> None:
         self._transformer, self._original = transformer, original
+        self.n_leads = original.n_leads
 
     def __len__(self) -> int:
         return self._original.n_samples
@@ -226,8 +234,9 @@ class _Transformed(Source):
     def read(self, start: int, stop: int) -> NDArray[Any]:
         original, fs = self._original, self._original.fs
         context = math.ceil(self._transformer._reach_s(fs) * fs)
-        dtype = np.float32 if original.samples(0, 1).dtype == np.float32 else np.float64
-        result, size = np.empty(stop - start, dtype), max(_BLOCK_SAMPLES, 4 * context)
+        sample, size = original.samples(0, 1), max(_BLOCK_SAMPLES, 4 * context)
+        dtype = np.float32 if sample.dtype == np.float32 else np.float64
+        result = np.empty((stop - start, *sample.shape[1:]), dtype)
         for at in range(start, stop, size):
             first, end = max(0, at - context), min(at + size, stop)
             block = original.samples(first, end + context).astype(dtype)

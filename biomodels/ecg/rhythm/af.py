@@ -7,9 +7,11 @@ import pandas as pd
 from sklearn.metrics import f1_score
 from sklearn.utils import check_random_state
 
-from biomodels.core import ops, tables
+from biomodels.core import fine_tuning, ops, tables
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
+from biomodels.core.estimator import was_fitted
+from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
 from biomodels.ecg.beats.context import BeatContext
 from biomodels.ecg.beats.judge import BeatJudge
@@ -19,6 +21,9 @@ from biomodels.ecg.rhythm.sequence import Sequence, sequence_reach_s
 
 # The log odds are averaged over this many beats to each side, so that the verdict doesn't flicker.
 _SMOOTHING_ROWS = 8
+
+# A table with fewer rows a minute than this marks rhythms, not beats.
+_SLOWEST_BPM = 10
 
 
 class AFDetector(BeatJudge):
@@ -41,6 +46,9 @@ class AFDetector(BeatJudge):
     epochs : int
         Length of each network's training. An epoch is as much signal as `X` holds, but 30 minutes
         to 10 hours.
+    warm_start : bool
+        Let `fit` fine-tune the weights that the model has, or that it had before `clone`, for a
+        tenth of the epochs. With little data, start from a shipped model this way.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -67,7 +75,7 @@ class AFDetector(BeatJudge):
     _role = "af"
 
     def fit(self, X: Any, y: Any, noise: Any = None, beat_series: Any = None) -> Self:
-        """Learn from recordings whose rhythm is known, starting from nothing.
+        """Learn from recordings whose rhythm is known.
 
         Parameters
         ----------
@@ -86,17 +94,20 @@ class AFDetector(BeatJudge):
         """
         from biomodels.ecg.training.af_network import fit_af
 
-        recordings = self._recordings(X)
-        references = tables.check_references(y, recordings, ["time_s", "af"])
+        recordings, references = self._labelled(X, y, ["time_s", "af"])
         series = tables.check_tables(
             () if beat_series is None else beat_series, ["time_s", "af"], name="beat_series"
         )
         _check_rhythms([*references, *series])
+        start = self._starting_point().get("networks_", ())
+        if not was_fitted(self._detector):
+            _check_beats_are_marked(recordings, references)
         self._fit_detector(recordings, references)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
-        self.networks_ = fit_af(
-            recordings, references, series, noise, self._detector, int(self.epochs), rng
+        networks = fit_af(
+            recordings, references, series, noise, self._detector, self.epochs, rng, start
         )
+        self.networks_ = fine_tuning.by_amount(networks, start, len(recordings))
         return self
 
     def score(self, X: Any, y: Any) -> float:
@@ -116,7 +127,20 @@ class AFDetector(BeatJudge):
         features = timing_features(context) | atrial_features(context)
         log_odds = sequence.mean(sequence.log_odds(self.networks_, features), _SMOOTHING_ROWS)
         probability = xp.astype(ops.sigmoid(log_odds), xp.float64)
-        return {"af": self._passes(log_odds), "af_probability": probability}
+        return {
+            "af": self._passes(log_odds),
+            "af_probability": probability,
+            "_af_margin": probability - self.threshold,
+        }
+
+
+def _check_beats_are_marked(recordings: list[Recording], references: list[pd.DataFrame]) -> None:
+    for index, (recording, table) in enumerate(zip(recordings, references, strict=True)):
+        if len(table) <= max(1, _SLOWEST_BPM * recording.duration_s / 60):
+            raise InputError(
+                f"Table {index} of y has too few rows to teach a new detector its beats. "
+                'Give a row per beat, or a fitted detector such as pretrained("beats").'
+            )
 
 
 def _check_rhythms(references: list[pd.DataFrame]) -> None:

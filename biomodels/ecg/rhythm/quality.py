@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.metrics import recall_score
 from sklearn.utils import check_random_state
 
-from biomodels.core import tables
+from biomodels.core import fine_tuning, tables
 from biomodels.core.chunking import Reach
 from biomodels.core.tables import Columns
 from biomodels.ecg.beats.context import BeatContext
@@ -36,6 +36,9 @@ class QualityClassifier(BeatJudge):
         The least score of a usable beat, from 0 to 1. It can be changed without fitting again.
     epochs : int
         Length of training, as for `BeatDetector`.
+    warm_start : bool
+        Let `fit` fine-tune the weights that the model has, or that it had before `clone`, for a
+        tenth of the epochs. With little data, start from a shipped model this way.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -82,14 +85,18 @@ class QualityClassifier(BeatJudge):
         from biomodels.ecg.training.quality_network import fit_quality
         from biomodels.ecg.training.strips import StripSampler
 
-        recordings = self._recordings(X)
-        references = tables.check_references(y, recordings, ["time_s"])
+        recordings, references = self._labelled(X, y, ["time_s"])
         readable, unreadable = (
-            [] if x is None else self._recordings(x) for x in (readable, unreadable)
+            [] if x is None else [lead for one in self._recordings(x) for lead in one.leads]
+            for x in (readable, unreadable)
         )
         sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
+        start = self._starting_point().get("network_")
         self._fit_detector(recordings, references)
-        self.network_ = fit_quality(sampler, self._detector, readable, unreadable, int(self.epochs))
+        network = fit_quality(sampler, self._detector, readable, unreadable, self.epochs, start)
+        (self.network_,) = fine_tuning.by_amount(
+            [network], [start] if start else [], len(recordings)
+        )
         return self
 
     def score(self, X: Any, y: Any) -> float:
@@ -108,6 +115,5 @@ class QualityClassifier(BeatJudge):
 
     def _judge(self, context: BeatContext, beats: Columns) -> Columns:
         features = quality_features(context, beats.get("probability"))
-        return {
-            "usable": self._passes(Sequence(context.beats.at).log_odds([self.network_], features))
-        }
+        log_odds = Sequence(context.beats.at).log_odds([self.network_], features)
+        return {"usable": self._passes(log_odds), "_usable_odds": log_odds}

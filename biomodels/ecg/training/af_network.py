@@ -14,14 +14,14 @@ from biomodels.core.draws import log_uniform
 from biomodels.core.recording import Recording
 from biomodels.core.temporal import Floats, TemporalNetwork
 from biomodels.ecg.base import ECGEstimator
-from biomodels.ecg.beats.context import BeatContext, BeatTiming
+from biomodels.ecg.beats.context import APART_S, BeatContext, BeatTiming
 from biomodels.ecg.beats.morphology import beats_without_signal
 from biomodels.ecg.beats.trace import RATE_HZ, make_trace
 from biomodels.ecg.rhythm.af_features import atrial_features, timing_features
 from biomodels.ecg.training import augmentation
 from biomodels.ecg.training.augmentation import Samples
 from biomodels.ecg.training.sequences import Rows, fit_network, steps_for
-from biomodels.ecg.training.strips import APART_S, apart, noise_samples
+from biomodels.ecg.training.strips import apart, noise_samples
 
 # An epoch draws as much signal as there is, within these bounds, and as many beats of the series.
 _EPOCH_S = (1800.0, 36_000.0)
@@ -49,6 +49,7 @@ def fit_af(
     detector: ECGEstimator,
     epochs: int,
     rng: np.random.Generator,
+    start: Sequence[TemporalNetwork],
 ) -> list[TemporalNetwork]:
     """Give networks whose mean output is the log odds that a beat is in fibrillation."""
     noise = noise_samples(noise)
@@ -78,7 +79,8 @@ def fit_af(
     renew()
     n_inputs, n_beats = kept[0].inputs.shape[1], int(kept[0].importance.sum())
     steps = 2 * steps_for(n_beats)
-    return [fit_network(draw, n_inputs, epochs, steps, rng) for _ in range(_N_NETWORKS)]
+    starts: Sequence[TemporalNetwork | None] = start or [None] * _N_NETWORKS
+    return [fit_network(draw, n_inputs, epochs, steps, rng, own) for own in starts]
 
 
 def _duration_s(rng: np.random.Generator) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.neural_network import MLPClassifier
 
-from biomodels.core import ops
+from biomodels.core import fine_tuning, ops
 from biomodels.core.columns import Features, stack
 from biomodels.core.draws import log_uniform
 from biomodels.core.network import Network
@@ -38,17 +38,25 @@ _EPOCHS_REPLAYED, _MOST_EPOCHS_DRAWN = 4, 40
 _EASY_SHARE = 0.1
 
 
-def fit_detector(sampler: StripSampler, epochs: int) -> list[Network]:
-    """Give the network that judges waveforms, and those that review its verdicts."""
+def fit_detector(sampler: StripSampler, epochs: int, start: Sequence[Network]) -> list[Network]:
+    """Give the network that judges waveforms, and those that review its verdicts.
+
+    They are those of `start`, fine-tuned, if it has any.
+    """
+    epochs = fine_tuning.epochs_from(start, epochs)
     strips = _drawn_once(lambda: sampler.epoch(strip_with_artefacts))
     networks: list[Network] = []
-    for _ in range(1 + _REVIEWS):
-        networks.append(_fit_detection(networks, strips, sampler, epochs))
+    for own_start in start or [None] * (1 + _REVIEWS):
+        networks.append(_fit_detection(networks, strips, sampler, epochs, own_start))
     return networks
 
 
 def fit_classifier(
-    sampler: StripSampler, detector: ECGEstimator, passes: int, epochs: int
+    sampler: StripSampler,
+    detector: ECGEstimator,
+    passes: int,
+    epochs: int,
+    start: Sequence[Network],
 ) -> list[Network]:
     """Give a network per pass, each fitted on the labels of those before it."""
 
@@ -57,8 +65,9 @@ def fit_classifier(
         return [(strip, detector._find(strip.signal, RATE_HZ)["time_s"]) for strip in strips]
 
     strips, networks = _drawn_once(with_beats), list[Network]()
-    for _ in range(passes):
-        networks.append(_fit_pass(networks, strips, sampler, epochs))
+    epochs = fine_tuning.epochs_from(start, epochs)
+    for own_start in start or [None] * passes:
+        networks.append(_fit_pass(networks, strips, sampler, epochs, own_start))
     return networks
 
 
@@ -84,6 +93,7 @@ def _fit_detection(
     strips: Callable[[int], list[Strip]],
     sampler: StripSampler,
     epochs: int,
+    start: Network | None,
 ) -> Network:
     mlp = MLPClassifier(
         _LAYERS if earlier else _FIRST_LAYERS, alpha=1e-3, learning_rate_init=_LEARNING_RATE
@@ -96,8 +106,8 @@ def _fit_detection(
             found, rows, named = _to_judge(earlier, make_trace(strip.signal, RATE_HZ))
             features = stack(named)
             is_beat, chance = (values[rows] for values in _beat_targets(found, strip))
-            if epoch:
-                odds = Network(mlp.coefs_, mlp.intercepts_)(features)[:, 0]
+            if so_far := Network(mlp.coefs_, mlp.intercepts_) if epoch else start:
+                odds = so_far(features)[:, 0]
                 chance *= np.clip(20 * np.abs(ops.sigmoid(odds) - is_beat), _EASY_SHARE, 1)
             drawn = sampler.rng.random(len(chance)) < chance
             parts.append((features[drawn], is_beat[drawn], 1 / chance[drawn]))
@@ -106,11 +116,15 @@ def _fit_detection(
         recent.append([*parts, (blank, np.array([False, True]), np.ones(2, np.float32))])
         return _gather(list(chain(*recent)), mlp)
 
-    return Network.train(mlp, examples, epochs, sampler.random_state)
+    return _train(mlp, examples, epochs, sampler, start)
 
 
 def _fit_pass(
-    earlier: list[Network], strips: Callable[[int], list[Any]], sampler: StripSampler, epochs: int
+    earlier: list[Network],
+    strips: Callable[[int], list[Any]],
+    sampler: StripSampler,
+    epochs: int,
+    start: Network | None,
 ) -> Network:
     mlp = MLPClassifier(_LAYERS, alpha=0.1, learning_rate_init=_LEARNING_RATE)
     recent: deque[list[Any]] = deque(maxlen=_EPOCHS_REPLAYED)
@@ -127,7 +141,20 @@ def _fit_pass(
         recent.append(parts)
         return _gather(list(chain(*recent)), mlp)
 
-    return Network.train(mlp, examples, epochs, sampler.random_state)
+    return _train(mlp, examples, epochs, sampler, start)
+
+
+def _train(
+    mlp: Any,
+    examples: Callable[[int], Any],
+    epochs: int,
+    sampler: StripSampler,
+    start: Network | None,
+) -> Network:
+    if start is not None:
+        mlp.set_params(learning_rate_init=fine_tuning.PACE * _LEARNING_RATE, alpha=0)
+    trained = Network.train(mlp, examples, epochs, sampler.random_state, start)
+    return fine_tuning.held_back(trained, start)
 
 
 def _gather(parts: Sequence[tuple[NDArray[Any], ...]], mlp: Any) -> tuple[Any, ...]:

@@ -60,6 +60,7 @@ def fit_quality(
     readable: Sequence[Recording],
     unreadable: Sequence[Recording],
     epochs: int,
+    start: TemporalNetwork | None,
 ) -> TemporalNetwork:
     """Give the network whose output is the log odds that a beat is usable."""
     rng = sampler.rng
@@ -80,7 +81,7 @@ def fit_quality(
 
     renew()
     n_rows, n_inputs = kept[0].inputs.shape
-    return fit_network(draw, n_inputs, epochs, 3 * steps_for(n_rows), rng)
+    return fit_network(draw, n_inputs, epochs, 3 * steps_for(n_rows), rng, start)
 
 
 def _with_errors(clean: Strip, detector: ECGEstimator, sampler: StripSampler) -> Rows:

@@ -1,11 +1,13 @@
 """Fitting a `TemporalNetwork` on runs of beats."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from biomodels.core import fine_tuning
 from biomodels.core.temporal import Floats, TemporalNetwork
 from biomodels.ecg.rhythm import sequence
 
@@ -46,9 +48,15 @@ def fit_network(
     epochs: int,
     steps_per_epoch: int,
     rng: np.random.Generator,
+    start: TemporalNetwork | None = None,
 ) -> TemporalNetwork:
-    """Fit a network on the rows that `draw` gives for each epoch, given the network so far."""
-    network = TemporalNetwork.untrained(n_inputs, _WIDTH, 1, rng, sequence.N_LAYERS)
+    """Fit a network on the rows that `draw` gives for each epoch, given the network so far.
+
+    With a `start`, that is fine-tuned.
+    """
+    network = copy.deepcopy(start) or TemporalNetwork.untrained(
+        n_inputs, _WIDTH, 1, rng, sequence.N_LAYERS
+    )
 
     def batches() -> Iterator[tuple[Floats, ...]]:
         while True:
@@ -62,7 +70,9 @@ def fit_network(
                 importance = importance * np.tile(inner, _STRETCHES) / len(at)
                 yield inputs.astype(np.float32), targets[:, None], importance[:, None]
 
-    return network.train(batches(), epochs * steps_per_epoch, rng)
+    steps = fine_tuning.epochs_from(start, epochs) * steps_per_epoch
+    network.train(batches(), steps, rng, 1.0 if start is None else fine_tuning.PACE)
+    return fine_tuning.held_back(network, start)
 
 
 def steps_for(n_beats: int) -> int:

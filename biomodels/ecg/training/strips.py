@@ -12,6 +12,7 @@ from biomodels.core import ops, tables
 from biomodels.core.draws import log_uniform
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording, as_recordings
+from biomodels.ecg.beats.context import APART_S
 from biomodels.ecg.beats.trace import RATE_HZ
 from biomodels.ecg.training import augmentation, rhythms
 from biomodels.ecg.training.augmentation import Samples
@@ -23,9 +24,6 @@ _SHORTEST_EPOCH_S, _LONGEST_EPOCH_S = 1800.0, 36_000.0
 # Strips are joined into signals of about this length, which are much quicker to work on.
 _BATCH_S = 1800.0
 _GAP_S = 6.5
-
-# Across this gap not even a network along the beats sees anything.
-APART_S = 24.0
 
 # Faster or slower than this, a recording no longer looks like any heart's.
 _EXTREME_STRETCH = (0.22, 1.9)

@@ -24,6 +24,9 @@ SPREAD = 2
 
 _FURTHEST_MARK_S = 1.5
 
+# A recording is read this much at a time, with this much more on each side.
+_BLOCK_S, _OVERLAP_S = 1800.0, 10.0
+
 
 class Examples(NamedTuple):
     """Beats with their marks.
@@ -42,7 +45,14 @@ class Examples(NamedTuple):
     present: Floats
 
     @classmethod
-    def cut(cls, signal: Floats, fs: float, time_s: Floats, reference: pd.DataFrame) -> Self:
+    def cut(
+        cls,
+        signal: Floats,
+        fs: float,
+        time_s: Floats,
+        reference: pd.DataFrame,
+        every_mark: bool = True,
+    ) -> Self:
         """Pair the beats at `time_s` with a reference's, and keep those that have marks."""
         marked, found = match_events(reference["time_s"], time_s, BEAT_TOLERANCE_S)
         segments, centre_s = cut_segments(signal, fs, time_s, SPREAD)
@@ -50,7 +60,7 @@ class Examples(NamedTuple):
         present = np.isfinite(marks_s).reshape(-1, 3, 3).any(axis=2).astype(float)
         keep = present.any(axis=1)
         # Where no peak is marked, the middle of the wave stands in for it.
-        for peak in (1, 4, 7):
+        for peak in (1, 4, 7) if every_mark else ():
             if np.isnan(marks_s[:, peak]).all():
                 marks_s[:, peak] = (marks_s[:, peak - 1] + marks_s[:, peak + 1]) / 2
         # An unmarked wave is absent only where the reference is complete and the signal is there.
@@ -68,8 +78,8 @@ class Examples(NamedTuple):
         joined = Segments(*map(np.concatenate, zip(*segments, strict=True)))
         return cls(joined, np.concatenate(marks_s), np.concatenate(present))
 
-    def check(self, used: NDArray[np.bool_]) -> None:
-        """Refuse examples from which the networks would learn nonsense, or a mark not at all."""
+    def check(self, used: NDArray[np.bool_], every_mark: bool) -> None:
+        """Refuse examples that would teach nonsense, or that lack a mark that must be learned."""
         marks_s = self.marks_s[used]
         if not len(marks_s):
             raise InputError(
@@ -83,7 +93,7 @@ class Examples(NamedTuple):
                         f"y has a {name} more than {_FURTHEST_MARK_S} s from its beat. Give times "
                         "in seconds from the recording's start, not sample numbers or offsets."
                     )
-                if np.isnan(at_s).all() and (self.present[used, wave] == 1).any():
+                if every_mark and np.isnan(at_s).all() and (self.present[used, wave] == 1).any():
                     raise InputError(
                         f"y marks {name} for no beat, so it can't be learned. Mark it for some."
                     )
@@ -94,8 +104,12 @@ def marked_beats(
     references: Sequence[pd.DataFrame],
     weights: Floats,
     detector: ECGEstimator,
+    every_mark: bool,
 ) -> tuple[Examples, Floats]:
-    """Give the detector's beats that have marks, and each one's part of its recording's weight."""
+    """Give the detector's beats that have marks, and each one's part of its recording's weight.
+
+    Unless `every_mark` must be learned, a wave or a peak that is never marked stays unknown.
+    """
     parts = []
     for recording, reference in zip(recordings, references, strict=True):
         time_s, marked_s = (
@@ -103,10 +117,27 @@ def marked_beats(
             reference["time_s"],
         )
         near = (time_s > marked_s.min() - NEIGHBOURS_S) & (time_s < marked_s.max() + NEIGHBOURS_S)
-        signal = recording.signal.astype(np.float32)
-        parts.append(Examples.cut(signal, recording.fs, time_s[near], reference))
+        parts.append(_cut_in_blocks(recording, time_s[near], reference, every_mark))
     counts = np.array([len(part.present) for part in parts])
     shares = np.repeat(weights / np.maximum(counts, 1), counts)
     examples = Examples.join(parts)
-    examples.check(shares > 0)
+    examples.check(shares > 0, every_mark)
+    if not every_mark:
+        examples.present[:, ~(examples.present == 1).any(axis=0)] = np.nan
     return examples, shares
+
+
+def _cut_in_blocks(
+    recording: Recording, time_s: Floats, reference: pd.DataFrame, every_mark: bool
+) -> Examples:
+    """Cut the marked beats out of a recording, without holding all of it in memory."""
+    fs, block = recording.fs, reference["time_s"].to_numpy() // _BLOCK_S
+    parts = []
+    for number in np.unique(block) if len(block) else [0]:
+        first = int(max(number * _BLOCK_S - _OVERLAP_S, 0) * fs)
+        signal = recording.samples(first, int(((number + 1) * _BLOCK_S + _OVERLAP_S) * fs))
+        own_s = time_s - first / fs
+        own_s = own_s[(own_s >= 0) & (own_s <= len(signal) / fs)]
+        own = tables.later_by(reference[block == number], -first / fs)
+        parts.append(Examples.cut(signal.astype(np.float32), fs, own_s, own, every_mark))
+    return Examples.join(parts)

@@ -1,12 +1,14 @@
 """Fitting the delineator's four networks, side by side on the same fresh examples."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.neural_network import MLPRegressor
 
+from biomodels.core import fine_tuning
 from biomodels.core.columns import stack
 from biomodels.core.network import Network
 from biomodels.core.ops import softmax
@@ -31,9 +33,13 @@ _JITTER_S = (0.012, 0.006, 0.02)
 
 
 def train_networks(
-    examples: Examples, shares: NDArray[Any], epochs: int, random_state: np.random.RandomState
+    examples: Examples,
+    shares: NDArray[Any],
+    epochs: int,
+    random_state: np.random.RandomState,
+    start: Sequence[Network],
 ) -> list[Network]:
-    """Give the coarse network, and the fine ones for P, QRS and T.
+    """Give the coarse network, and the fine ones for P, QRS and T: new, or tuned from `start`.
 
     Each output is the logarithm of a chance, up to a constant. With targets that sum to a fixed
     mass, the Poisson loss is the cross entropy of a softmax over each mark's bins.
@@ -41,7 +47,13 @@ def train_networks(
     rng = np.random.default_rng(random_state.randint(2**31))
     augmenter = WaveAugmenter(examples, shares, rng)
     n_blocks = int(np.clip(len(shares), *_EXAMPLES_PER_EPOCH)) // _BLOCK
-    learners = [_Learner(layers, min(_BATCH, 32 * n_blocks), random_state) for layers in _LAYERS]
+    starts: Sequence[Network | None] = start or [None] * len(_LAYERS)
+    learners = [
+        _Learner(layers, min(_BATCH, 32 * n_blocks), random_state, own_start)
+        for layers, own_start in zip(_LAYERS, starts, strict=True)
+    ]
+    epochs = fine_tuning.epochs_from(start, epochs)
+    first_rate = _LEARNING_RATE * (fine_tuning.PACE if start else 1)
 
     for epoch in range(epochs):
         for _ in range(n_blocks):
@@ -55,22 +67,29 @@ def train_networks(
                 learners[1 + wave].add(
                     shown, marks_s[:, 3 * wave : 3 * wave + 3], present[:, [wave]]
                 )
-        rate = _LEARNING_RATE * (1 + math.cos(math.pi * epoch / epochs)) / 2
+        rate = first_rate * (1 + math.cos(math.pi * epoch / epochs)) / 2
         networks = [learner.learn(rate) for learner in learners]
-    return networks
+    return list(map(fine_tuning.held_back, networks, starts))
 
 
 class _Learner:
     """A network in training, with the examples that it has yet to learn."""
 
     def __init__(
-        self, layers: tuple[int, ...], batch: int, random_state: np.random.RandomState
+        self,
+        layers: tuple[int, ...],
+        batch: int,
+        random_state: np.random.RandomState,
+        start: Network | None,
     ) -> None:
         self._mlp = MLPRegressor(
-            loss="poisson", hidden_layer_sizes=layers, alpha=_ALPHA, batch_size=batch
+            loss="poisson",
+            hidden_layer_sizes=layers,
+            alpha=0 if start else _ALPHA,
+            batch_size=batch,
         )
         self._random_state = random_state
-        self._network: Network | None = None
+        self._network = start
         self._waiting: list[tuple[NDArray[Any], NDArray[Any]]] = []
 
     def add(
@@ -103,6 +122,8 @@ class _Learner:
         """Make one pass over the waiting examples."""
         data = tuple(map(np.concatenate, zip(*self._waiting, strict=True)))
         self._mlp.set_params(learning_rate_init=rate)
-        self._network = Network.train(self._mlp, lambda _: data, 1, self._random_state)
+        self._network = Network.train(
+            self._mlp, lambda _: data, 1, self._random_state, self._network
+        )
         self._waiting = []
         return self._network

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_random_state
 
-from biomodels.core import ops, tables
+from biomodels.core import fine_tuning, ops, tables
 from biomodels.core.chunking import Reach
 from biomodels.core.columns import stack
 from biomodels.core.errors import InputError
@@ -60,6 +60,9 @@ class WaveDelineator(BeatAnnotator):
     epochs : int
         Length of training. An epoch is as many beats as are marked, but 1,024 to 16,384, drawn anew
         with other rates, intervals, wave heights and noise.
+    warm_start : bool
+        Let `fit` fine-tune the weights that the model has, or that it had before `clone`, for a
+        tenth of the epochs. With little data, start from a shipped model this way.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -91,6 +94,7 @@ class WaveDelineator(BeatAnnotator):
         p_threshold: float = 0.5,
         t_threshold: float = 0.5,
         epochs: int = 60,
+        warm_start: bool = False,
         fs: float | None = None,
         n_jobs: int | None = None,
         random_state: int | None = None,
@@ -99,12 +103,13 @@ class WaveDelineator(BeatAnnotator):
         self.p_threshold = p_threshold
         self.t_threshold = t_threshold
         self.epochs = epochs
+        self.warm_start = warm_start
         self.fs = fs
         self.n_jobs = n_jobs
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn from recordings with marked waves, starting from nothing.
+        """Learn from recordings with marked waves.
 
         Parameters
         ----------
@@ -123,13 +128,18 @@ class WaveDelineator(BeatAnnotator):
         from biomodels.ecg.training.wave_examples import marked_beats
         from biomodels.ecg.training.wave_networks import train_networks
 
-        recordings = self._recordings(X)
-        references = tables.check_references(y, recordings, ["time_s", *BOUNDARIES])
-        weights = _check_weights(sample_weight, len(recordings))
+        whole = self._recordings(X)
+        recordings, references = self._labelled(whole, y, ["time_s", *BOUNDARIES])
+        n_leads = [recording.n_leads for recording in whole]
+        weights = np.repeat(_check_weights(sample_weight, len(whole)) / n_leads, n_leads)
+        start = self._starting_point().get("networks_", ())
         self._fit_detector(recordings, references)
-        examples, shares = marked_beats(recordings, references, weights, self._detector)
+        examples, shares = marked_beats(
+            recordings, references, weights, self._detector, every_mark=not start
+        )
         random_state = check_random_state(self.random_state)
-        self.networks_ = train_networks(examples, shares, int(self.epochs), random_state)
+        networks = train_networks(examples, shares, self.epochs, random_state, start)
+        self.networks_ = fine_tuning.by_amount(networks, start, len(recordings))
         return self
 
     def score(self, X: Any, y: Any) -> float:
@@ -160,10 +170,14 @@ class WaveDelineator(BeatAnnotator):
         rough_s, rough_odds = shown.read(coarse(stack(shown.features)))
 
         offsets_s: list[Array] = []
+        details: Columns = {}
         for wave, threshold in ((P, self.p_threshold), (QRS, None), (T, self.t_threshold)):
             ends_s = [rough_s[:, k : k + 1] for k in (2 * wave, 2 * wave + 1)]
             shown = fine_input(segments, wave, *ends_s)
-            fine_s, odds = shown.read(fine[wave](stack(shown.features)))
+            outputs = fine[wave](stack(shown.features))
+            (fine_s, odds), doubt_s = shown.read(outputs), shown.doubt(outputs)
+            name = ("p", "qrs", "t")[wave]
+            details |= {f"_{name}_on_doubt": doubt_s[:, 0], f"_{name}_off_doubt": doubt_s[:, 2]}
             on_s, off_s = _blend(ends_s[0], fine_s[:, :1]), _blend(ends_s[1], fine_s[:, 2:])
             if threshold is None:
                 offsets_s += [on_s, *_deflections(segments, on_s, off_s), off_s]
@@ -181,7 +195,7 @@ class WaveDelineator(BeatAnnotator):
             for name, offset_s in zip(tables.WAVE_COLUMNS, offsets_s, strict=True)
         }
         ordered = marks.in_order(found, beats["time_s"])
-        return marks.without_cut_waves(ordered, signal, fs, _EDGE_MARGIN_S)
+        return marks.without_cut_waves(ordered, signal, fs, _EDGE_MARGIN_S) | details
 
 
 def _check_weights(sample_weight: ArrayLike | None, count: int) -> NDArray[np.float64]:

@@ -71,6 +71,16 @@ class NetworkInput(NamedTuple):
         odds = outputs[:, split::2] - outputs[:, split + 1 :: 2]
         return self.centre_s + self.unit_s * place, odds
 
+    def doubt(self, outputs: Array) -> Array:
+        """Give the standard deviation of each mark's position, in seconds."""
+        xp = ops.namespace(outputs)
+        chances = xp.exp(xp.clip(outputs[:, : len(self.ranges) * BINS], -30.0, 30.0))
+        own_bins = np.repeat(np.eye(len(self.ranges), dtype=np.float32), BINS, axis=0)
+        mass, first, second = (
+            ops.matmul(chances, own_bins * self.bins.reshape(-1, 1) ** power) for power in range(3)
+        )
+        return self.unit_s * xp.sqrt(xp.abs(second / mass - (first / mass) ** 2))
+
 
 def coarse_input(segments: Segments) -> NetworkInput:
     """Show the whole beat coarsely, to find the onset and end of each wave roughly."""

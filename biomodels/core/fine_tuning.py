@@ -1,0 +1,45 @@
+"""How a fitted network learns from a little more data without forgetting what it knew."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+# The shares of the usual learning rate and of the usual epochs.
+PACE, _EPOCH_SHARE = 0.1, 0.1
+
+# The weights keep this share of their change. What a few people's data teaches beyond that is
+# mostly true of those people alone.
+_KEPT_CHANGE = 0.6
+
+# From fewer recordings than this they keep less of that, down to the second share.
+_ENOUGH_RECORDINGS, _LEAST_SHARE = 15, 0.2
+
+AnyNetwork = TypeVar("AnyNetwork", bound=Any)
+
+
+def epochs_from(start: object, epochs: float) -> int:
+    """Give the epochs to run: all from nothing, and fewer from a `start`."""
+    return math.ceil(_EPOCH_SHARE * epochs) if start else int(epochs)
+
+
+def held_back(
+    tuned: AnyNetwork, start: AnyNetwork | None, share: float = _KEPT_CHANGE
+) -> AnyNetwork:
+    """Give a network part of the way from `start` to `tuned`, or without a start, `tuned`."""
+    if start is None:
+        return tuned
+    weights, biases = (
+        [old + share * (new - old) for old, new in zip(before, after, strict=True)]
+        for before, after in ((start.weights, tuned.weights), (start.biases, tuned.biases))
+    )
+    return type(tuned)(weights, biases)
+
+
+def by_amount(
+    tuned: list[AnyNetwork], start: Sequence[AnyNetwork], n_recordings: int
+) -> list[AnyNetwork]:
+    """Hold fine-tuned networks back further, the fewer recordings they have learned from."""
+    if not start:
+        return tuned
+    share = min(max(n_recordings / _ENOUGH_RECORDINGS, _LEAST_SHARE), 1)
+    return [held_back(new, old, share) for new, old in zip(tuned, start, strict=True)]

@@ -1,0 +1,1 @@
+"""One table of beats from all leads of an ECG."""

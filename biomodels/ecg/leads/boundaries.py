@@ -1,0 +1,44 @@
+"""Wave boundaries over all leads: an early onset and a late end, as an ECG machine gives them."""
+
+import math
+
+from biomodels.core import ops
+from biomodels.core.ops import Array
+from biomodels.core.tables import Columns
+from biomodels.ecg import marks
+from biomodels.ecg.leads.averages import weighted_mean, weighted_quantile
+
+# A wave is marked if the leads that show it hold this share of the weight. It may be flat in many.
+_LEAST_SHARE = 0.4
+
+# A boundary is the mean of the outer half of the leads' marks, which is steadier than the outermost
+# mark. It then moves further out, by this many of their mean deviations, up to the second number.
+_DEVIATIONS, _MOST_OUTWARD_S = 1.5, 0.004
+
+# No mark is surer than this.
+_LEAST_DOUBT_S = 0.001
+
+
+def global_marks(columns: Columns, weight: Array, time_s: Array, af: Array | None) -> Columns:
+    """Join the leads' wave columns. In fibrillation there is no P wave."""
+    xp, found = ops.namespace(weight), {}
+    for name in (*marks.P_WAVE, *marks.QRS_COMPLEX, *marks.T_WAVE):
+        has_mark = xp.astype(~xp.isnan(columns[name]), xp.float64)
+        present = weighted_mean(has_mark, weight) >= _LEAST_SHARE
+        if af is not None and name in marks.P_WAVE:
+            present = present & ~af
+        found[name] = xp.where(present, _mark(columns, name, weight * has_mark), math.nan)
+    return marks.in_order(found, time_s)
+
+
+def _mark(columns: Columns, name: str, weight: Array) -> Array:
+    xp, at_s = ops.namespace(weight), columns[name]
+    if not name.endswith(("_on_s", "_off_s")):
+        return weighted_quantile(at_s, weight, 0.5)
+    # A flat wave has vague ends, which would otherwise be the outermost.
+    if (doubt_s := columns.get(f"_{name.removesuffix('_s')}_doubt")) is not None:
+        weight = weight / (xp.astype(doubt_s, xp.float64) + _LEAST_DOUBT_S) ** 2
+    outward = -1 if name.endswith("_on_s") else 1
+    deviation_s = weighted_mean(xp.abs(at_s - weighted_mean(at_s, weight)[:, None]), weight)
+    outer_s = weighted_quantile(at_s, weight, 0.5 + outward / 4, width=0.5)
+    return outer_s + outward * xp.minimum(_DEVIATIONS * deviation_s, _MOST_OUTWARD_S)
