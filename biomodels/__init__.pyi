@@ -1,6 +1,7 @@
 from . import cough as cough
 from . import datasets as datasets
 from . import ecg as ecg
+from . import experiments as experiments
 from . import imu as imu
 from . import io as io
 from . import metrics as metrics

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from biomodels.cli import cough, ecg, export, imu
+from biomodels.cli import cough, ecg, evaluate, export, imu, train
 from biomodels.core.errors import EXPECTED, describe
 from biomodels.core.version import __version__
 
@@ -16,7 +16,7 @@ app = typer.Typer(
     # Its tracebacks would print local variables, which hold samples.
     pretty_exceptions_enable=False,
 )
-for command in (ecg.ecg, cough.cough, imu.imu, export.export):
+for command in (ecg.ecg, cough.cough, imu.imu, evaluate.evaluate, train.train, export.export):
     app.command()(command)
 
 

@@ -14,7 +14,7 @@ def ecg(
     model: options.Model = "ecg",
     channel: options.Channel = None,
     fs: options.Rate = None,
-    unit: Annotated[str | None, Option(help="Such as uV, for files that don't state it.")] = None,
+    unit: options.Unit = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     partial: Annotated[

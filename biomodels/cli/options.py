@@ -14,13 +14,18 @@ Out = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object per recording per line.")]
 Model = Annotated[str, Option(help="A shipped model's name, a joblib file or an MLflow URI.")]
-Channel = Annotated[str | None, Option(help="A channel's name, or its position from 0.")]
+Channel = Annotated[
+    str | None, Option(help="A channel's name, its position from 0, or all for every ECG lead.")
+]
 Rate = Annotated[float | None, Option(help="Sampling rate in Hz, for files that don't state it.")]
 Jobs = Annotated[int, Option(min=-1, help="Recordings to work on at once; -1 for one per core.")]
 Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same files."),
 ]
+Unit = Annotated[str | None, Option(help="Such as uV, for files that don't state it.")]
+Pattern = Annotated[str, Option(help="Take only the recordings that match, as in 'ward/*'.")]
+Annotator = Annotated[str | None, Option(help="Which labels of an ECG to take, such as q2c.")]
 
 
 def channel_of(text: str | None) -> str | int | None:

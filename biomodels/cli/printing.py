@@ -47,7 +47,7 @@ def run_and_print(
             for note in ("warning", "error"):
                 if note in row:
                     text = _without_path(row[note], Path(row["file"]).absolute())
-                    print(_plain(f"{note}: {row['file']}: {text}"), file=sys.stderr)
+                    print(plain(f"{note}: {row['file']}: {text}"), file=sys.stderr)
             if as_json:
                 print(to_json(row), flush=True)
             elif "error" not in row:
@@ -55,7 +55,7 @@ def run_and_print(
     if out:
         write_summary(out, task, rows)
         if not as_json:
-            print(_plain(f"Tables and reports: {out / 'index.html'}"))
+            print(plain(f"Tables and reports: {out / 'index.html'}"))
     if any("error" in row for row in rows):
         raise typer.Exit(1)
 
@@ -78,7 +78,7 @@ def _in_full(row: Summary) -> str:
             lines.append(f"  {title_of(name):<30}{'  '.join(value_of(name, v) for v in items)}")
     lines += [f"  Finding: {finding}" for finding in row.get("findings", ())]
     lines += [f"  Withheld: {reason}" for reason in reasons(row.get("withheld", {}))]
-    return "\n".join(map(_plain, lines))
+    return "\n".join(map(plain, lines))
 
 
 def _in_brief(task: Task, row: Summary) -> str:
@@ -86,10 +86,10 @@ def _in_brief(task: Task, row: Summary) -> str:
     figures = [f"{title_of(name)} {value_of(name, row[name])}" for name in names]
     figures += reasons({k: v for k, v in row.get("withheld", {}).items() if k in names})
     channel = f" ({row['channel']})" if row.get("channel") else ""
-    return _plain(f"{row['file']}{channel}: {'; '.join(figures)}")
+    return plain(f"{row['file']}{channel}: {'; '.join(figures)}")
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Keep text from a file from steering the terminal, or failing in its encoding."""
     printable = "".join(letter if letter.isprintable() else "?" for letter in text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"

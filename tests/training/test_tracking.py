@@ -91,7 +91,7 @@ def test_the_champion_moves_only_for_a_better_score_on_the_same_data():
 
 
 def test_weights_survive_a_fault_in_logging_and_a_quick_run_spares_the_shipped(folder, monkeypatch):
-    monkeypatch.setattr(bm, "log_model", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(tracking.registry, "log_model", lambda *_, **__: 1 / 0)
     monkeypatch.setattr(tracking, "FOLDER", folder / "shipped")
     model = bm.pretrained("beats")
     for given in (options(), tracking.parser(None).parse_args(["--quick"])):

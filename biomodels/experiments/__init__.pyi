@@ -1,0 +1,9 @@
+from .evaluation import Evaluation as Evaluation
+from .evaluation import cross_validate as cross_validate
+from .evaluation import evaluate as evaluate
+from .registry import register as register
+from .tracking import log_evaluation as log_evaluation
+from .tracking import log_search as log_search
+from .tracking import track as track
+from .tuning import search as search
+from .tuning import tune_thresholds as tune_thresholds
