@@ -1,7 +1,4 @@
-"""The Hull counter against its paper and its targets, on the learned counter's folds.
-
-Each fold runs its own search of settings, which `--cache` keeps for the next run.
-"""
+"""The Hull counter against its paper: out of fold, and on sounds that had no part in it."""
 
 import copy
 import zlib
@@ -17,15 +14,9 @@ from biomodels.cough import HullCoughCounter
 from biomodels.cough.hull import holds_onset
 from biomodels.experiments.folds import out_of_fold
 from training.cough_data import Clips, conditions
-from training.cough_fitting import (
-    Models,
-    add_cache_option,
-    fit_model,
-    fold_models,
-    set_all,
-)
-from training.cough_scores import accuracy, errors, false_on_everyday, scores
-from training.hull_search import tuned_counters
+from training.cough_fitting import Models, add_cache_option, fold_models, set_all
+from training.cough_parts import TEST, Sounds
+from training.cough_scores import Heard, accuracy, errors, scores
 
 
 def figures(counters: Models, clips: Clips) -> dict[str, float]:
@@ -40,19 +31,22 @@ def figures(counters: Models, clips: Clips) -> dict[str, float]:
         holds_onset(dict(table), coughs["start_s"])
         for table, coughs in zip(sounds, clips.y, strict=True)
     ]
-    specificity, sensitivity = recall_score(
-        np.concatenate(true), np.concatenate(said), labels=[False, True], average=None
-    )
     found = [table[kept] for table, kept in zip(sounds, said, strict=True)]
     # The splitting rule and the searched ranges were worked out on the clips with an even hash.
     unseen = [k for k, clip in enumerate(clips.X) if _hash(clip) % 2]
     on_unseen = scores([clips.y[k] for k in unseen], [found[k] for k in unseen])
+    quiet = [k for k, coughs in enumerate(clips.y) if coughs.empty]
+    quiet_s = sum(clips.X[k].duration_s for k in quiet)
+    is_true, is_said = np.concatenate(true), np.concatenate(said)
+    specificity, sensitivity = recall_score(is_true, is_said, labels=[False, True], average=None)
     return {
-        **accuracy(clips, {"clean": found}).loc["clean"].drop("f1_untuned_folds"),
+        **accuracy(clips.y, found),
+        "false_per_h": 3600 * sum(len(found[k]) for k in quiet) / quiet_s,
         "f1_unseen_half": on_unseen.loc["all", "f1"],
         "events": sum(map(len, sounds)),
         "event_sensitivity": sensitivity,
         "event_specificity": specificity,
+        "false_per_true_event": np.sum(is_said & ~is_true) / np.sum(is_said & is_true),
     }
 
 
@@ -64,21 +58,27 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Print every figure of the model card."""
     options = add_cache_option(common.parser(__doc__)).parse_args(argv)
     clips, shipped = Clips.load(options.data), bm.pretrained("hull")
-    tuned, rows = tuned_counters(clips, 0, options.cache), {}
-    for name, split in (("as published", False), ("with splitting", True)):
-        model = HullCoughCounter(split=split, random_state=0)
-        rows[name] = figures(fold_models(fit_model, model, clips, options.cache), clips)
-    rows["tuned"] = figures(tuned, clips)
-    rows["paper"] = {"event_sensitivity": 0.80, "event_specificity": 0.96}
-    rows["target"] = {"f1": 0.68}
+    models = {
+        "as published": HullCoughCounter(split=False, random_state=0),
+        "with splitting": HullCoughCounter(random_state=0),
+        "shipped": shipped,
+    }
+    counters = {name: fold_models(model, clips, options.cache) for name, model in models.items()}
+    rows = {name: figures(folds, clips) for name, folds in counters.items()}
+    rows["paper"] = {
+        "event_sensitivity": 0.8,
+        "event_specificity": 0.96,
+        "false_per_true_event": 0.2,
+    }
     common.show("Hull counter, out of fold", pd.DataFrame(rows), 3)
 
     versions = conditions(clips)
-    found = {name: out_of_fold(tuned, clips.fold, X) for name, X in versions.items()}
-    table = accuracy(clips, found).drop(columns="f1_untuned_folds")
-    common.show("Tuned, out of fold, by condition", table, 3)
-    common.show("Tuned, found less marked", errors(clips, found["clean"]))
-    common.show("Shipped counter on ESC-50", false_on_everyday(shipped, clips), 1)
+    found = {name: out_of_fold(counters["shipped"], clips.fold, X) for name, X in versions.items()}
+    table = pd.DataFrame({name: accuracy(clips.y, tables) for name, tables in found.items()})
+    common.show("Shipped settings, out of fold, by condition", table.T, 3)
+    common.show("Shipped settings, found less marked", errors(clips.y, found["clean"]))
+    unheard = Sounds.load(options.data).part(TEST).outside_coughvid()
+    common.show("Shipped counter, false coughs", Heard(shipped, unheard, {}).by_kind(), 1)
 
 
 if __name__ == "__main__":

@@ -1,73 +1,61 @@
-"""Cross-validate the learned cough counter beside PCA + PNN, then fit it on all clips."""
+"""Fit the learned cough counter on all sound but the test part, score it there, and publish it."""
 
 from collections.abc import Sequence
 
-import biomodels as bm
+import joblib
+
 from biomodels.cough import CoughCounter
-from biomodels.experiments.folds import out_of_fold
-from training import tracking
-from training.cough_data import Clips, conditions
-from training.cough_fitting import (
-    add_cache_option,
-    fit_counter,
-    fold_models,
-    tune_threshold,
-    tuned_pnn,
-)
-from training.cough_pnn import PNNCounter
-from training.cough_scores import accuracy, scores
+from training import console, tracking
+from training.cough_conditions import CLEAN, daily_life
+from training.cough_fitting import add_cache_option
+from training.cough_parts import DEVELOPMENT, TEST, TRAINING, Sounds
+from training.cough_scores import Heard, scores
+
+# Chosen from the table that --development prints.
+THRESHOLD = 0.6
 
 _FS = 16_000
 
 
-def _simulated_clips(seed: int) -> Clips:
-    """Give ten clips with coughs and five without, each of another subject."""
-    X, y = zip(
-        *(
-            bm.datasets.simulate_coughs(4, _FS, coughs_per_min=rate, random_state=seed + subject)
-            for subject, rate in enumerate([45] * 10 + [0] * 5)
-        ),
-        strict=True,
-    )
-    return Clips.split(X, y, range(len(X)), speech=[], everyday=X[10:])
+def fit(model: CoughCounter, sounds: Sounds) -> CoughCounter:
+    """Fit a counter on the clips and rooms that may be trained on."""
+    free = sounds.free_to_train_on()
+    return model.fit(free.X, free.y, rooms=free.rooms)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Choose the threshold on the development folds, score all folds, and publish the counter."""
-    options = add_cache_option(tracking.parser(__doc__)).parse_args(argv)
-    model, n_scenes = CoughCounter(random_state=options.seed), PNNCounter().n_scenes
-    if options.quick:
-        clips, n_scenes = _simulated_clips(options.seed), 16
-        model.set_params(n_steps=60)
+    """Fit one counter. It is the one that is scored, and the one that ships."""
+    parser = add_cache_option(tracking.parser(__doc__))
+    parser.add_argument("--steps", type=int, help="training steps, in place of the default")
+    parser.add_argument(
+        "--development",
+        action="store_true",
+        help="hold out the development part too, score there by threshold, and publish nothing",
+    )
+    options = parser.parse_args(argv)
+    steps = options.steps or (120 if options.quick else None)
+    model = CoughCounter(threshold=THRESHOLD, n_steps=steps, random_state=options.seed)
+    sounds = Sounds.simulate(options.seed) if options.quick else Sounds.load(options.data)
+    if options.development:
+        seen, unseen = sounds.part(TRAINING), sounds.part(DEVELOPMENT)
     else:
-        clips = Clips.load(options.data)
+        seen, unseen = sounds.part(TRAINING, DEVELOPMENT), sounds.part(TEST)
 
     with tracking.run("cough", "CoughCounter", options):
-        validation = tracking.log_data("clips", clips.X, clips.y)
-        tracking.log_data("training", *clips.training())
-        counters = fold_models(fit_counter, model, clips, options.cache)
-        for threshold, f1 in tune_threshold(counters, clips).items():
-            tracking.log_candidate(
-                f"threshold {threshold}", {"threshold": threshold}, {"development_f1": f1}
-            )
-
-        found = {
-            condition: out_of_fold(counters, clips.fold, X)
-            for condition, X in conditions(clips).items()
-        }
-        figures = accuracy(clips, found)
-        tracking.log_scores("clips", scores(clips.y, found["clean"]))
+        validation = tracking.log_data("clips", unseen.X, unseen.y)
+        tracking.log_data("training", seen.X, seen.y)
+        model = joblib.Memory(options.cache, verbose=0).cache(fit)(model, seen)
+        heard = Heard(model, unseen, daily_life(unseen, codecs=False))
+        figures = heard.by_condition()
         for condition, row in figures.iterrows():
-            tracking.log_candidate(f"in {condition}", {"condition": condition}, row.to_dict())
-
-        rivals = tuned_pnn(clips, n_scenes, options.seed, options.cache)
-        rival = accuracy(clips, {"clean": out_of_fold(rivals, clips.fold, clips.X)})
-        tracking.log_candidate("PCA + PNN", rivals[0].get_params(), rival.loc["clean"].to_dict())
-
-        final = fit_counter(model, clips, options.cache)
-        final.set_params(threshold=counters[0].threshold)
-        score = figures.loc["clean", "f1"]
-        tracking.publish(final, "cough", options, score=score, validation=validation, fs=_FS)
+            tracking.log_candidate(str(condition), {"condition": condition}, row.to_dict())
+        tracking.log_scores("clips", scores(unseen.marked().y, heard.found(CLEAN)))
+        tracking.log_scores("false", heard.by_kind())
+        if options.development:
+            console.show("On the development part", heard.by_threshold(), 3)
+            return
+        score = figures.loc[CLEAN, "f1"]
+        tracking.publish(model, "cough", options, score=score, validation=validation, fs=_FS)
 
 
 if __name__ == "__main__":

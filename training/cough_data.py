@@ -60,7 +60,7 @@ class Clips:
         return (X, y) if rows is None else ([X[k] for k in rows], [y[k] for k in rows])
 
 
-def _level(clip: bm.Recording, coughs: pd.DataFrame) -> float:
+def cough_level(clip: bm.Recording, coughs: pd.DataFrame) -> float:
     """Give the RMS of a clip's coughs or, without any, of its loudest 0.4 s."""
     power = pd.Series(clip.signal, dtype=float) ** 2
     if coughs.empty:
@@ -77,7 +77,7 @@ def conditions(clips: Clips) -> dict[str, list[bm.Recording]]:
     everyday: list[bm.Recording] = []
     narrow = []
     for clip, coughs in zip(clips.X, clips.y, strict=True):
-        level, noise = _level(clip, coughs) * 10 ** (_NOISE_DB / 20), np.empty(0)
+        level, noise = cough_level(clip, coughs) * 10 ** (_NOISE_DB / 20), np.empty(0)
         while len(noise) < clip.n_samples or not noise[: clip.n_samples].any():
             sound = clips.everyday[next(sounds)].signal
             noise = np.append(np.trim_zeros(noise, "f"), sound / sound.std())

@@ -1,16 +1,12 @@
-"""Tune the Hull counter by a search over subjects, score that search out of fold, and publish."""
+"""Tune the Hull counter by a search over subjects, score its settings out of fold, and publish."""
 
 from collections.abc import Sequence
-
-import numpy as np
 
 import biomodels as bm
 from biomodels.experiments.folds import out_of_fold
 from training import hull_search, tracking
 from training.cough_data import Clips
-from training.cough_fitting import (
-    add_cache_option,
-)
+from training.cough_fitting import add_cache_option, fold_models
 from training.cough_scores import scores
 
 _FS = 16_000
@@ -27,7 +23,7 @@ def _simulated_clips(seed: int) -> Clips:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Search on all clips for the shipped counter, and again within each fold for its score."""
+    """Search on all clips for the shipped counter, and fit its settings per fold for its score."""
     options = add_cache_option(tracking.parser(__doc__)).parse_args(argv)
     if options.quick:
         clips, n_candidates = _simulated_clips(options.seed), 2
@@ -37,12 +33,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     with tracking.run("cough", "HullCoughCounter", options):
         validation = tracking.log_data("clips", clips.X, clips.y)
         tracking.log_data("training", *clips.training())
-        search = hull_search.search(
-            clips, np.arange(len(clips.training_folds)), options.seed, n_candidates
-        )
+        search = hull_search.search(clips, options.seed, n_candidates)
         tracking.log_search(search)
 
-        counters = hull_search.tuned_counters(clips, options.seed, options.cache, n_candidates)
+        counters = fold_models(search.best_estimator_, clips, options.cache)
         table = scores(clips.y, out_of_fold(counters, clips.fold, clips.X))
         tracking.log_scores("clips", table)
         score = table.loc["all", "f1"]

@@ -1,18 +1,11 @@
 """The search for the Hull counter's settings."""
 
-from pathlib import Path
-from typing import Any
-
-import joblib
 import numpy as np
 from sklearn.model_selection import PredefinedSplit, RandomizedSearchCV
 
 from biomodels.cough import HullCoughCounter
-from biomodels.experiments.folds import NO_FOLD, fit_folds
+from biomodels.experiments.folds import NO_FOLD
 from training.cough_data import Clips
-from training.cough_fitting import (
-    Models,
-)
 
 SETTINGS = {
     "classifier__pnn__sigma": [0.7, 1.0, 1.4],
@@ -28,9 +21,9 @@ SETTINGS = {
 N_CANDIDATES = 12
 
 
-def search(clips: Clips, rows: Any, seed: int, n_candidates: int) -> RandomizedSearchCV:
-    """Tune and fit on the recordings at `rows`. Half of their folds validates the other."""
-    folds = clips.training_folds[rows]
+def search(clips: Clips, seed: int, n_candidates: int) -> RandomizedSearchCV:
+    """Tune and fit on all training recordings. Half of the folds validates the other."""
+    folds = clips.training_folds
     scored = folds != NO_FOLD
     folds[scored] = np.unique(folds[scored], return_inverse=True)[1] % 2
     tuner = RandomizedSearchCV(
@@ -41,14 +34,4 @@ def search(clips: Clips, rows: Any, seed: int, n_candidates: int) -> RandomizedS
         random_state=seed,
         error_score="raise",
     )
-    return tuner.fit(*clips.training(rows))
-
-
-def tuned_counters(
-    clips: Clips, seed: int, cache: Path | None, n_candidates: int = N_CANDIDATES
-) -> Models:
-    """Give a counter for each fold, tuned and fitted without that fold's subjects."""
-    tune = joblib.Memory(cache, verbose=0).cache(search)
-    return fit_folds(
-        lambda rows: tune(clips, rows, seed, n_candidates).best_estimator_, clips.training_folds
-    )
+    return tuner.fit(*clips.training())

@@ -87,6 +87,12 @@ class TemporalNetwork:
 
         `keep` scales the units of each layer but the readout, for dropout.
         """
+        return self.backpropagate(rows, targets, importance, keep)[1]
+
+    def backpropagate(
+        self, rows: Floats, targets: Floats, importance: Floats, keep: list[Floats]
+    ) -> tuple[Floats, list[Floats]]:
+        """Give the probabilities less their targets, and the `gradients`."""
         inputs: list[Floats] = []
         slopes: list[Floats] = []
 
@@ -96,7 +102,8 @@ class TemporalNetwork:
             return outputs * slopes[-1]
 
         log_odds, hidden = self._forward(rows, 1, activate)
-        errors = [(ops.sigmoid(log_odds) - targets) * importance]
+        misses = ops.sigmoid(log_odds) - targets
+        errors = [misses * importance]
         back = errors[0] @ self.weights[-1].T
         for layer, apart in reversed(list(enumerate(self._dilations, 1))):
             errors.append(back * slopes[layer])
@@ -107,7 +114,7 @@ class TemporalNetwork:
         errors = [back * slopes[0], *errors[::-1]]
         ones = np.ones(len(rows), np.float32)
         by_weight = [x.T @ error for x, error in zip([*inputs, hidden], errors, strict=True)]
-        return by_weight + [ones @ error for error in errors]
+        return misses, by_weight + [ones @ error for error in errors]
 
     def train(
         self, batches: Iterator[Any], steps: int, rng: np.random.Generator, pace: float = 1.0

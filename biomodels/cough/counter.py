@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from biomodels.core import ops, tables, temporal
+from biomodels.core import fine_tuning, ops, tables, temporal
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.core.temporal import TemporalNetwork
+from biomodels.core.untimed import is_untimed
+from biomodels.core.weights import shipped_model
 from biomodels.cough import spectra
-from biomodels.cough.base import CoughEstimator
+from biomodels.cough.base import CoughEstimator, with_untimed
 from biomodels.cough.spectra import HOP, N_FEATURES, SURROUNDINGS
 
 # In hops of 16 ms: the distance within which two onsets are one, and how short and long a cough is.
@@ -23,10 +25,9 @@ _APART, _SHORTEST, _LONGEST = 14, 7, 68
 # Hops to each side that decide an onset.
 _MARGIN = 2 * temporal.REACH + _APART + 14
 
-_N_INPUTS, _WIDTH = 2 * N_FEATURES, 64
+_N_INPUTS, _WIDTH = 2 * N_FEATURES, 80
 _STEPS_PER_S, _STEPS = 6, (300, 12_000)
-_MOST_SCENES = 9_000  # which take 250 MB
-_WARM_PACE = 0.1
+_ENOUGH_TO_TEACH = 100  # marked coughs, from which a network learns to mark the others
 
 
 class CoughCounter(CoughEstimator):
@@ -46,11 +47,11 @@ class CoughCounter(CoughEstimator):
     n_networks : int
         Number of networks whose verdicts are averaged.
     n_steps : int, optional
-        Training steps of each network, on stretches that are moved to other rooms, noise and
-        pitches. By default 6 per second of sound, from 300 to 12,000.
+        Training steps of each network, on stretches that are moved to other rooms, backgrounds
+        and pitches. By default 6 per second of sound, from 300 to 12,000.
     warm_start : bool
-        Let `fit` adjust the networks that the counter already has. With few clips of your own,
-        start from the shipped counter this way.
+        Let `fit` fine-tune the weights that the model has, or that it had before `clone`. With few
+        clips of your own, start from the shipped counter this way.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -90,39 +91,48 @@ class CoughCounter(CoughEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Learn from recordings in which every cough is marked.
+    def fit(self, X: Any, y: Any, *, rooms: Any = ()) -> Self:
+        """Learn from recordings with marked coughs, with unmarked ones, and with none.
 
         Parameters
         ----------
         X : sequence of Recording or of array-like
             Include recordings without coughs, with the sounds that must not be counted.
-        y : sequence of DataFrame
+        y : sequence of DataFrame or None
             ``start_s`` and ``end_s`` of each single cough; an empty table where there is none.
+            None stands for a clip that is only known to hold coughs. The counter marks those
+            itself as it learns, with the shipped one's help if `y` has under 100 coughs.
+            Recordings without coughs are drawn by their table's ``attrs["kind"]``, so that a rare
+            kind of sound is heard almost as often as a common one.
+        rooms : sequence of Recording, optional
+            Measured impulse responses to play the sounds through, beside simulated ones.
 
         Returns
         -------
         self
         """
-        from biomodels.cough.training.scenes import Scenes, batches
+        from biomodels.cough.training.rounds import train
 
         recordings = self._recordings(X)
-        references = tables.check_references(y, recordings, ["start_s", "end_s"])
+        references = tables.check_references(with_untimed(y), recordings, ["start_s", "end_s"])
         _check_coughs(references)
+        responses = self._recordings(rooms) if len(rooms) else []
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
         duration_s = sum(recording.duration_s for recording in recordings)
         steps = int(self.n_steps or np.clip(_STEPS_PER_S * duration_s, *_STEPS))
-        features, targets = Scenes(recordings, references, rng).draw(min(steps, _MOST_SCENES))
 
-        if self.warm_start and hasattr(self, "networks_"):
-            networks, pace = copy.deepcopy(self.networks_), _WARM_PACE
+        if start := self._starting_point().get("networks_"):
+            teacher: CoughCounter | None = copy.copy(self)
+            vars(teacher)["networks_"] = start
+            networks, pace = copy.deepcopy(start), fine_tuning.PACE
         else:
             shape = _N_INPUTS, _WIDTH, 2
             networks = [TemporalNetwork.untrained(*shape, rng) for _ in range(int(self.n_networks))]
-            pace = 1.0
-        self.networks_: list[TemporalNetwork] = [
-            network.train(batches(features, targets, rng), steps, rng, pace) for network in networks
-        ]
+            is_few = sum(map(len, references)) < _ENOUGH_TO_TEACH
+            pace, teacher = 1.0, shipped_model("cough") if is_few else None
+        for network in networks:
+            train(network, recordings, references, responses, teacher, steps, pace, rng)
+        self.networks_: list[TemporalNetwork] = networks
         return self
 
     def _check_params(self) -> None:
@@ -188,7 +198,7 @@ def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array
 
 
 def _check_coughs(references: list[pd.DataFrame]) -> None:
-    if not any(len(table) for table in references):
+    if not any(len(table) or is_untimed(table) for table in references):
         raise InputError("y holds no cough. Mark the coughs of at least one recording.")
     for index, table in enumerate(references):
         wrong = ~(pd.to_numeric(table["end_s"], errors="coerce") > table["start_s"])

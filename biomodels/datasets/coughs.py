@@ -30,6 +30,7 @@ def load_coughs(
     *,
     lazy: bool = False,
     label: str | None = "cough",
+    untimed: bool = False,
 ) -> tuple[list[Recording], list[pd.DataFrame], NDArray[np.str_]]:
     """Load a folder of audio files, and those below it, with the times of their coughs.
 
@@ -52,6 +53,10 @@ def load_coughs(
     label : str or None
         The word that marks a cough, in label files and in the manifest. Blank labels count too.
         A warning lists the labels that are left out. None keeps all.
+    untimed : bool
+        Also load the clips that the manifest says have coughs, though nothing gives their times.
+        Their tables are empty, with ``attrs["untimed"]``: `CoughCounter.fit` learns from them, and
+        no score counts them. Otherwise they are left out with a warning.
 
     Returns
     -------
@@ -73,7 +78,7 @@ def load_coughs(
         if not fnmatchcase(name, pattern):
             continue
         coughs = _coughs(root, clip, events, reader)
-        if coughs is None or is_untimed(coughs):
+        if coughs is None or (is_untimed(coughs) and not untimed):
             (unknown if coughs is None else without_times).append(name)
             continue
         X.append(read(root / name, lazy=lazy))
@@ -83,6 +88,8 @@ def load_coughs(
             y[-1].attrs[KIND] = str(clip["kind"])
         groups.append(clip.get("subject", name))
     fix = "Put an Audacity label file beside each, empty if it has no cough, or add an events.csv."
+    if without_times:
+        fix += " To train on clips that are only known to hold coughs, pass untimed=True."
     if not X:
         raise InputError(f"Found no labelled audio files that match {pattern!r} in {root}. {fix}")
     if left_out := unknown + without_times:

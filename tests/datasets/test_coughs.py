@@ -57,6 +57,15 @@ def test_one_warning_names_the_labels_left_out_and_another_word_can_be_chosen(tm
     assert list(map(len, load_coughs(tmp_path, label=None)[1])) == [3, 1]
 
 
+def test_clips_without_times_load_on_request_and_count_in_no_score(tmp_path):
+    manifest = "file,label,kind\na.wav,cough,\nb.wav,other,sneeze\n"
+    folder_with(tmp_path, "a.wav", "b.wav", manifest_csv=manifest)
+    _, y, _ = load_coughs(tmp_path, untimed=True)
+    assert (y[0].attrs["untimed"], y[1].attrs) == (True, {"kind": "sneeze"})
+    found = [pd.DataFrame({"start_s": [0.0, 0.5]})] * 2
+    assert bm.metrics.event_scores(y, found, column="start_s")["fp"].tolist() == [0, 2, 2]
+
+
 def test_an_events_table_covers_the_folder_and_a_label_file_corrects_it(tmp_path):
     events = "file,start_s,end_s\na,0.1,0.2\nb.wav,0.3,0.4\n"
     folder_with(tmp_path, "a.wav", "ward/b.wav", "c.wav", events_csv=events, a_txt="0.6\t0.7\n")

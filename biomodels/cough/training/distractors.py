@@ -21,9 +21,10 @@ def colour(n_bins: int, rng: np.random.Generator, depth_db: float, knots: int = 
 
 
 def distractor(n_samples: int, rng: np.random.Generator, source: Sound | None = None) -> Sound:
-    """Give repeats of one kind of sound: impacts, calls, rushes of noise, or bits of `source`."""
+    """Give repeats of one kind of sound: impacts, calls, rushes, beeps, or bits of `source`."""
     if source is None:
-        variants, gap_s = (_impact, _call, _rush)[rng.choice(3, p=(0.4, 0.35, 0.25))](rng)
+        make = (_impact, _call, _rush, _beep)[rng.choice(4, p=(0.3, 0.35, 0.2, 0.15))]
+        variants, gap_s = make(rng)
     else:
         variants, gap_s = _bits(source, rng)
     sound = np.zeros(n_samples, np.float32)
@@ -32,6 +33,29 @@ def distractor(n_samples: int, rng: np.random.Generator, source: Sound | None = 
         part, event = sound[start:], variants[rng.integers(len(variants))]
         part[: len(event)] += event[: len(part)] * rng.uniform(0.4, 1)
         start += int(gap_s * RATE_HZ * rng.lognormal(0, regularity))
+    return sound
+
+
+def music(n_samples: int, rng: np.random.Generator) -> Sound:
+    """Give a few voices that play notes of one scale to a beat, often with drums."""
+    sound = np.zeros(n_samples, np.float32)
+    beat = int(rng.uniform(0.15, 0.4) * RATE_HZ)
+    key_hz = log_uniform(rng, 55, 110)
+    for octave in rng.integers(4, size=rng.integers(2, 5)):
+        length = beat * int(rng.choice([1, 2, 4]))
+        time_s = _times(length / RATE_HZ)
+        envelope = np.minimum(time_s / log_uniform(rng, 0.003, 0.1), 1)
+        envelope *= np.exp(-time_s / log_uniform(rng, 0.1, 2))
+        brightness = log_uniform(rng, 1, 20)
+        for start in range(0, n_samples, length):
+            pitch_hz = key_hz * 2 ** float(octave + rng.choice([0, 2, 4, 5, 7, 9, 11]) / 12)
+            note = envelope * np.exp(brightness * (np.cos(2 * math.pi * pitch_hz * time_s) - 1))
+            sound[start : start + len(note)] += (note - note.mean())[: n_samples - start]
+    for _ in range(rng.integers(3)):
+        drum = _impact(rng)[0][0]
+        drum *= rng.uniform(0.3, 2) / np.abs(drum).max()
+        for start in range(beat * rng.integers(2), n_samples, beat * int(rng.choice([1, 2, 4]))):
+            sound[start : start + len(drum)] += drum[: n_samples - start]
     return sound
 
 
@@ -57,7 +81,7 @@ def _impact(rng: np.random.Generator) -> tuple[list[Sound], float]:
 def _call(rng: np.random.Generator) -> tuple[list[Sound], float]:
     """Make barks, cries, laughs, birds and alarms: harmonics of a gliding pitch, with breath."""
     duration_s, pitch_hz = log_uniform(rng, 0.07, 1.2), log_uniform(rng, 90, 1400)
-    breath, roughness = log_uniform(rng, 0.01, 0.5), log_uniform(rng, 0.002, 0.05)
+    breath, roughness = log_uniform(rng, 0.01, 0.8), log_uniform(rng, 0.002, 0.1)
     attack, bend, glide = log_uniform(rng, 0.03, 0.5), rng.normal(0.3, 0.4), rng.normal(-0.1, 0.3)
     variants = []
     for _ in range(2):
@@ -81,6 +105,20 @@ def _rush(rng: np.random.Generator) -> tuple[list[Sound], float]:
     envelope = np.minimum(phase / rise, 1) * np.minimum((1 - phase) / rng.uniform(0.02, 0.5), 1)
     envelope *= 1 + rng.random() ** 2 * np.sin(2 * math.pi * log_uniform(rng, 6, 120) * time_s)
     return [envelope * _noise(len(time_s), rng)], duration_s * log_uniform(rng, 1, 3)
+
+
+def _beep(rng: np.random.Generator) -> tuple[list[Sound], float]:
+    """Make alarms, buzzers and bells: steady tones that are switched on, or struck."""
+    duration_s = log_uniform(rng, 0.05, 0.8)
+    time_s = _times(duration_s)
+    tone = np.zeros_like(time_s)
+    for _ in range(rng.integers(1, 4)):
+        tone += np.sin(2 * math.pi * log_uniform(rng, 150, 4000) * time_s)
+    tone = np.tanh(log_uniform(rng, 0.3, 10) * tone)
+    tone += log_uniform(rng, 0.003, 0.4) * _noise(len(time_s), rng)
+    tone *= 1 + rng.random() ** 2 * np.sin(2 * math.pi * log_uniform(rng, 8, 120) * time_s)
+    fade = np.exp(-time_s / (duration_s * log_uniform(rng, 0.3, 10)))
+    return [tone * fade], duration_s * log_uniform(rng, 1.1, 3)
 
 
 def _bits(source: Sound, rng: np.random.Generator) -> tuple[list[Sound], float]:

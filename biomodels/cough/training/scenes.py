@@ -1,6 +1,6 @@
 """Training examples: labelled sound as other rooms and microphones might give it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,22 +9,29 @@ from scipy import fft
 
 from biomodels.core.draws import log_uniform
 from biomodels.core.recording import Recording
-from biomodels.cough.spectra import HOP, N_BANDS, N_FEATURES, RATE_HZ, frame_features
-from biomodels.cough.training.distractors import Sound, colour, distractor
+from biomodels.cough.spectra import HOP, RATE_HZ, frame_features
+from biomodels.cough.training.clips import NO_SPANS, Clips, Spans
+from biomodels.cough.training.distractors import Sound, colour, distractor, music
+from biomodels.cough.training.rooms import simulated_room, varied_room
 
 # A row is a pair of frames, and stands for the moment between the two.
-_ROWS = 128
-_SAMPLES = _ROWS * 2 * HOP
+ROWS = 128
+_SAMPLES = ROWS * 2 * HOP
 _SCENE_S = _SAMPLES / RATE_HZ
 _BINS = _SAMPLES // 2 + 1
-_ROW_S = (0.5 + 2 * np.arange(_ROWS)) * HOP / RATE_HZ
+_ROW_S = (0.5 + 2 * np.arange(ROWS)) * HOP / RATE_HZ
 _RISING = np.linspace(0.03, 1, _BINS, dtype=np.float32)
 _ONSET_SD_S = 0.045
-_BATCH = 8
-_TASK_WEIGHTS = np.array([1, 0.3], np.float32)  # of the onsets, and of what lies inside a cough
+
+# Shares of the scenes, by what is in front.
+_COUGHS, _REVERSED, _OTHERS, _BITS, _SYNTHETIC = _FOREGROUNDS = range(5)
+_FOREGROUND_SHARES = (0.4, 0.015, 0.415, 0.05, 0.12)
+# Shares of the scenes, whatever is in front.
+_IN_ROOM, _WITH_BACKGROUND, _WITH_HISS, _BY_TELEPHONE = 0.45, 0.5, 0.4, 0.25
+# Rooms and backgrounds are slow to make, so this many are kept, and replaced now and then.
+_KEPT, _RENEWED = 64, 0.15
 
 Spectrum = NDArray[np.complex64]
-Spans = NDArray[np.float64]
 
 
 class Scenes:
@@ -35,100 +42,137 @@ class Scenes:
         recordings: Sequence[Recording],
         references: Sequence[pd.DataFrame],
         rng: np.random.Generator,
+        rooms: Sequence[Recording] = (),
     ) -> None:
-        self._recordings, self._rng = recordings, rng
-        self._coughs = [table[["start_s", "end_s"]].to_numpy(float) for table in references]
-        counts = np.array([len(coughs) for coughs in self._coughs])
-        self._by_coughs = np.sqrt(counts) / np.sqrt(counts).sum()
-        lengths = np.array([r.duration_s for r in recordings]) * np.where(counts, 0.1, 1)
-        self._by_length = lengths / lengths.sum()
-        self._rooms = [_room(rng) for _ in range(48)]
+        self._clips, self._measured, self._rng = Clips(recordings, references, rng), rooms, rng
+        self._rooms: dict[int, Spectrum] = {}
+        self._backgrounds: dict[int, Spectrum] = {}
         self._hiss = rng.standard_normal(8 * _BINS, np.float32).view(np.complex64) / 2**0.5
+        turns = np.outer(rng.integers(_SAMPLES, size=16), np.arange(_BINS)) / _SAMPLES
+        self._delays = np.exp(-2j * np.pi * turns).astype(np.complex64)
 
-    def draw(self, count: int) -> tuple[NDArray[np.float16], NDArray[np.float32]]:
-        """Give the frame features of `count` scenes, and for each row its targets and weight."""
-        features = np.empty((count, 2 * _ROWS, N_FEATURES), np.float16)
-        targets = np.empty((count, _ROWS, 3), np.float32)
-        for index in range(count):
-            spectrum, coughs = self._foreground()
-            sound = self._recorded(spectrum)
-            if self._rng.random() < 0.25:
-                self._mute_ends(sound, coughs)
-            features[index] = frame_features(sound, RATE_HZ)[: 2 * _ROWS]
-            targets[index] = _targets(coughs)
-        return features, targets
+    def draw(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """Give the frame features of a scene, and for each row its two targets and its weight."""
+        # The band is drawn first, so that it says nothing of what the scene holds.
+        wide = self._rng.random() > _BY_TELEPHONE
+        spectrum, coughs, unjudged = self._foreground(wide)
+        sound = self._recorded(self._surrounded(spectrum), wide)
+        if self._rng.random() < 0.2:
+            self._mute_ends(sound, coughs)
+        return frame_features(sound, RATE_HZ)[: 2 * ROWS], _targets(coughs, unjudged)
 
-    def _foreground(self) -> tuple[Spectrum, Spans]:
-        rng, kind = self._rng, self._rng.random()
-        if kind < 0.45:
-            index = rng.choice(len(self._coughs), p=self._by_coughs)
-            around_s = rng.choice(self._coughs[index][:, 0])
-            spectrum, coughs = self._stretch(index, around_s, log_uniform(rng, 0.82, 1.22))
-            # Played backwards, a cough has the right spectrum and the wrong course.
-            return (spectrum, coughs) if kind > 0.02 else (spectrum.conj(), coughs[:0])
-        if kind > 0.85:
-            return self._synthetic()
-        spectrum, coughs = self._other()
-        if kind > 0.79 and not len(coughs):
-            return self._synthetic(fft.irfft(spectrum))
-        return spectrum, coughs
-
-    def _other(self) -> tuple[Spectrum, Spans]:
+    def _foreground(self, wide: bool) -> tuple[Spectrum, Spans, Spans]:
         rng = self._rng
-        index = rng.choice(len(self._coughs), p=self._by_length)
-        widest = 1.22 if len(self._coughs[index]) or rng.random() < 0.6 else 1.8
-        around_s = rng.uniform(0, self._recordings[index].duration_s)
-        return self._stretch(index, around_s, log_uniform(rng, 1 / widest, widest))
+        kind = rng.choice(len(_FOREGROUNDS), p=_FOREGROUND_SHARES)
+        if kind == _SYNTHETIC:
+            return self._synthetic(), NO_SPANS, NO_SPANS
+        spectrum, coughs, unjudged = self._series(kind in (_COUGHS, _REVERSED), wide)
+        if kind == _REVERSED:
+            # Played backwards, a cough has the right spectrum and the wrong course.
+            return spectrum.conj(), NO_SPANS, NO_SPANS
+        if kind == _BITS and not len(coughs) and not len(unjudged):
+            return self._synthetic(fft.irfft(spectrum)), NO_SPANS, NO_SPANS
+        return spectrum, coughs, unjudged
 
-    def _synthetic(self, source: Sound | None = None) -> tuple[Spectrum, Spans]:
+    def _series(self, of_coughs: bool, wide: bool) -> tuple[Spectrum, Spans, Spans]:
+        """Fill a scene with clips, one after another, and play it at another speed."""
+        rng, clips = self._rng, self._clips
+        index = clips.with_coughs(wide) if of_coughs else clips.other(wide)
+        fs = clips.recordings[index].fs
+        widest = 1.22 if clips.has_coughs(index) or rng.random() < 0.6 else 1.6
+        size = fft.next_fast_len(round(_SCENE_S * log_uniform(rng, 1 / widest, widest) * fs), True)
+        sound, coughs, unjudged = np.zeros(size, np.float32), [NO_SPANS], [NO_SPANS]
+        at, gain, at_cough = round(rng.uniform(0, 0.4) * fs), 1.0, of_coughs
+        while at < size - 0.6 * fs and clips.recordings[index].fs == fs:
+            if widest < 1.5 or not clips.has_coughs(index):
+                stretch = clips.cut(index, size - at, at_cough)
+                sound[at : at + len(stretch.sound)] = gain * stretch.sound
+                coughs.append(stretch.coughs_s * fs + at)
+                unjudged.append(stretch.unjudged_s * fs + at)
+                at += len(stretch.sound)
+            at += round(rng.uniform(0.05, 0.7) * fs)
+            gain, at_cough = log_uniform(rng, 0.4, 1.4), of_coughs and rng.random() < 0.6
+            index = clips.with_coughs(wide) if at_cough else clips.other(wide)
+        scale = _SCENE_S / size
+        return _played(sound), np.vstack(coughs) * scale, np.vstack(unjudged) * scale
+
+    def _synthetic(self, source: Sound | None = None) -> Spectrum:
         rng = self._rng
         shape = colour(_BINS, rng, rng.uniform(3, 9), knots=int(rng.integers(5, 24)))
-        return fft.rfft(distractor(_SAMPLES, rng, source)) * shape, np.empty((0, 2))
+        return 0.4 * _at_unit_rms(fft.rfft(distractor(_SAMPLES, rng, source)) * shape)
 
-    def _stretch(self, index: int, around_s: float, speed: float) -> tuple[Spectrum, Spans]:
-        """Give a stretch that holds a moment, played `speed` times faster, and its coughs."""
-        recording = self._recordings[index]
-        size = fft.next_fast_len(round(_SCENE_S * speed * recording.fs), real=True)
-        start = round(around_s * recording.fs - self._rng.uniform(0.1, 0.8) * size)
-        samples = recording.samples(start, start + size).astype(np.float32)
-        known = np.isfinite(samples)
-        sound = np.zeros(size, np.float32)
-        if known.any():
-            centred = np.where(known, samples - samples[known].mean(), 0)
-            sound[max(-start, 0) :][: len(samples)] = centred / (np.abs(centred).max() or 1)
-        spectrum = np.zeros(_BINS, np.complex64)
-        spectrum[: size // 2 + 1] = fft.rfft(sound)[:_BINS]
-        coughs = (self._coughs[index] * recording.fs - start) * _SCENE_S / size
-        return spectrum, coughs[(coughs[:, 1] > 0) & (coughs[:, 0] < _SCENE_S)]
-
-    def _recorded(self, spectrum: Spectrum) -> Sound:
-        """Put a sound in a room with others, and pass it through a microphone."""
+    def _surrounded(self, spectrum: Spectrum) -> Spectrum:
+        """Put a sound in a room, among others that are at most about as loud."""
         rng = self._rng
-        if rng.random() < 0.35:
-            spectrum = spectrum * self._rooms[rng.integers(len(self._rooms))]
-        spectrum = _normalized(spectrum)
-        if rng.random() < 0.4:
-            other, coughs = self._other() if rng.random() < 0.65 else self._synthetic()
-            if not len(coughs):
-                spectrum += _normalized(other) * 10 ** (-rng.uniform(0, 30) / 20)
-        if rng.random() < 0.55:
+        if rng.random() < _IN_ROOM:
+            spectrum = _norm(spectrum) * _normalized(spectrum * self._room())
+        if rng.random() < _WITH_BACKGROUND:
+            delayed = self._background() * self._delays[rng.integers(len(self._delays))]
+            spectrum += delayed * 10 ** (-rng.triangular(2, 12, 36) / 20)
+        if rng.random() < _WITH_HISS:
             hiss = self._hiss[rng.integers(3 * _BINS) :][:_BINS]
             if rng.random() < 0.7:
                 hiss = hiss * colour(_BINS, rng, 5) / _RISING ** rng.random()
-            spectrum += _normalized(hiss) * 10 ** (-rng.uniform(-2, 36) / 20)
-        spectrum *= colour(_BINS, rng, 3)
-        if rng.random() < 0.3:
-            spectrum[int(rng.choice([3400, 3900, 4000, 5500]) * _SCENE_S) :] *= 0.003
-        if rng.random() < 0.15:
+            spectrum += _at_unit_rms(hiss) * 10 ** (-rng.uniform(8, 50) / 20)
+        return spectrum
+
+    def _room(self) -> Spectrum:
+        rng, slot = self._rng, int(self._rng.integers(_KEPT))
+        if slot not in self._rooms or rng.random() < _RENEWED / 3:
+            if self._measured and rng.random() < 0.5:
+                response = varied_room(self._measured[rng.integers(len(self._measured))], rng)
+            else:
+                response = simulated_room(rng)
+            self._rooms[slot] = fft.rfft(response, _SAMPLES)
+        return self._rooms[slot]
+
+    def _background(self) -> Spectrum:
+        """Give one recording, a crowd of several, music or a distractor, at an RMS of 1."""
+        rng, slot = self._rng, int(self._rng.integers(_KEPT))
+        if slot not in self._backgrounds or rng.random() < _RENEWED:
+            kind = rng.random()
+            if kind < 0.1:
+                spectrum = fft.rfft(music(_SAMPLES, rng)) * colour(_BINS, rng, 4)
+            elif kind < 0.18:
+                spectrum = self._synthetic()
+            else:
+                count = rng.integers(3, 7) if kind < 0.4 else 1
+                spectrum = np.sum([self._lasting_sound() for _ in range(count)], axis=0)
+            if rng.random() < 0.4:
+                spectrum = spectrum * self._room()
+            self._backgrounds[slot] = _at_unit_rms(spectrum)
+        return self._backgrounds[slot]
+
+    def _lasting_sound(self) -> Spectrum:
+        index = self._clips.background()
+        if index is None:
+            return self._synthetic()
+        seconds = _SCENE_S * log_uniform(self._rng, 0.85, 1.18)
+        size = fft.next_fast_len(round(seconds * self._clips.recordings[index].fs), True)
+        stretch = self._clips.cut(index, size)
+        if len(stretch.unjudged_s):
+            return self._synthetic()
+        return _played(np.resize(stretch.sound, size))
+
+    def _recorded(self, spectrum: Spectrum, wide: bool) -> Sound:
+        """Pass a sound through a microphone, and perhaps a telephone line."""
+        rng = self._rng
+        spectrum = spectrum * colour(_BINS, rng, 3, knots=int(rng.integers(6, 16)))
+        if not wide or rng.random() < 0.1:
+            edge_hz = rng.uniform(5000, 7000) if wide else rng.uniform(3400, 4000)
+            spectrum[int(edge_hz * _SCENE_S) :] *= log_uniform(rng, 1e-4, 1e-2)
+        if rng.random() < (0.12 if wide else 0.5):
             corner = int(rng.uniform(150, 500) * _SCENE_S)
             spectrum[:corner] *= np.linspace(0, 1, corner, dtype=np.float32) ** 2
 
         sound = fft.irfft(spectrum)
         if rng.random() < 0.15:
+            sound = _with_gain_control(sound, rng.uniform(-0.5, 0.6))
+        if rng.random() < 0.15:
             limit = np.abs(sound).max() * log_uniform(rng, 0.1, 0.8)
             sound = np.clip(sound, -limit, limit)
-        if rng.random() < 0.15:
-            sound[rng.integers(_SAMPLES) :] *= log_uniform(rng, 0.08, 12)
+        if rng.random() < 0.12:
+            sound[rng.integers(_SAMPLES) :] *= log_uniform(rng, 0.1, 10)
         return sound
 
     def _mute_ends(self, sound: Sound, coughs: Spans) -> None:
@@ -138,41 +182,38 @@ class Scenes:
         sound[: max(int(start_s * RATE_HZ), 0)] = sound[int(end_s * RATE_HZ) :] = 0
 
 
-def batches(
-    features: NDArray[np.float16], targets: NDArray[np.float32], rng: np.random.Generator
-) -> Iterator[tuple[NDArray[np.float32], ...]]:
-    """Give scenes end to end as rows, targets and weights, for ever. Some bands are hidden."""
-    while True:
-        order = rng.permutation(len(features))
-        for chosen in np.resize(order, (max(len(order) // _BATCH, 1), _BATCH)):
-            frames = features[chosen].astype(np.float32)
-            for scene in frames:
-                first = rng.integers(N_BANDS)
-                scene[:, first : min(first + rng.integers(9), N_BANDS)] = 0
-            wanted = targets[chosen].reshape(-1, 3)
-            weights = wanted[:, 2:] * _TASK_WEIGHTS / len(wanted)
-            yield frames.reshape(len(wanted), -1), wanted[:, :2], weights
-
-
-def _targets(coughs: Spans) -> NDArray[np.float64]:
+def _targets(coughs: Spans, unjudged: Spans) -> NDArray[np.float32]:
     """Give for each row its nearness to an onset, whether it lies in a cough, and its weight."""
-    since, left = _ROW_S[:, None] - coughs[:, 0], coughs[:, 1] - _ROW_S[:, None]
+    time_s = _ROW_S[:, None]
+    since, left = time_s - coughs[:, 0], coughs[:, 1] - time_s
     onset = np.exp(-0.5 * np.minimum((since / _ONSET_SD_S) ** 2, 60)).max(axis=1, initial=0)
     inside = ((since >= 0) & (left > 0)).any(axis=1)
-    # What the scene's ends cut short can't be judged.
-    cut = (coughs[:, 0] < 0) | (coughs[:, 0] > _SCENE_S - 0.2)
-    judged = ~((since[:, cut] > -0.1) & (left[:, cut] > 0)).any(axis=1)
-    return np.column_stack([onset, inside, judged])
+    judged = ~((time_s > unjudged[:, 0] - 0.1) & (time_s < unjudged[:, 1])).any(axis=1)
+    return np.column_stack([onset, inside, judged | (onset > 0.3)]).astype(np.float32)
+
+
+def _played(sound: Sound) -> Spectrum:
+    """Give the spectrum of a sound that is played in the time of one scene."""
+    spectrum = np.zeros(_BINS, np.complex64)
+    spectrum[: len(sound) // 2 + 1] = fft.rfft(sound)[:_BINS] * (_SAMPLES / len(sound))
+    return spectrum
+
+
+def _with_gain_control(sound: Sound, strength: float) -> Sound:
+    """Even out the loudness as a phone does or, at a negative `strength`, gate what is quiet."""
+    hops = sound.reshape(-1, HOP)
+    level = np.convolve(hops.std(axis=1), np.hanning(7), "same")
+    gain = (level / (level.max() or 1) + 0.02) ** -strength
+    return sound * np.interp(np.arange(_SAMPLES) / HOP, np.arange(len(gain)), gain).astype("f4")
+
+
+def _norm(spectrum: Spectrum) -> float:
+    return float(np.linalg.norm(spectrum.view(np.float32)))
 
 
 def _normalized(spectrum: Spectrum) -> Spectrum:
-    return spectrum * (1 / (float(np.linalg.norm(spectrum)) or 1))
+    return spectrum * (1 / (_norm(spectrum) or 1))
 
 
-def _room(rng: np.random.Generator) -> Spectrum:
-    """Give the response of a room: the direct sound, and echoes that die away."""
-    time_s = np.arange(int(RATE_HZ)) / RATE_HZ
-    echoes = rng.standard_normal(len(time_s)) * 1e-3 ** (time_s / log_uniform(rng, 0.15, 0.9))
-    echoes *= log_uniform(rng, 0.2, 2) / np.linalg.norm(echoes)
-    echoes[0] = 1
-    return fft.rfft(echoes.astype(np.float32), _SAMPLES)
+def _at_unit_rms(spectrum: Spectrum) -> Spectrum:
+    return _normalized(spectrum) * (_SAMPLES / 2**0.5)
