@@ -119,17 +119,17 @@ def _cough(
     end_s = time_s[-1]
     closing_s = end_s - rng.uniform(0.17, 0.2)
     burst = _resonate(rng.standard_normal(len(time_s)), formants_hz, (170, 350, 450, 700), 3)
-    burst *= _contour(time_s, (0, 0.012, 0.035, 0.09, end_s), (-45, 0, -1, -22, -80))
+    burst *= _contour(time_s, (0, 0.025, 0.035, 0.09, end_s), (-45, 0, -1, -22, -80))
     breath = _resonate(rng.standard_normal(len(time_s)), formants_hz * 1.1, (300, 250, 400, 600), 1)
     breath *= _contour(
         time_s, (0, 0.04, closing_s, closing_s + 0.06, end_s), (-45, -7, -14, -24, -50)
     )
 
     glide = np.exp(-2 * (time_s - closing_s))
-    voice = _pulses(pitch_hz * rng.uniform(0.9, 1.1) * glide, 0.12, rng)
+    voice = _pulses(pitch_hz * rng.uniform(0.9, 1.1) * glide, 0.04, rng)
     voice = _resonate(voice + 0.08 * rng.standard_normal(len(voice)), formants_hz, [150] * 4, 7)
     knots_s = closing_s + np.array([-0.01, 0.015, 0.05, 0.13, 0.17])
-    voice *= _contour(time_s, knots_s, (-70, -2, -5, -35, -60)) * rng.uniform(0.1, 0.7)
+    voice *= _contour(time_s, knots_s, (-70, -2, -5, -35, -60)) * rng.uniform(0.6, 1.2)
     return burst + breath + voice
 
 
