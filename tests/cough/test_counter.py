@@ -172,9 +172,12 @@ def test_scenes_mark_the_onsets_where_the_sound_rises():
     features, targets = map(np.array, zip(*(drawn.draw() for _ in range(60)), strict=True))
     loudness = features[:, :, spectra.N_BANDS].astype(float)
     marked = (targets[:, :, 0] * targets[:, :, 2]).max(axis=1) > 0.9
-    rises = np.diff(loudness[marked, 1::2], axis=1).argmax(axis=1) + 1
+    onsets = targets[marked, :, 0].argmax(axis=1)
+    # Further off, a background may rise more than the burst does.
+    near = np.abs(np.arange(1, scenes.ROWS) - onsets[:, None]) <= 10
+    rises = (np.diff(loudness[marked, 1::2], axis=1) * near).argmax(axis=1) + 1
     assert marked.sum() > 20
-    assert np.mean(np.abs(rises - targets[marked, :, 0].argmax(axis=1)) <= 1) > 0.7
+    assert np.mean(np.abs(rises - onsets) <= 1) > 0.8
 
 
 def test_the_gradient_is_the_slope_of_the_loss():
