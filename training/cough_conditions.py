@@ -54,7 +54,7 @@ def excerpt(
     sources: Sequence[bm.Recording], like: bm.Recording, rng: np.random.Generator
 ) -> np.ndarray:
     """Give one of the sources at an RMS of 1, repeated or cut to fit a clip."""
-    source = sources[rng.integers(len(sources))]
+    source = sources[int(rng.integers(len(sources)))]
     sound = signal.resample_poly(source.signal, round(like.fs), round(source.fs))
     sound = np.resize(np.roll(sound, rng.integers(len(sound))), like.n_samples)
     return sound / (sound.std() or 1)

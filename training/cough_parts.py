@@ -39,14 +39,10 @@ class Sounds:
         """Load the folders cough/ and sounds/. A person or an uploader is in one part only."""
         coughvid = Clips.load(data)
         folds = {clip.name: fold for clip, fold in zip(coughvid.X, coughvid.fold, strict=True)}
-        X, y, groups = (
-            [*first, *second]
-            for first, second in zip(
-                bm.datasets.load_coughs(data / "cough", untimed=True),
-                bm.datasets.load_coughs(data / "sounds", untimed=True),
-                strict=True,
-            )
+        (X, y, people), (more_X, more_y, more_people) = (
+            bm.datasets.load_coughs(data / name, untimed=True) for name in ("cough", "sounds")
         )
+        X, y, groups = X + more_X, y + more_y, [*people, *more_people]
         in_esc50 = {_source(group) for group in groups if group.startswith("esc50:")}
         categories = bm.io.read_manifest(data / "cough/manifest.csv").set_index("file")["category"]
         parts = []
@@ -129,8 +125,8 @@ class Sounds:
 
     def _where(self, wanted: list[bool] | np.ndarray) -> Self:
         rows = np.flatnonzero(wanted)
-        X, y, parts = ([items[k] for k in rows] for items in (self.X, self.y, self.parts))
-        return type(self)(X, y, parts, self.rooms)
+        X, y = [self.X[k] for k in rows], [self.y[k] for k in rows]
+        return type(self)(X, y, [self.parts[k] for k in rows], self.rooms)
 
 
 def _source(group: str) -> str:

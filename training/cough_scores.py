@@ -43,7 +43,9 @@ class Heard:
         lister = copy.copy(model).set_params(threshold=min(THRESHOLDS[0], model.threshold))
         clips = {name: X for name, (X, _) in versions.items()}
         clips |= {"others": self._others.X, "untimed": sounds.untimed().X}
-        self._sounds = {name: lister.predict(X) if X else [] for name, X in clips.items()}
+        self._sounds: dict[str, Any] = {
+            name: lister.predict(X) if X else [] for name, X in clips.items()
+        }
 
     def found(self, name: str, threshold: float | None = None) -> list[pd.DataFrame]:
         """Give the coughs in each clip of a version; by default, at the model's threshold."""

@@ -118,7 +118,7 @@ class BeatAnnotator(ECGEstimator):
             self.detector_ = copy.deepcopy(detector)
             return
         detector = clone(detector)
-        if type(earlier) is type(detector) and hasattr(detector, "warm_start"):
+        if earlier and type(earlier) is type(detector) and hasattr(detector, "warm_start"):
             detector.set_params(warm_start=True)._inherited = earlier._learned()
         if self.detector is None and "random_state" in detector.get_params():
             detector.set_params(random_state=getattr(self, "random_state", None))

@@ -46,7 +46,8 @@ def fit_detector(sampler: StripSampler, epochs: int, start: Sequence[Network]) -
     epochs = fine_tuning.epochs_from(start, epochs)
     strips = _drawn_once(lambda: sampler.epoch(strip_with_artefacts))
     networks: list[Network] = []
-    for own_start in start or [None] * (1 + _REVIEWS):
+    starts: Sequence[Network | None] = start or [None] * (1 + _REVIEWS)
+    for own_start in starts:
         networks.append(_fit_detection(networks, strips, sampler, epochs, own_start))
     return networks
 
@@ -66,7 +67,8 @@ def fit_classifier(
 
     strips, networks = _drawn_once(with_beats), list[Network]()
     epochs = fine_tuning.epochs_from(start, epochs)
-    for own_start in start or [None] * passes:
+    starts: Sequence[Network | None] = start or [None] * passes
+    for own_start in starts:
         networks.append(_fit_pass(networks, strips, sampler, epochs, own_start))
     return networks
 
