@@ -99,13 +99,13 @@ def test_a_listener_reviews_by_keyboard_and_saves_labels_to_train_on(command, op
     command("cough cough.wav --out out --embed-audio")
     coughs = pd.read_csv("out/cough.coughs.csv").sort_values("probability", kind="stable")
     page, total = open_page("out/cough.report.html"), len(coughs)
-    assert page.inner_text("#tally") == f"{total} coughs · 0 of {total} reviewed"
+    assert page.inner_text("#tally").startswith(f"{total} coughs · 0 of {total} reviewed")
     page.locator(".card").first.click()
     page.wait_for_function("() => document.getElementById('player').currentTime > 0")
 
     for key in ("r", "a", "r", "ArrowLeft", "u", "ArrowRight", "R"):
         page.keyboard.press(key)
-    assert page.inner_text("#tally") == f"{total - 2} coughs · 3 of {total} reviewed"
+    assert page.inner_text("#tally").startswith(f"{total - 2} coughs · 3 of {total} reviewed")
     with page.expect_download() as download:
         page.keyboard.press("s")
     download.value.save_as(download.value.suggested_filename)

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,7 +58,9 @@ def test_a_clip_is_scored_by_a_counter_of_the_other_folds(monkeypatch):
 
 @pytest.mark.parametrize("condition", ["white noise", "everyday sounds"])
 def test_noise_is_20_db_below_the_coughs(condition):
-    clip, noisy = CLIPS.X[0], cough_data.conditions(CLIPS)[condition][0]
+    clips = copy.copy(CLIPS)
+    vars(clips)["everyday"] = CLIPS.X[1:]
+    clip, noisy = clips.X[0], cough_data.conditions(clips)[condition][0]
     time_s = np.arange(clip.n_samples) / clip.fs
     inside = np.any([(time_s >= a) & (time_s < b) for a, b in CLIPS.y[0].to_numpy()], axis=0)
     ratio = np.std(noisy.signal - clip.signal) / np.std(clip.signal[inside])
