@@ -72,7 +72,9 @@ def load_coughs(
     clips = _clips(root)
     reader = LabelReader(label)
     events = _events(root, [clip["file"] for clip in clips], reader)
-    X, y, groups, unknown, without_times = [], [], [], [], []
+    X, y, groups = [], [], []
+    unknown: list[str] = []
+    without_times: list[str] = []
     for clip in clips:
         name = clip["file"]
         if not fnmatchcase(name, pattern):

@@ -120,7 +120,7 @@ class Scenes:
         rng, slot = self._rng, int(self._rng.integers(_KEPT))
         if slot not in self._rooms or rng.random() < _RENEWED / 3:
             if self._measured and rng.random() < 0.5:
-                response = varied_room(self._measured[rng.integers(len(self._measured))], rng)
+                response = varied_room(self._measured[int(rng.integers(len(self._measured)))], rng)
             else:
                 response = simulated_room(rng)
             self._rooms[slot] = fft.rfft(response, _SAMPLES)
