@@ -19,7 +19,7 @@ N_SIMULATED = 150
 # The settings were chosen by scores on these folds, with models fitted on the others.
 DEVELOPMENT_FOLDS = (0, 1)
 
-# The leads that the targets are set on.
+# The leads that the scores are given for.
 QTDB, LUDB = "qtdb 0", "ludb ii"
 
 # A recording's share of the examples. QTDB has two leads of a patient, where LUDB has twelve.
@@ -32,7 +32,7 @@ def load(folder: Path) -> pd.DataFrame:
     qtdb, ludb = folder / "ecg" / "qtdb", folder / "ecg" / "ludb"
     sets = {f"qtdb {lead}": bm.datasets.load_qtdb(qtdb, channel=lead) for lead in (0, 1)}
     sets |= {f"ludb {lead}": bm.datasets.load_ludb(ludb, channel=lead) for lead in LUDB_LEADS}
-    return pd.concat([_table(*item) for item in sets.items()], ignore_index=True)
+    return pd.concat([by_fold(*item) for item in sets.items()], ignore_index=True)
 
 
 def simulated(count: int, seed: int) -> pd.DataFrame:
@@ -53,7 +53,7 @@ def simulated(count: int, seed: int) -> pd.DataFrame:
         for _ in range(count)
     ]
     X, y = map(list, zip(*pairs, strict=True))
-    return _table("simulated", (X, y, np.arange(count).astype(str)))
+    return by_fold("simulated", (X, y, np.arange(count).astype(str)))
 
 
 def fit(model: Any, data: pd.DataFrame) -> Any:
@@ -74,7 +74,8 @@ def with_found(models: dict[int, Any], data: pd.DataFrame) -> pd.DataFrame:
     return data.assign(found=out_of_fold(models, data["fold"], data["X"]))
 
 
-def _table(source: str, dataset: Dataset) -> pd.DataFrame:
+def by_fold(source: str, dataset: Dataset) -> pd.DataFrame:
+    """Give a row per recording of one source, with the fold of its patient."""
     X, y, groups = dataset
     table = pd.DataFrame({"X": object_array(X), "y": object_array(y), "patient": groups})
     # The same seed always, so that all leads and all runs deal the patients alike.

@@ -95,5 +95,6 @@ class Network:
         for layer, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
             if layer:
                 features = ops.relu(features)
-            features = ops.matmul(features, weights) + ops.constant(biases, features)
+            features = ops.matmul(features, weights)
+            features += ops.constant(biases, features)
         return features

@@ -164,8 +164,9 @@ def searchsorted(edges: Array, x: Array, side: Literal["left", "right"] = "left"
 
 
 def relu(x: Array) -> Array:
-    """Set negative values to zero."""
-    return _onnx("relu", x) if is_traced(x) else np.maximum(x, 0)
+    """Set negative floats to zero."""
+    # Between two limits, NumPy is several times as fast as with `maximum` and a number.
+    return _onnx("relu", x) if is_traced(x) else np.clip(x, 0, np.inf)
 
 
 def sigmoid(x: Array) -> Array:

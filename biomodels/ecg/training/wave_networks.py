@@ -116,7 +116,7 @@ class _Learner:
         parts = [places.reshape(count, -1), presence.reshape(count, -1)]
         targets = np.concatenate(parts, axis=1, dtype=np.float32)
         self._waiting.append((features, _MASS * targets + 1e-4))
-        return shown.read(outputs)[0]
+        return shown.read(outputs).position_s
 
     def learn(self, rate: float) -> Network:
         """Make one pass over the waiting examples."""

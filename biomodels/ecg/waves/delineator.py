@@ -167,15 +167,14 @@ class WaveDelineator(BeatAnnotator):
         segments, centre_s = cut_segments(signal, fs, beats["time_s"])
         coarse, *fine = self.networks_
         shown = coarse_input(segments)
-        rough_s, rough_odds = shown.read(coarse(stack(shown.features)))
+        rough_s, _, rough_odds = shown.read(coarse(stack(shown.features)))
 
         offsets_s: list[Array] = []
         details: Columns = {}
         for wave, threshold in ((P, self.p_threshold), (QRS, None), (T, self.t_threshold)):
             ends_s = [rough_s[:, k : k + 1] for k in (2 * wave, 2 * wave + 1)]
             shown = fine_input(segments, wave, *ends_s)
-            outputs = fine[wave](stack(shown.features))
-            (fine_s, odds), doubt_s = shown.read(outputs), shown.doubt(outputs)
+            fine_s, doubt_s, odds = shown.read(fine[wave](stack(shown.features)))
             name = ("p", "qrs", "t")[wave]
             details |= {f"_{name}_on_doubt": doubt_s[:, 0], f"_{name}_off_doubt": doubt_s[:, 2]}
             on_s, off_s = _blend(ends_s[0], fine_s[:, :1]), _blend(ends_s[1], fine_s[:, 2:])

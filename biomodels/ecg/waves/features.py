@@ -36,6 +36,14 @@ _COARSE_SLOPE, _COARSE_LEVEL = 0.02, 0.15
 _FINE_LEVEL, _FINE_SLOPE, _FINE_RESIDUAL = 2, 0.3, 1
 
 
+class Reading(NamedTuple):
+    """The mean and the SD of each mark's position, and the log odds that each wave is present."""
+
+    position_s: Array
+    doubt_s: Array
+    odds: Array
+
+
 class NetworkInput(NamedTuple):
     """A network's input, and the meaning of its output.
 
@@ -60,26 +68,20 @@ class NetworkInput(NamedTuple):
         first, last = np.transpose(self.ranges)
         return np.linspace(first, last, BINS, axis=1, dtype=np.float32)
 
-    def read(self, outputs: Array) -> tuple[Array, Array]:
-        """Give the expected position of each mark, and the log odds that each wave is present."""
-        xp = ops.namespace(outputs)
-        split = len(self.ranges) * BINS
+    def read(self, outputs: Array) -> Reading:
+        """Tell what a network's outputs say of each mark and each wave."""
+        xp, split = ops.namespace(outputs), len(self.ranges) * BINS
         chances = xp.exp(xp.clip(outputs[:, :split], -30.0, 30.0))
-        own_bins = np.repeat(np.eye(len(self.ranges), dtype=np.float32), BINS, axis=0)
-        moments = ops.matmul(chances, own_bins * self.bins.reshape(-1, 1))
-        place = moments / ops.matmul(chances, own_bins)
-        odds = outputs[:, split::2] - outputs[:, split + 1 :: 2]
-        return self.centre_s + self.unit_s * place, odds
-
-    def doubt(self, outputs: Array) -> Array:
-        """Give the standard deviation of each mark's position, in seconds."""
-        xp = ops.namespace(outputs)
-        chances = xp.exp(xp.clip(outputs[:, : len(self.ranges) * BINS], -30.0, 30.0))
         own_bins = np.repeat(np.eye(len(self.ranges), dtype=np.float32), BINS, axis=0)
         mass, first, second = (
             ops.matmul(chances, own_bins * self.bins.reshape(-1, 1) ** power) for power in range(3)
         )
-        return self.unit_s * xp.sqrt(xp.abs(second / mass - (first / mass) ** 2))
+        place = first / mass
+        return Reading(
+            position_s=self.centre_s + self.unit_s * place,
+            doubt_s=self.unit_s * xp.sqrt(xp.abs(second / mass - place**2)),
+            odds=outputs[:, split::2] - outputs[:, split + 1 :: 2],
+        )
 
 
 def coarse_input(segments: Segments) -> NetworkInput:
