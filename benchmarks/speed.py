@@ -129,6 +129,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         common.show(title, pd.DataFrame.from_dict(rows, orient="index"), 3 if rows is times else 1)
     ratio = start_up_s("-m", "biomodels", "--help") / start_up_s("-c", "import sklearn")
     print(f"\nbiomodels --help / import sklearn: {ratio:.2f} (must 0.5)")
+    strip = options.data / "ecg/cinc2017/A00054.hea"
+    ratio = start_up_s("-m", "biomodels", "ecg", str(strip))
+    ratio /= start_up_s("-c", "import sklearn, pandas")
+    print(f"biomodels ecg on 30 s / import sklearn, pandas: {ratio:.2f} (must 1.3)")
 
 
 if __name__ == "__main__":

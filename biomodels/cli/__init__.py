@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait inside the commands, so that ``--help`` is quick."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -8,6 +9,10 @@ import typer
 from biomodels.cli import cough, ecg, evaluate, export, imu, train
 from biomodels.core.errors import EXPECTED, describe
 from biomodels.core.version import __version__
+
+# Importing the libraries makes many objects and no garbage. Searching them again and again, and
+# once more at the exit, would take a fifth of a short recording's time.
+_OBJECTS_PER_COLLECTION = 100_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -37,8 +42,14 @@ def _options(
 
 def main(argv: list[str] | None = None) -> None:
     """Run a command. A user's mistake gives one line and the exit code 1."""
+    is_program = argv is None
+    if is_program:
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         app(argv, prog_name="biomodels")
     except EXPECTED as error:
         print(f"error: {describe(error)}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        if is_program:
+            gc.freeze()

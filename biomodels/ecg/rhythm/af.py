@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import f1_score
 from sklearn.utils import check_random_state
 
 from biomodels.core import fine_tuning, ops, tables
@@ -112,6 +111,8 @@ class AFDetector(BeatJudge):
 
     def score(self, X: Any, y: Any) -> float:
         """Give the F1 of fibrillation over the beats that are found; 1 if neither side has any."""
+        from sklearn.metrics import f1_score
+
         found = self.predict(X)
         references = tables.check_tables(y, ["time_s", "af"], len(found))
         pairs = zip(references, found, strict=True)

@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.metrics import recall_score
 from sklearn.utils import check_random_state
 
 from biomodels.core import fine_tuning, tables
@@ -104,6 +103,8 @@ class QualityClassifier(BeatJudge):
 
         A beat is sound if it is in `y`, and no beat beside it is missed or false.
         """
+        from sklearn.metrics import recall_score
+
         found = self.predict(X)
         references = tables.check_tables(y, ["time_s"], len(found))
         sound = ~np.concatenate(list(map(beats_beside_errors, references, found)))

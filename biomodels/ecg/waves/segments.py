@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import firls
 
 from biomodels.core import ops
 from biomodels.core.ops import Array
@@ -26,7 +25,7 @@ QRS_REACH_S = 0.12
 # Beats are compared over this span, which holds little of other beats.
 _COMPARED_S = (-0.2, 0.32)
 
-_FILTER_REACH_S = 0.06
+_FILTER_REACH_S, _PASS_HZ, _STOP_HZ, _STOP_WEIGHT = 0.06, 34, 48, 100
 _BRIDGED_S = 0.05
 
 # A neighbour's weight in the template rises from 0 to 1 over this range of likeness.
@@ -126,8 +125,16 @@ def sample_rows(rows: list[Array], columns: Array, spread: int = 1) -> list[Arra
 
 @cache
 def _taps() -> NDArray[Any]:
-    bands = (0, 34, 48, RATE_HZ / 2)
-    taps = firls(2 * samples(_FILTER_REACH_S) + 1, bands, (1, 1, 0, 0), weight=(1, 100), fs=RATE_HZ)
+    """Give the least-squares filter of ``scipy.signal.firls``, which takes long to import."""
+    offsets = np.arange(-samples(_FILTER_REACH_S), samples(_FILTER_REACH_S) + 1)
+
+    def band(low_hz: float, high_hz: float, lags: NDArray[Any]) -> NDArray[Any]:
+        high, low = (hz * np.sinc(2 * hz * lags / RATE_HZ) for hz in (high_hz, low_hz))
+        return high - low
+
+    lags = offsets[:, None] - offsets
+    both = band(0, _PASS_HZ, lags) + _STOP_WEIGHT * band(_STOP_HZ, RATE_HZ / 2, lags)
+    taps = np.linalg.solve(both, band(0, _PASS_HZ, offsets))
     return taps / taps.sum()
 
 
