@@ -10,6 +10,7 @@ import pandas as pd
 
 import biomodels as bm
 from benchmarks import common
+from biomodels.imu.trial import angles_without_standing
 
 # These people had no part in choosing any rule.
 SET_ASIDE = ("fan-A", "kam-01", "stairs-M1", "stairs-M4")
@@ -67,6 +68,13 @@ def exercises(folder: Path) -> None:
         common.show(f"Exercises from {title}: RMSE by the offset removed", table, 1)
 
 
+def without_standing(folder: Path) -> pd.DataFrame:
+    """Score the walker who had no part in any rule, and who never stands, with the mean removed."""
+    X, y, _ = bm.datasets.load_leg_trials(folder, "kam_*")
+    found = [angles_without_standing(table.filter(regex="thigh|shank|foot"), None) for table in X]
+    return bm.metrics.angle_scores(y, found, offset="mean")[["rmse_deg", "r"]]
+
+
 def event_errors_ms(steps: pd.DataFrame, on_ground: pd.Series, fs: float) -> pd.DataFrame:
     """Give how late each event is on the nearest one of the force plate."""
     errors = {}
@@ -108,6 +116,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         rows = [scores(table, true) for table, true in zip(X, y, strict=True)]
         groups = [person + ", set aside" * (person in SET_ASIDE) for person in people]
         common.show(title, summed(rows, groups), 2)
+    common.show("The second treadmill walker", without_standing(data / "imu_tasks"), 3)
     common.show("Gait events against force plates, in ms", events(data / "imu_tasks"), 1)
 
 

@@ -1,6 +1,7 @@
-"""All leads against one: beats on DS2, intervals on LUDB, waves on QTDB, and bad leads."""
+"""All leads against one: beats on DS2, intervals on LUDB, waves on QTDB, bad leads and cost."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from sklearn.metrics import precision_recall_fscore_support
 
 import biomodels as bm
 from benchmarks import common
+from benchmarks.speed import peak_mb
 from biomodels.core.recording import stack_leads
 from biomodels.core.weights import load_weights
 from biomodels.experiments.folds import deal_folds, out_of_fold
@@ -120,6 +122,21 @@ def bad_lead_scores(data: Path) -> pd.DataFrame:
     )
 
 
+def cost_per_lead(data: Path) -> pd.DataFrame:
+    """Give each lead's CPU time and memory, over those of one lead alone."""
+    model, strip = bm.pretrained("ecg"), bm.read(data / "ecg" / "ludb" / "1.hea", "all")
+    rows = {}
+    for length, repeats in (("10 s", 1), ("an hour", 360)):
+        signal = np.tile(strip.signal.astype(np.float32), (repeats, 1))
+        for count in (1, 3, 12):
+            recording = bm.Recording(signal[:, :count], strip.fs, channels=strip.channels[:count])
+            job = partial(model.predict, [recording])
+            seconds = common.cpu_seconds(job, 5 if repeats == 1 else 1)
+            rows[length, count] = {"time": seconds / count, "memory": peak_mb(job) / count}
+    table = pd.DataFrame(rows).T
+    return table / table.groupby(level=0).transform("first")
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     """Print the tables."""
     parser = common.parser(__doc__)
@@ -136,6 +153,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     common.show("LUDB, errors in ms", interval_errors(table, models), 1)
     common.show("QTDB, both leads", two_lead_scores(table, models), 3)
     common.show("Bad leads, in %", bad_lead_scores(options.data), 1)
+    common.show("Cost per lead", cost_per_lead(options.data), 2)
 
 
 if __name__ == "__main__":

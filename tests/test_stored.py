@@ -66,6 +66,12 @@ def test_a_stored_graph_and_mlflow_model_give_their_stored_result(folder):
     assert_same_table(result(bm.load(folder / "mlflow"), folder), expected)
 
 
+@pytest.mark.parametrize("file", sorted(STORED.glob("*/figures.onnx")), ids=lambda f: f.parent.name)
+def test_a_stored_graph_of_figures_gives_its_stored_result(file):
+    found = run_graph(session(file), stored_recording(file.parent, "ecg").signal)
+    assert_same_table(found, pd.read_csv(file.with_suffix(".csv")), atol=5e-3)
+
+
 def test_every_public_estimator_is_stored_in_the_current_format():
     public = [
         getattr(module, name) for module in (bm.ecg, bm.cough, bm.imu) for name in module.__all__
@@ -121,7 +127,14 @@ def store(folder):
         joblib.dump(model, file, compress=("xz", 9))
         result(model, folder).round(5).to_csv(file.with_suffix(".csv"), index=False)
     bm.to_onnx(models[2], folder / "BeatDetector.onnx", fs=250)
+    store_figures(models[2], folder)
     store_mlflow_model(models[2], folder / "mlflow")
+
+
+def store_figures(model, folder):
+    features = bm.ecg.ECGFeatures(model, figures=["heart_rate_bpm", "usable_percent", "lf_ms2"])
+    bm.to_onnx(features, folder / "figures.onnx", fs=250)
+    result(features, folder).round(5).to_csv(folder / "figures.csv", index=False)
 
 
 def store_mlflow_model(model, folder):

@@ -98,7 +98,7 @@ class CoughTask(SignalTask):
                 f"{self.labels} has no labels named {source.path.stem}.txt. Save them from the "
                 "report's review screen, or add an empty file if there is no cough."
             )
-        recording = io.read(source.path, self.channel, fs=self.fs, lazy=True)
+        recording = io.read(source.path, self.channel, fs=self.fs, lazy=True, partial=self.partial)
         reader = LabelReader("cough")
         coughs = reader(path)
         reader.warn()

@@ -1,6 +1,5 @@
 """``biomodels cough``."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -42,6 +41,7 @@ def cough(
         Path | None,
         Option(metavar="PATH", help="Count reviewed labels instead: a file, or their folder."),
     ] = None,
+    partial: options.Partial = False,
 ) -> None:
     """Count the coughs in sound files."""
     from biomodels.batch.cough_task import CoughTask, with_threshold
@@ -63,6 +63,7 @@ def cough(
         model_name="none (reviewed labels)" if labels else model,
         channel=options.channel_of(channel),
         fs=fs,
+        partial=partial,
         bout_gap_s=bout_gap_s,
         embed_audio=embed_audio,
         min_snr_db=CoughTask.min_snr_db if min_snr_db is None else min_snr_db,
@@ -71,7 +72,7 @@ def cough(
         labels=labels and labels.absolute(),
     )
     for_one = "--start" if start else "A label file" if labels and labels.is_file() else None
-    if for_one and len(find_inputs(files, task.kind, partial(is_result, task))) > 1:
+    if for_one and len(find_inputs(files, task.kind, lambda file: is_result(task, file))) > 1:
         fix = "put each start in its file's name" if start else "give --labels their folder"
         raise InputError(f"{for_one} is for one recording. Run them one at a time, or {fix}.")
     run_and_print(task, files, out, as_json, jobs, scheduler)

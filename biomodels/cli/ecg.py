@@ -1,9 +1,5 @@
 """``biomodels ecg``."""
 
-from typing import Annotated
-
-from typer import Option
-
 from biomodels.cli import options
 
 
@@ -17,9 +13,7 @@ def ecg(
     unit: options.Unit = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
-    partial: Annotated[
-        bool, Option("--partial", help="Read a file that is cut short up to the cut.")
-    ] = False,
+    partial: options.Partial = False,
 ) -> None:
     """Find, label and measure the heartbeats in ECG files."""
     from biomodels.batch.ecg_task import ECGTask

@@ -24,6 +24,7 @@ Scheduler = Annotated[
     Option(metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same files."),
 ]
 Unit = Annotated[str | None, Option(help="Such as uV, for files that don't state it.")]
+Partial = Annotated[bool, Option("--partial", help="Read a file that is cut short up to the cut.")]
 Pattern = Annotated[str, Option(help="Take only the recordings that match, as in 'ward/*'.")]
 Annotator = Annotated[str | None, Option(help="Which labels of an ECG to take, such as q2c.")]
 

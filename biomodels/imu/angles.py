@@ -28,7 +28,13 @@ from biomodels.imu.readings import (
     link,
 )
 from biomodels.imu.signs import wrap_deg
-from biomodels.imu.standing import check_standing, check_upright, find_standing, mid_stance
+from biomodels.imu.standing import (
+    check_standing,
+    check_upright,
+    find_standing,
+    mid_stance,
+    warn_of_unsure_standing,
+)
 from biomodels.imu.streaming import AngleStream
 from biomodels.imu.synchrony import check_impacts
 
@@ -217,10 +223,10 @@ class JointAngleTransformer(IMUTransformer):
                 "stretches between them. Check the sensor; a foot's columns can be left out."
             )
         legs = columns.find_legs(list(readings.ups)).values()
-        standing = None
+        standing, is_sure = None, True
         if stands:
             if self.standing_s is None:
-                standing = find_standing(readings, fs)
+                standing, is_sure = find_standing(readings, fs)
             else:
                 standing = check_standing(readings.ups, self.standing_s, fs)
                 check_upright(readings, standing, fs)
@@ -229,6 +235,9 @@ class JointAngleTransformer(IMUTransformer):
             learn_leg(readings, leg, standing or mid_stance(readings, leg), fs, self.method)
             for leg in legs
         ]
+        # After the legs' own doubts, since swapped sensors also hide which posture is standing.
+        if not is_sure:
+            warn_of_unsure_standing(*self.standing_s_)
         self.mounting_ = {sensor: matrix for leg in found for sensor, matrix in leg.items()}
         if columns.PELVIS in whole.ups:
             with dispensable(columns.PELVIS):

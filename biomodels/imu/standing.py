@@ -54,8 +54,8 @@ def check_standing(ups: Ups, standing_s: Any, fs: float) -> slice:
     return window
 
 
-def find_standing(readings: Readings, fs: float) -> slice:
-    """Give the calmest part of the longest rest in the first posture that is upright."""
+def find_standing(readings: Readings, fs: float) -> tuple[slice, bool]:
+    """Give the calmest part of the longest rest in the first upright posture, and if it is sure."""
     size = max(1, round(_BLOCK_S * fs))
     blocks = np.array([block_means(up, size) for up in readings.ups.values()])
     sway = _sway(blocks, _WINDOW_BLOCKS) if blocks.shape[2] >= _WINDOW_BLOCKS else np.empty(0)
@@ -87,15 +87,17 @@ def find_standing(readings: Readings, fs: float) -> slice:
         if heights is not None:
             # Someone who rises and sits down at once is straightest when furthest from the seat.
             begin, width = np.argmax(np.where(is_upright, _degrees(thigh.T, postures[0]), 0)), 1
-    found = slice(int(size * begin), int(size * (begin + width)))
-    if not is_sure:
-        warnings.warn(
-            f"Took {found.start / fs:g} to {found.stop / fs:g} s as quiet standing, but the trial "
-            "seems to hold sitting or squatting too. If that stretch isn't standing, the angles "
-            "are offset or mirrored: give standing_s, or a calibration trial.",
-            stacklevel=2,
-        )
-    return found
+    return slice(int(size * begin), int(size * (begin + width))), is_sure
+
+
+def warn_of_unsure_standing(start_s: float, end_s: float) -> None:
+    """Say which of several postures was taken as standing."""
+    warnings.warn(
+        f"Took {start_s:g} to {end_s:g} s as quiet standing, but the trial seems to hold sitting "
+        "or squatting too. If that stretch isn't standing, the angles are offset or mirrored: "
+        "give standing_s, or a calibration trial.",
+        stacklevel=2,
+    )
 
 
 def check_upright(readings: Readings, standing: slice, fs: float) -> None:

@@ -71,7 +71,7 @@ def read(
     lazy : bool, default=False
         Leave the samples of WFDB, EDF, BDF, ISHNE and sound in the file until they are asked for.
     partial : bool, default=False
-        Read a WFDB, EDF, ISHNE or XDF file that is cut short up to the cut, with a warning.
+        Read a WFDB, EDF, ISHNE, XDF or WAV file that is cut short up to the cut, with a warning.
 
     Returns
     -------

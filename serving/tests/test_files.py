@@ -41,11 +41,13 @@ def test_without_a_digest_the_known_answer_tells_damage_from_an_edit(graphs):
         Model("peaks", unsealed(damaged(file)))
 
 
-@pytest.mark.parametrize("file", sorted(STORED.glob("*/*.onnx")), ids=lambda file: file.parent.name)
+@pytest.mark.parametrize(
+    "file", sorted(STORED.glob("*/*.onnx")), ids=lambda f: f.parent.name + f.stem
+)
 def test_files_of_earlier_releases_are_served(file):
     signal = (np.arange(5000) % 200 < 8).astype(np.float32)
     found = Model("old", file.read_bytes()).run({"signal": signal, "fs": np.array([250])}, 10**6)
-    assert len(found["time_s"]) > 20
+    assert len(found["time_s"]) > 20 if "time_s" in found else found["heart_rate_bpm"] > 70
     assert_same_table(pd.DataFrame(found), run_graph(session(file), signal))
 
 

@@ -93,6 +93,26 @@ def test_a_mistake_gives_one_line_that_names_the_cause(command, line, cause):
     assert "Unexpected" not in error
 
 
+def test_a_sound_that_is_cut_short_is_counted_on_request(files, command):
+    whole = (files / "cough.wav").read_bytes()
+    (files / "cut.wav").write_bytes(whole[: len(whole) // 2])
+    assert command("cough cut.wav")[0] == 1
+    code, (line,), _ = command("cough cut.wav --partial --json")
+    half_s = bm.read("cough.wav").duration_s / 2
+    assert (code, json.loads(line)["duration_s"]) == (0, pytest.approx(half_s, abs=0.01))
+    assert "cut" in json.loads(line)["warning"]
+
+
+def test_a_summary_imports_nothing_that_it_does_not_need(files):
+    slow = {"scipy.signal", "sklearn.metrics", "matplotlib", "mlflow", "onnx"}
+    script = "import sys, biomodels.cli as c; c.app(['ecg', '100.hea'], standalone_mode=False)\n"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", f"{script}print({slow} & set(sys.modules))"], text=True
+    )
+    assert "Heart rate" in printed
+    assert printed.endswith("set()\n")
+
+
 def test_help_imports_nothing_heavy():
     script = "import sys, biomodels.cli; print({'numpy', 'sklearn', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -189,7 +189,8 @@ def test_faults_in_a_real_walk_are_named(data, side):
     for form in (raw, quaternions):
         joint_angles(form(walk), 100)
         for a, b in [("thigh", "shank"), ("shank", "foot"), ("thigh", "foot")]:
-            assert f"{a} and {b} seem swapped" in measured(swapped(form(walk), a, b), 100)[1][-1]
+            said = measured(swapped(form(walk), a, b), 100)[1]
+            assert f"{a} and {b} seem swapped" in said[0]
         assert "other leg" in measured(form(walk.assign(**other.filter(like="shank"))), 100)[1][-1]
         assert "out of step" in measured(late(form(walk), "shank", 10), 100)[1][0]
     for fs in (60, 200):
