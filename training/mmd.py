@@ -66,6 +66,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
         model.fit(X, y)
         tracking.mlflow.log_params(model.settings_)
+        tracking.mlflow.log_params({f"tail_{k}": share for k, share in model.tail_shares_.items()})
         tracking.publish(model, "mmd", options, score=scores["tuned"], validation=digest, fs=360)
 
 

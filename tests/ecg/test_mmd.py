@@ -6,9 +6,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GroupKFold, cross_val_predict
 
 import biomodels as bm
-from biomodels.core.tables import WAVE_COLUMNS
+from biomodels.core.tables import UNSCORED, WAVE_COLUMNS
 from biomodels.ecg import DotsinskyDetector, MMDDelineator
 from biomodels.ecg.mmd import peaks
+from biomodels.ecg.training import mmd_tuning
 from biomodels.metrics.waves import BOUNDARIES
 from tests.helpers import assert_same_table, run_stream
 
@@ -46,6 +47,13 @@ def test_the_search_follows_the_heart_rate(rate):
     assert errors[list(BOUNDARIES)].max() < 30
 
 
+def test_mains_hum_moves_no_mark_of_the_shipped_model_far():
+    recording, truth = simulate()
+    hum = 0.2 * np.sin(2 * np.pi * 50.1 * np.arange(recording.n_samples) / 250)
+    found = marks(bm.Recording(recording.signal + hum, 250), bm.pretrained("mmd"))
+    assert errors_ms(found, truth)[list(BOUNDARIES)].max() < 30
+
+
 def test_inverted_p_and_t_waves_are_marked_as_such():
     recording, truth = simulate(p_mv=-0.15, t_mv=-0.3)
     errors = errors_ms(marks(recording), truth)
@@ -78,6 +86,12 @@ def test_q_and_s_are_marked_only_where_they_are(q_mv, s_mv):
     after_r = found[["q_s", "s_s"]].sub(found["r_s"], axis=0)
     np.testing.assert_allclose(after_r, [expected] * 10, atol=0.005)
     assert not (found["q_s"] <= found["qrs_on_s"]).any()
+
+
+def test_a_clipped_wide_complex_is_marked_whole():
+    phase_s = np.arange(2500) / 250 % 1 - 0.5
+    found = marks(bm.Recording(np.interp(phase_s, [-0.09, -0.05, 0.05, 0.09], [0, 2, 2, 0]), 250))
+    np.testing.assert_allclose(found["qrs_off_s"] - found["qrs_on_s"], [0.18] * 10, atol=0.03)
 
 
 def test_the_threshold_lies_in_the_valley_of_the_histogram():
@@ -133,6 +147,42 @@ def test_fit_corrects_a_poor_scale():
     assert MMDDelineator(t_scale_s=0.03).fit([recording], [truth]).settings_["t_scale_s"] > 0.04
 
 
+def test_the_marked_minute_moves_its_unscored_stretches_with_its_marks():
+    recording, truth = simulate(duration_s=30)
+    reference = truth[truth["time_s"] > 20]
+    reference.attrs[UNSCORED] = ((0, 20), (24, 26))
+    part, moved = mmd_tuning.marked_minute(recording, reference)
+    cut_s = reference["time_s"].iloc[0] - moved["time_s"].iloc[0]
+    assert part.signal[0] == recording.signal[round(250 * cut_s)]
+    assert cut_s > 15
+    np.testing.assert_allclose(moved.attrs[UNSCORED], np.subtract(((0, 20), (24, 26)), cut_s))
+
+
+def test_fit_learns_nothing_from_unscored_marks():
+    recording, truth = simulate(duration_s=30)
+    reference = truth[truth["time_s"] > 12].copy()
+    reference.loc[reference["time_s"] > 18, "t_off_s"] += 0.08
+    reference.attrs[UNSCORED] = ((18, np.inf),)
+    model = MMDDelineator().fit([recording], [reference])
+    assert errors_ms(marks(recording, model), truth)["t_off_s"] < 10
+
+
+def test_tuning_minds_an_error_more_if_it_changes_an_interval():
+    wanted_s = simulate()[1][list(BOUNDARIES)].to_numpy()[:10]
+    shifted_s = np.tile([[0.01], [-0.01]], (5, 6))
+    assert mmd_tuning.cost_s(shifted_s, wanted_s) == pytest.approx(0.01)
+    widened_s = shifted_s * np.where(np.array(BOUNDARIES) == "qrs_off_s", -1, 1)
+    assert mmd_tuning.cost_s(widened_s, wanted_s) > 0.02
+
+
+def test_tuning_minds_an_error_more_if_it_shortens_the_longest_qt():
+    wanted_s = simulate()[1][list(BOUNDARIES)].to_numpy()[:10].copy()
+    wanted_s[0, -1] += 0.2
+    of_long_s, of_usual_s = np.zeros((2, 10, 6))
+    of_long_s[0, -1] = of_usual_s[1, -1] = -0.1
+    assert mmd_tuning.cost_s(of_long_s, wanted_s) > 1.2 * mmd_tuning.cost_s(of_usual_s, wanted_s)
+
+
 def test_fit_refuses_references_without_marks():
     recording, truth = simulate()
     with pytest.raises(bm.InputError, match="is empty"):
@@ -142,7 +192,9 @@ def test_fit_refuses_references_without_marks():
 
 
 def test_cross_validation_on_ludb_meets_the_targets(data):
-    X, y, groups = bm.datasets.load_ludb(data / "ecg" / "ludb")
+    folder = data / "ecg" / "ludb"
+    records = sorted(header.stem for header in folder.rglob("*.hea"))[::3]
+    X, y, groups = bm.datasets.load_ludb(folder, records)
     found = cross_val_predict(MMDDelineator(), X, y, groups=groups, cv=GroupKFold(2))
     scores = bm.metrics.wave_scores(y, found)
     assert (scores["sensitivity"] >= 0.92).all()

@@ -1,5 +1,7 @@
 """The delineator as an estimator."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, Self
 
 from sklearn.utils import Tags, get_tags
@@ -11,7 +13,7 @@ from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg import marks
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.ecg.mmd import morphology, peaks, waves
+from biomodels.ecg.mmd import morphology, paper, peaks, ranges, waves
 from biomodels.ecg.mmd.waves import Settings
 from biomodels.metrics.waves import BOUNDARIES, wave_error_ms
 
@@ -28,6 +30,7 @@ _RANGES = {
     "t_scale_s": (0.004, 0.2),
     "min_wave": (0.001, 1),
 }
+_RULES = ("extended", "paper")
 
 
 class MMDDelineator(BeatAnnotator):
@@ -36,6 +39,9 @@ class MMDDelineator(BeatAnnotator):
     This is the method of Sun, Chan and Krishnan [1]_. It works without `fit`, at any gain and
     polarity. ``predict`` gives ``time_s``, any further columns of the detector, and the wave
     columns ``p_on_s`` to ``t_off_s``, with NaN for a wave that is missing or cut off.
+
+    The paper's filter, which is the default, flattens broad T waves, so that a long QT reads short.
+    For intervals, use ``pretrained("mmd")`` or `fit`.
 
     Parameters
     ----------
@@ -50,6 +56,10 @@ class MMDDelineator(BeatAnnotator):
     min_wave : float
         Where the lower threshold is sought, as a share of the R waves' height in the transform.
         A P, Q or S wave below that threshold is missing, as is a T wave below half of it.
+    rules : {"extended", "paper"}
+        ``"paper"`` runs the paper's own steps 4 to 7, at its one scale in place of `qrs_scale_s`,
+        `p_scale_s` and `t_scale_s`. Nothing is tuned then, and fitted values aren't used. It is a
+        baseline, whose intervals are too far off to measure with.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -59,24 +69,38 @@ class MMDDelineator(BeatAnnotator):
     ----------
     settings_ : dict of str to float
         The tuned `baseline_s`, `noise_s`, `qrs_scale_s`, `p_scale_s` and `t_scale_s`.
+    tail_shares_ : dict of str to float
+        How far each boundary is moved from its extremum to where the wave has gone flat, from 0
+        to 1. Without them, a boundary is its extremum.
     offsets_s_ : dict of str to float
         What is added to each boundary, to remove its median error.
 
     Notes
     -----
-    Departures from the paper:
+    Departures from the paper, under either `rules`:
 
     - The signal is resampled to 250 Hz. The baseline is the mean of equation 8's and its mirror
       image, and "R" is the complex's largest peak of either sign, so that polarity doesn't matter.
     - Signs follow equation 7 where the text contradicts it.
-    - Beats and QRS limits use smaller scales than the paper's single one of 58 ms, at which the R
-      wave hides the start of a Q wave.
     - Each histogram covers 6 s, and its valley is sought within a factor of two of a set level.
-    - A beat must also be the largest within 0.22 s, half as large as all in the 0.45 s before it,
-      and 5 times the local median of the transform.
-    - The complex runs to the last of an unbroken row of extrema, and Q and S are its lowest points.
+    - Beats are found at a smaller scale. A beat must also be the largest within 0.22 s, half as
+      large as all in the 0.45 s before it, and 5 times the local median of the transform.
+
+    The paper leaves some things open, which ``"paper"`` settles thus:
+
+    - An extremum is the top within 12 ms, and the two feet of a wave have its peak between them.
+    - The complex ends at the minima of steps 5 and 6, or without them at the maxima of step 4.
+    - A T wave that starts with a minimum is inverted. No search passes the next complex.
+
+    ``"extended"`` replaces steps 4 to 7:
+
+    - The limits of the complex have a smaller scale than the paper's 58 ms, at which the R wave
+      hides the start of a Q wave. The complex runs on for as long as the transform is high or the
+      signal is steep, and Q and S are its lowest points.
     - P and T are sought with the complexes cut out, after a short moving mean. Each is the
       strongest extremum with two feet in a range that follows the heart rate, not the first.
+      Extrema count less far from the wave's usual place, and near the isoelectric level.
+    - A wave that peaks outside its range is missing, as is the P wave of a PR over about 0.52 s.
 
     References
     ----------
@@ -92,6 +116,9 @@ class MMDDelineator(BeatAnnotator):
     (True, 0.4)
     """
 
+    # A model that was fitted without them has offsets for the extrema.
+    tail_shares_: Mapping[str, float] = MappingProxyType({})
+
     def __init__(
         self,
         detector: Any = None,
@@ -103,6 +130,7 @@ class MMDDelineator(BeatAnnotator):
         p_scale_s: float = morphology.SCALE_S,
         t_scale_s: float = morphology.SCALE_S,
         min_wave: float = 0.025,
+        rules: str = "extended",
         fs: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -114,11 +142,14 @@ class MMDDelineator(BeatAnnotator):
         self.p_scale_s = p_scale_s
         self.t_scale_s = t_scale_s
         self.min_wave = min_wave
+        self.rules = rules
         self.fs = fs
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Tune the filter and the scales from their given values, and remove each mark's bias.
+        """Tune the filter, the scales and the tails, and remove each mark's bias.
+
+        Tuning starts from the given values, and counts the errors of both marks and intervals.
 
         Parameters
         ----------
@@ -130,7 +161,7 @@ class MMDDelineator(BeatAnnotator):
         from biomodels.ecg.training import mmd_tuning
 
         recordings = self._recordings(X)
-        for name in ("detector_", "settings_", "offsets_s_"):
+        for name in ("detector_", "settings_", "tail_shares_", "offsets_s_"):
             self.__dict__.pop(name, None)
         if y is None:
             return self
@@ -141,9 +172,12 @@ class MMDDelineator(BeatAnnotator):
             raise InputError("Every table in y is empty. Give at least one marked beat.")
         if self.detector is not None:
             self._fit_detector(recordings, references)
+        if self.rules == "paper":
+            return self
         beats = [self._detector._predict_one(part) for part, _ in strips]
-        settings, self.offsets_s_ = mmd_tuning.tune(strips, beats, self._settings, self.min_wave)
-        self.settings_ = settings._asdict()
+        tuned = mmd_tuning.tune(strips, beats, self._settings, self.min_wave)
+        self.settings_ = tuned.settings._asdict()
+        self.tail_shares_, self.offsets_s_ = tuned.tail_shares, tuned.offsets_s
         return self
 
     def score(self, X: Any, y: Any) -> float:
@@ -153,7 +187,7 @@ class MMDDelineator(BeatAnnotator):
     @property
     def _settings(self) -> Settings:
         given = {name: getattr(self, name) for name in Settings._fields}
-        return Settings(**getattr(self, "settings_", given))
+        return Settings(**(given if self.rules == "paper" else getattr(self, "settings_", given)))
 
     def _default_detector(self) -> ECGEstimator:
         return peaks.RPeakDetector(self.r_scale_s)
@@ -162,17 +196,24 @@ class MMDDelineator(BeatAnnotator):
         super()._check_params()
         for name, (lowest, highest) in _RANGES.items():
             check_range(name, getattr(self, name), lowest, highest)
+        if self.rules not in _RULES:
+            raise InputError(f"rules must be one of {list(_RULES)}, got {self.rules!r}.")
 
     def _annotation_reach(self, fs: float) -> Reach:
         # A P wave depends on the T wave before it, and that on its own beat's surroundings.
-        return peaks.reach(fs, self._settings.baseline_s, waves.LONGEST_RR_S)
+        return peaks.reach(fs, self._settings.baseline_s, ranges.LONGEST_RR_S)
 
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
         settings, time_s = self._settings, beats["time_s"]
         x = peaks.filtered(signal, fs, settings.baseline_s, settings.noise_s)
-        found = waves.delineate(x, time_s, settings, self.min_wave)
-        for name, offset_s in getattr(self, "offsets_s_", {}).items():
-            found[name] = found[name] + offset_s
+        if self.rules == "paper":
+            found = paper.delineate(x, time_s, self.min_wave)
+        else:
+            found = waves.delineate(x, time_s, settings, self.min_wave).with_tails(
+                self.tail_shares_
+            )
+            for name, offset_s in getattr(self, "offsets_s_", {}).items():
+                found[name] = found[name] + offset_s
         return marks.without_cut_waves(marks.in_order(found, time_s), signal, fs, _EDGE_MARGIN_S)
 
     def __sklearn_tags__(self) -> Tags:

@@ -40,6 +40,7 @@ _ROUNDING = 1e-5  # tops the float32 rounding that resampling leaves, as a share
 _MIN_CONTRAST = untied(5, by=0.01)  # and is this many times the transform's median.
 _BACKGROUND_S, _BACKGROUND_STEP_S = 1.5, 0.028  # that median's reach, and its spacing
 
+_R_SEARCH_S = 0.02  # the R peak lies this near a detector's time
 _PEAK_SEARCH_S = 0.06  # the main peak lies this near the extremum
 _PEAK_TOP_SHARE = untied(0.9, by=0.001)  # and where the signal without noise is this near its top
 _EQUAL_SHARE = 1e-3  # values that differ by less are equally high
@@ -53,6 +54,14 @@ class Filtered(NamedTuple):
     clean: Array
     missing: Array
     fs: float
+
+
+class RWaves(NamedTuple):
+    """Each beat's R peak, its sign as a column, and the paper's lower threshold around it."""
+
+    at: Array
+    polarity: Array
+    floor: Array
 
 
 def samples(time_s: float) -> int:
@@ -141,6 +150,14 @@ def main_peak(x: Filtered, at: Array, within_s: float) -> Array:
     on_top = clean >= _PEAK_TOP_SHARE * xp.max(clean, axis=1)[:, None]
     peak = at - span + first_max(xp.where(on_top, level, 0.0))
     return xp.minimum(xp.maximum(peak, 0), ops.length(x.clean) - 1)
+
+
+def r_waves(x: Filtered, time_s: Array, min_wave: float) -> RWaves:
+    """Find the R waves of the beats at `time_s`, which may be another detector's."""
+    xp = ops.namespace(x.clean)
+    r = main_peak(x, xp.minimum(ops.to_index(time_s, x.fs), ops.length(x.clean) - 1), _R_SEARCH_S)
+    floor = threshold(magnitude(x, samples(morphology.SCALE_S)), r, min_wave)
+    return RWaves(r, xp.sign(ops.take(x.clean, r))[:, None], floor)
 
 
 class RPeakDetector(ECGEstimator):
