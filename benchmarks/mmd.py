@@ -13,6 +13,7 @@ import pandas as pd
 import biomodels as bm
 from benchmarks import common
 from biomodels.datasets.physionet import MITDB_SPLITS
+from biomodels.ecg.training.mmd_tuning import INTERVALS
 from biomodels.metrics.events import BEAT_TOLERANCE_S
 from biomodels.metrics.waves import BOUNDARIES
 from training.mmd import load_marked, tuned_marks
@@ -30,16 +31,13 @@ _STATED: dict[str, dict[tuple[str, str], Any]] = {
 }
 _PAPER_CORRELATIONS = {"PR": 0.9264, "QRS": 0.9542, "QT": 0.9316}
 _PAPER_QRS_ERROR = 0.35
+_PAPER_WITHIN_CSE = 79
+_LONG_QT_MS = 500
 
 # QTDB doesn't mark every wave, and LUDB's records are too short for an SD of their own.
 _MEASURES = {
     "QTDB": ("sensitivity", "mean_ms", "sd_ms", "record_sd_ms"),
     "LUDB": ("sensitivity", "ppv", "mean_ms", "sd_ms"),
-}
-_INTERVALS = {
-    "PR": ("p_on_s", "qrs_on_s"),
-    "QRS": ("qrs_on_s", "qrs_off_s"),
-    "QT": ("qrs_on_s", "t_off_s"),
 }
 
 
@@ -54,18 +52,59 @@ def boundary_table(database: str, y: Any, found: dict[str, Any]) -> pd.DataFrame
     return pd.DataFrame(rows, index=BOUNDARIES).T
 
 
-def correlations(y: Any, found: Any) -> dict[str, float]:
-    """Correlate each interval with the reference's, over all beats that have it in both."""
+def paired_beats(y: Any, found: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the reference's beats that were found, and the found ones, row by row."""
     theirs, ours = [], []
     for reference, table in zip(y, found, strict=True):
         a, b = bm.metrics.match_events(reference["time_s"], table["time_s"], BEAT_TOLERANCE_S)
         theirs.append(reference.iloc[a])
         ours.append(table.iloc[b])
-    true, said = pd.concat(theirs, ignore_index=True), pd.concat(ours, ignore_index=True)
+    return pd.concat(theirs, ignore_index=True), pd.concat(ours, ignore_index=True)
+
+
+def long_qt_errors(y: Any, found: Any) -> dict[str, float]:
+    """Describe the error in ms of the QT intervals that are long in the reference."""
+    true, said = (1000 * (beats["t_off_s"] - beats["qrs_on_s"]) for beats in paired_beats(y, found))
+    errors = (said - true)[true > _LONG_QT_MS]
+    counts = {"beats": len(errors), "measured": errors.count()}
+    return counts | {"mean": errors.mean(), "median": errors.median()}
+
+
+def within_cse(y: Any, found: Any) -> pd.Series:
+    """Give the percentage of records with an SD within the CSE tolerance, by boundary and in all.
+
+    A record counts for the boundaries that its reference marks twice or more.
+    """
+    limits = pd.Series(_STATED["QTDB"]["record_sd_ms", "CSE tolerance"], BOUNDARIES).dropna()
+    scores = [bm.metrics.wave_scores([a], [b]) for a, b in zip(y, found, strict=True)]
+    sd_ms, n_marks = (
+        pd.DataFrame([table[column].to_dict() for table in scores])[limits.index]
+        for column in ("sd_ms", "n")
+    )
+    within, marked = sd_ms <= limits, n_marks > 1
+    shares = within.sum() / marked.sum()
+    shares["all"] = (within | ~marked).all(axis=1).mean()
+    return 100 * shares
+
+
+def correlations(y: Any, found: Any) -> dict[str, float]:
+    """Correlate each interval with the reference's, over all beats that have it in both."""
+    true, said = paired_beats(y, found)
     return {
         name: (true[end] - true[start]).corr(said[end] - said[start])
-        for name, (start, end) in _INTERVALS.items()
+        for name, (start, end) in INTERVALS.items()
     }
+
+
+def slopes(y: Any, found: Any) -> dict[str, float]:
+    """Give the slope of each interval over the reference's. Below 1, its range is compressed."""
+    true, said = paired_beats(y, found)
+    result = {}
+    for name, (start, end) in INTERVALS.items():
+        pairs = pd.DataFrame({"true": true[end] - true[start], "said": said[end] - said[start]})
+        covariance = pairs.dropna().cov()["true"]
+        result[name] = covariance["said"] / covariance["true"]
+    return result
 
 
 def qrs_errors(data: Path) -> pd.DataFrame:
@@ -81,15 +120,29 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Print the tables."""
     data = common.parser(__doc__).parse_args(argv).data
     (X, y, groups), databases = load_marked(data)
-    found = {"tuned": tuned_marks(X, y, groups), "untuned": bm.ecg.MMDDelineator().predict(X)}
-    agreement: dict[str, Any] = {"QTDB, the paper": _PAPER_CORRELATIONS}
+    found = {
+        "tuned": tuned_marks(X, y, groups),
+        "untuned": bm.ecg.MMDDelineator().predict(X),
+        "paper's rules": bm.ecg.MMDDelineator(rules="paper").predict(X),
+    }
+    intervals: dict[str, tuple[Any, Any]] = {}
     for database in _MEASURES:
         rows = np.flatnonzero(databases == database)
         references = [y[row] for row in rows]
         part = {name: tables[rows] for name, tables in found.items()}
         common.show(database, boundary_table(database, references, part), 1)
-        agreement[f"{database}, tuned"] = correlations(references, part["tuned"])
+        intervals |= {f"{database}, {name}": (references, tables) for name, tables in part.items()}
+        if database == "QTDB":
+            shares = {name: within_cse(references, tables) for name, tables in part.items()}
+            title = f"Records within the CSE tolerances in % (the paper: {_PAPER_WITHIN_CSE})"
+            common.show(title, pd.DataFrame(shares).T, 1)
+            errors = {name: long_qt_errors(references, tables) for name, tables in part.items()}
+            common.show(f"Error in ms of a QT over {_LONG_QT_MS} ms", pd.DataFrame(errors).T, 1)
+    agreement = {name: correlations(*pair) for name, pair in intervals.items()}
+    agreement["QTDB, the paper"] = _PAPER_CORRELATIONS
     common.show("Correlation of the intervals per beat", pd.DataFrame(agreement).T)
+    steepness = {name: slopes(*pair) for name, pair in intervals.items()}
+    common.show("Their slope over the reference's", pd.DataFrame(steepness).T)
     common.show(f"QRS error on MIT-BIH in % (the paper: {_PAPER_QRS_ERROR})", qrs_errors(data))
 
 

@@ -45,3 +45,18 @@ def test_intervals_are_correlated_between_matching_beats():
         table["qrs_off_s"] += change_s
     expected = {"PR": 1, "QRS": 1, "QT": -1}
     assert mmd_benchmark.correlations([reference], [found[3:]]) == pytest.approx(expected)
+
+
+def test_a_compressed_long_qt_shows_in_the_slope_and_the_bias():
+    qt_s = np.where(np.arange(len(TRUTH)) % 2, 0.6, 0.4)
+    reference = TRUTH.assign(t_off_s=TRUTH.qrs_on_s + qt_s)
+    found = TRUTH.assign(t_off_s=TRUTH.qrs_on_s + 0.2 + qt_s / 2)
+    assert mmd_benchmark.slopes([reference], [found])["QT"] == pytest.approx(0.5)
+    assert mmd_benchmark.long_qt_errors([reference], [found])["mean"] == pytest.approx(-100)
+
+
+def test_a_record_is_outside_the_cse_tolerances_by_its_spread_or_by_missing_a_wave():
+    uneven = TRUTH.assign(qrs_on_s=TRUTH.qrs_on_s + 0.02 * (np.arange(len(TRUTH)) % 2))
+    found = [TRUTH, TRUTH.assign(t_off_s=TRUTH.t_off_s + 0.05), uneven, TRUTH.assign(p_on_s=np.nan)]
+    shares = mmd_benchmark.within_cse([TRUTH] * 4, found)
+    assert shares[["p_on_s", "qrs_on_s", "t_off_s", "all"]].tolist() == [75, 75, 100, 50]
