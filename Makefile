@@ -5,15 +5,28 @@ BIN := $(VENV)/bin
 export MLFLOW_DISABLE_TELEMETRY := true
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint weights ui
+.PHONY: demo test tests quick lint weights ui
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo
 	@echo "\n== Training: a short search for the Hull counter on simulated sound; make ui shows it"
 	$(BIN)/python -m training.hull --quick
 
-test: lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+# The tests start Python many times, and each start would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+
+test: $(VENV)/.dev
+	$(MAKE) -j2 --no-print-directory lint tests
+
+tests: $(VENV)/.dev
+	$(PYTEST)
+
+quick: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(PYTEST) -m "not real_data" biomodels tests/core tests/metrics tests/test_stored.py \
+		tests/ecg/test_figures.py tests/cough/test_study.py tests/imu \
+		tests/io/test_tables.py serving/tests/test_protocol.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,4 +1,7 @@
+import gc
 import os
+import sqlite3
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +12,39 @@ import biomodels  # noqa: F401  (turns telemetry off before a test imports onnxr
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+# Searching the libraries' objects for garbage again and again would take a tenth of the time.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "data" in getattr(item, "fixturenames", ()):
+            item.add_marker("real_data")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _copied_mlflow_stores():
+    """Copy the tables of the first new store into each later one. Making them takes seconds."""
+    if "mlflow" not in sys.modules:
+        return
+    from mlflow.store.db import utils
+
+    initialize, empty = utils._initialize_tables, sqlite3.connect("", check_same_thread=False)
+
+    def copy_or_initialize(engine):
+        is_first = not empty.execute("select * from sqlite_master").fetchall()
+        if is_first:
+            initialize(engine)
+        store = sqlite3.connect(engine.url.database)
+        store.backup(empty) if is_first else empty.backup(store)
+        store.close()
+
+    utils._initialize_tables = copy_or_initialize
 
 
 @pytest.fixture(scope="session")

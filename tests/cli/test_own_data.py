@@ -11,6 +11,7 @@ import pytest
 from starlette.testclient import TestClient
 
 import biomodels as bm
+from biomodels.core import fine_tuning
 from biomodels.experiments.tracking import mlflow
 from biomodels.export import mlflow_store
 from biomodels_serve import command as host
@@ -36,6 +37,7 @@ def write_ecgs(folder="study", count=2, change=lambda beats: beats):
 
 
 def test_the_commands_of_the_manual_lead_to_a_served_model(command, monkeypatch):
+    monkeypatch.setattr(fine_tuning, "_EPOCH_SHARE", 0.01)
     write_ecgs()
     page = (Path(__file__).parents[2] / "docs" / "training.md").read_text()
     *lines, serve = map(shlex.split, re.search(r"```sh\n(.*?)```", page, re.S)[1].splitlines())

@@ -83,5 +83,5 @@ def test_unknown_labels_are_named():
 def test_the_shipped_classifier_labels_real_beats(data):
     X, y, _ = bm.datasets.load_mitdb(data / "ecg" / "mitdb", "DS2")
     found = bm.pretrained("labels").predict(X)
-    for label, target in (("ventricular", 0.965), ("supraventricular", 0.8)):
+    for label, target in ((None, 0.999), ("ventricular", 0.965), ("supraventricular", 0.8)):
         assert event_scores(y, found, label=label).loc["all", "f1"] >= target

@@ -142,6 +142,7 @@ def test_a_day_of_coughs_stays_under_20_mb(monkeypatch):
 
     # Encoding thousands of clips is slow, and only their size matters here.
     monkeypatch.setattr(cough_report, "_sound", lambda clip, fs: "A" * 6000)
+    monkeypatch.setattr(cough_report, "_clip", lambda *_: np.ones(200))
     recording, start_s = bm.Recording(Day(), 200), np.arange(0, 86_399, 2.0)
     coughs = pd.DataFrame({"start_s": start_s, "end_s": start_s + 0.4, "probability": 0.9})
     summary = {"file": "day.wav", "fs": 200, "model": "cough"}
