@@ -17,6 +17,7 @@ from training.cough_data import Clips, conditions
 from training.cough_fitting import Models, add_cache_option, fold_models, set_all
 from training.cough_parts import TEST, Sounds
 from training.cough_scores import Heard, accuracy, errors, scores
+from training.hull import with_daily_sounds
 
 
 def figures(counters: Models, clips: Clips) -> dict[str, float]:
@@ -57,7 +58,8 @@ def _hash(clip: bm.Recording) -> int:
 def main(argv: Sequence[str] | None = None) -> None:
     """Print every figure of the model card."""
     options = add_cache_option(common.parser(__doc__)).parse_args(argv)
-    clips, shipped = Clips.load(options.data), bm.pretrained("hull")
+    sounds, shipped = Sounds.load(options.data), bm.pretrained("hull")
+    clips = with_daily_sounds(Clips.load(options.data), sounds)
     models = {
         "as published": HullCoughCounter(split=False, random_state=0),
         "with splitting": HullCoughCounter(random_state=0),
@@ -77,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     table = pd.DataFrame({name: accuracy(clips.y, tables) for name, tables in found.items()})
     common.show("Shipped settings, out of fold, by condition", table.T, 3)
     common.show("Shipped settings, found less marked", errors(clips.y, found["clean"]))
-    unheard = Sounds.load(options.data).part(TEST).outside_coughvid()
+    unheard = sounds.part(TEST).outside_coughvid()
     common.show("Shipped counter, false coughs", Heard(shipped, unheard, {}).by_kind(), 1)
 
 

@@ -21,20 +21,20 @@ _NOISE_DB = -20
 
 @dataclass
 class Clips:
-    """Labelled clips by fold, speech to train on as well, and everyday sounds only to test on."""
+    """Labelled clips by fold, other sounds to train on as well, and everyday sounds only to test on."""
 
     X: list[bm.Recording]
     y: list[pd.DataFrame]
     fold: np.ndarray
-    speech: list[bm.Recording]
+    others: list[bm.Recording]
     everyday: list[bm.Recording]
 
     @classmethod
-    def split(cls, X: Any, y: Any, groups: Any, speech: Any, everyday: Any) -> Self:
+    def split(cls, X: Any, y: Any, groups: Any, others: Any, everyday: Any) -> Self:
         """Deal the subjects into folds with equal shares of clips without cough."""
         splitter = StratifiedGroupKFold(N_FOLDS, shuffle=True, random_state=0)
         fold = split_folds(splitter, groups, [len(table) > 0 for table in y])
-        return cls(list(X), list(y), fold, list(speech), list(everyday))
+        return cls(list(X), list(y), fold, list(others), list(everyday))
 
     @classmethod
     def load(cls, data: Path) -> Self:
@@ -51,12 +51,12 @@ class Clips:
 
     @property
     def training_folds(self) -> np.ndarray:
-        """The fold of each training recording. The speech has no cough to score, so it has none."""
-        return np.r_[self.fold, np.full(len(self.speech), NO_FOLD)]
+        """The fold of each training recording. The others hold no cough, and so have none."""
+        return np.r_[self.fold, np.full(len(self.others), NO_FOLD)]
 
     def training(self, rows: Any = None) -> tuple[list[Any], list[pd.DataFrame]]:
-        """Give X and y of the clips and then the speech: all of them, or those at `rows`."""
-        X, y = self.X + self.speech, self.y + [self.y[0].iloc[:0]] * len(self.speech)
+        """Give X and y of the clips and then the others: all of them, or those at `rows`."""
+        X, y = self.X + self.others, self.y + [self.y[0].iloc[:0]] * len(self.others)
         return (X, y) if rows is None else ([X[k] for k in rows], [y[k] for k in rows])
 
 
