@@ -21,7 +21,7 @@ _NOISE_DB = -20
 
 @dataclass
 class Clips:
-    """Labelled clips by fold, other sounds to train on as well, and everyday sounds only to test on."""
+    """Labelled clips by fold, other sounds to train on too, and everyday sounds only to test on."""
 
     X: list[bm.Recording]
     y: list[pd.DataFrame]
