@@ -13,7 +13,7 @@ FS = 250
 # Well under the step from a normal interval to a dangerous one.
 TOLERANCE_MS = 30
 
-model_of = cache(bm.pretrained)
+model_of = cache(lambda name: bm.ecg.MMDDelineator() if name == "untuned" else bm.pretrained(name))
 both = pytest.mark.parametrize("name", ["mmd", "ecg"])
 
 
@@ -46,7 +46,7 @@ def measured_ms(name, interval, **shape):
     return np.median(per_beat_ms(name, interval, **shape))
 
 
-@both
+@pytest.mark.parametrize("name", ["mmd", "untuned", "ecg"])
 @pytest.mark.parametrize("qt_ms", [250, 280, 320, 400, 500, 550, 620, 700])
 def test_qt_is_right_from_short_to_long(name, qt_ms):
     assert measured_ms(name, "QT", qt_ms=qt_ms) == pytest.approx(qt_ms, abs=TOLERANCE_MS)

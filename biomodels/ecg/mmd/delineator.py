@@ -1,7 +1,5 @@
 """The delineator as an estimator."""
 
-from collections.abc import Mapping
-from types import MappingProxyType
 from typing import Any, Self
 
 from sklearn.utils import Tags, get_tags
@@ -32,6 +30,9 @@ _RANGES = {
 }
 _RULES = ("extended", "paper")
 
+# Without `fit`, a T wave ends where it has gone flat. Its extremum would shorten every QT.
+_UNTUNED_TAILS = {"t_off_s": 1.0}
+
 
 class MMDDelineator(BeatAnnotator):
     """Marks P waves, QRS complexes and T waves by the multiscale morphological derivative.
@@ -40,8 +41,8 @@ class MMDDelineator(BeatAnnotator):
     polarity. ``predict`` gives ``time_s``, any further columns of the detector, and the wave
     columns ``p_on_s`` to ``t_off_s``, with NaN for a wave that is missing or cut off.
 
-    The paper's filter, which is the default, flattens broad T waves, so that a long QT reads short.
-    For intervals, use ``pretrained("mmd")`` or `fit`.
+    The paper's filter, which is the default, flattens a very broad T wave, whose QT then reads
+    short. For intervals, use ``pretrained("mmd")`` or `fit`.
 
     Parameters
     ----------
@@ -71,7 +72,7 @@ class MMDDelineator(BeatAnnotator):
         The tuned `baseline_s`, `noise_s`, `qrs_scale_s`, `p_scale_s` and `t_scale_s`.
     tail_shares_ : dict of str to float
         How far each boundary is moved from its extremum to where the wave has gone flat, from 0
-        to 1. Without them, a boundary is its extremum.
+        to 1. Without `fit`, only the end of T is moved, and all the way.
     offsets_s_ : dict of str to float
         What is added to each boundary, to remove its median error.
 
@@ -115,9 +116,6 @@ class MMDDelineator(BeatAnnotator):
     >>> len(beats) == len(truth), round(float((beats.t_off_s - beats.qrs_on_s).median()), 1)
     (True, 0.4)
     """
-
-    # A model that was fitted without them has offsets for the extrema.
-    tail_shares_: Mapping[str, float] = MappingProxyType({})
 
     def __init__(
         self,
@@ -189,6 +187,12 @@ class MMDDelineator(BeatAnnotator):
         given = {name: getattr(self, name) for name in Settings._fields}
         return Settings(**(given if self.rules == "paper" else getattr(self, "settings_", given)))
 
+    def _migrate(self, version: int) -> None:
+        super()._migrate(version)
+        # Its offsets were fitted for the extrema.
+        if version < 3 and hasattr(self, "offsets_s_"):
+            vars(self).setdefault("tail_shares_", {})
+
     def _default_detector(self) -> ECGEstimator:
         return peaks.RPeakDetector(self.r_scale_s)
 
@@ -209,9 +213,8 @@ class MMDDelineator(BeatAnnotator):
         if self.rules == "paper":
             found = paper.delineate(x, time_s, self.min_wave)
         else:
-            found = waves.delineate(x, time_s, settings, self.min_wave).with_tails(
-                self.tail_shares_
-            )
+            shares = getattr(self, "tail_shares_", _UNTUNED_TAILS)
+            found = waves.delineate(x, time_s, settings, self.min_wave).with_tails(shares)
             for name, offset_s in getattr(self, "offsets_s_", {}).items():
                 found[name] = found[name] + offset_s
         return marks.without_cut_waves(marks.in_order(found, time_s), signal, fs, _EDGE_MARGIN_S)
