@@ -12,6 +12,8 @@ from biomodels.cough.training.distractors import Sound
 _LENGTH = 24_000
 _DIRECT = 40  # samples of the direct sound
 _BAND_EDGES_HZ = (500, 1500, 3500)
+# From a furnished room to a hall, and from an arm's length to its far side.
+_DECAY_S, _ECHO_GAIN = (0.35, 2.8), (0.5, 6)
 
 
 def simulated_room(rng: np.random.Generator) -> Sound:
@@ -22,12 +24,12 @@ def simulated_room(rng: np.random.Generator) -> Sound:
     echoes *= (rng.random(_LENGTH) < density) / np.sqrt(density)
     spectrum = fft.rfft(echoes)
     band = np.searchsorted(_BAND_EDGES_HZ, fft.rfftfreq(_LENGTH, 1 / RATE_HZ))
-    decays_s = log_uniform(rng, 0.2, 1.8) * np.cumprod(rng.uniform(0.65, 1.1, band[-1] + 1))
+    decays_s = log_uniform(rng, *_DECAY_S) * np.cumprod(rng.uniform(0.75, 1.1, band[-1] + 1))
     response = sum(
         fft.irfft(spectrum * (band == index)) * 1e-3 ** (time_s / decay_s)
         for index, decay_s in enumerate(decays_s)
     )
-    response *= log_uniform(rng, 0.3, 4) / np.linalg.norm(response)
+    response *= log_uniform(rng, *_ECHO_GAIN) / np.linalg.norm(response)
     response[0] = 1
     return response.astype(np.float32)
 
@@ -35,7 +37,7 @@ def simulated_room(rng: np.random.Generator) -> Sound:
 def varied_room(measured: Recording, rng: np.random.Generator) -> Sound:
     """Give a measured room at another size, and from another distance."""
     response = from_direct_sound(measured, RATE_HZ * log_uniform(rng, 0.7, 1.3))[:_LENGTH]
-    response[_DIRECT:] *= log_uniform(rng, 0.4, 1.6)
+    response[_DIRECT:] *= log_uniform(rng, 0.5, 3)
     return response
 
 
