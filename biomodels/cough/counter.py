@@ -26,7 +26,7 @@ _APART, _SHORTEST, _LONGEST = 14, 7, 68
 _MARGIN = 2 * temporal.REACH + _APART + 14
 
 _N_INPUTS, _WIDTH = 2 * N_FEATURES, 80
-_STEPS_PER_S, _STEPS = 6, (300, 12_000)
+_STEPS_PER_S, _STEPS = 6, (300, 30_000)
 _ENOUGH_TO_TEACH = 100  # marked coughs, from which a network learns to mark the others
 
 
@@ -48,7 +48,7 @@ class CoughCounter(CoughEstimator):
         Number of networks whose verdicts are averaged.
     n_steps : int, optional
         Training steps of each network, on stretches that are moved to other rooms, backgrounds
-        and pitches. By default 6 per second of sound, from 300 to 12,000.
+        and pitches. By default 6 per second of sound, from 300 to 30,000.
     warm_start : bool
         Let `fit` fine-tune the weights that the model has, or that it had before `clone`. With few
         clips of your own, start from the shipped counter this way.
