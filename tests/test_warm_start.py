@@ -48,6 +48,17 @@ def test_a_clone_goes_on_from_the_weights_and_leaves_the_original(name):
     assert "_inherited" not in vars(pickle.loads(pickle.dumps(twin)))
 
 
+def test_a_counter_keeps_little_of_what_one_clip_teaches(monkeypatch):
+    def teach(network, *_):
+        network.weights[0] += 1
+
+    monkeypatch.setattr("biomodels.cough.training.rounds.train", teach)
+    model, (X, y) = shipped("cough")
+    before = first_weights(model).copy()
+    change = first_weights(model.set_params(warm_start=True).fit(X, y)) - before
+    np.testing.assert_allclose(change, 0.12, atol=1e-5)
+
+
 def test_without_it_a_clone_starts_from_nothing():
     model, (X, y) = shipped("ecg")
     assert abs(likeness(clone(model).set_params(random_state=0).fit(X, y), model)) < 0.2

@@ -132,7 +132,11 @@ class CoughCounter(CoughEstimator):
             pace, teacher = 1.0, shipped_model("cough") if is_few else None
         for network in networks:
             train(network, recordings, references, responses, teacher, steps, pace, rng)
-        self.networks_: list[TemporalNetwork] = networks
+        if start:
+            networks = list(map(fine_tuning.held_back, networks, start))
+        self.networks_: list[TemporalNetwork] = fine_tuning.by_amount(
+            networks, start or (), len(recordings)
+        )
         return self
 
     def _check_params(self) -> None:

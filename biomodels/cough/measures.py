@@ -62,10 +62,10 @@ class CoughFeatures(RecordingFeatures):
     Examples
     --------
     >>> from biomodels.datasets import simulate_coughs
-    >>> recording, _ = simulate_coughs(20, fs=16000, distractors_per_min=0, random_state=0)
-    >>> CoughFeatures(model="hull").transform([recording])[["coughs", "coughs_per_hour"]]
+    >>> recording, _ = simulate_coughs(10, fs=16000, random_state=0)
+    >>> CoughFeatures().transform([recording])[["coughs", "coughs_per_hour"]]
        coughs  coughs_per_hour
-    0    10.0           1800.0
+    0     5.0           1800.0
     """
 
     _kind = "audio"

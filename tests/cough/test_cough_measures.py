@@ -60,7 +60,7 @@ def test_a_model_can_follow_the_features():
         bm.datasets.simulate_coughs(10, 8000, coughs_per_min=rate, random_state=seed)[0]
         for seed, rate in enumerate(rates)
     ]
-    model = make_pipeline(CoughFeatures("hull"), LogisticRegression()).fit(X[::2], rates[::2])
+    model = make_pipeline(CoughFeatures(), LogisticRegression()).fit(X[::2], rates[::2])
     assert model.predict(X[1::2]).tolist() == [12, 48]
 
 
