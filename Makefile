@@ -12,7 +12,7 @@ demo: $(VENV)/.demo
 	@echo "\n== Training: a short search for the Hull counter on simulated sound; make ui shows it"
 	$(BIN)/python -m training.hull --quick
 
-# The tests start Python many times, and each start would compile the package anew.
+# Modules are compiled once, as they are first used. Compiling all of them would take pip minutes.
 unexport PYTHONDONTWRITEBYTECODE
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
 
@@ -44,9 +44,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.demo: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e ".[onnx,mlflow]" sleepecg
+	$(BIN)/pip install -q --no-compile -e ".[onnx,mlflow]" sleepecg
 	touch $@
 
 $(VENV)/.dev: pyproject.toml serving/pyproject.toml requirements-dev.txt | $(BIN)/python
-	$(BIN)/pip install -q -e ".[all]" -e ./serving -r requirements-dev.txt
+	$(BIN)/pip install -q --no-compile -e ".[all]" -e ./serving -r requirements-dev.txt
 	touch $@

@@ -1,5 +1,6 @@
 """A tour of a real ECG, and of simulated ECGs, coughs and legs. Results go to the folder given."""
 
+import contextlib
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import sleepecg
 import soundfile
 
 import biomodels as bm
+from biomodels.cli import main
 
 # It runs in a process of its own, which imports nothing but these two packages.
 PLAIN_ONNXRUNTIME = """
@@ -25,7 +27,12 @@ out.mkdir(exist_ok=True)
 def biomodels(line):
     """Show a command and run it."""
     print(f"$ biomodels {line}", flush=True)
-    subprocess.run([sys.executable, "-m", "biomodels", *line.split()], cwd=out, check=True)
+    try:
+        with contextlib.chdir(out):
+            main(line.split())
+    except SystemExit as stop:
+        if stop.code:
+            raise
 
 
 print("== ECG: five minutes of MIT-BIH record 208, which the shipped model was trained on")

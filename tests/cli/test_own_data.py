@@ -77,6 +77,7 @@ def test_models_are_compared_by_their_own_scores_and_their_errors_drawn(command)
 
 def test_a_readers_habit_is_learned_without_mlflow(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "mlflow", None)
+    monkeypatch.delitem(sys.modules, "mlflow.sklearn.utils", raising=False)
     write_ecgs(count=3, change=lambda beats: beats.assign(t_off_s=beats["t_off_s"] - 0.05))
     for name in ("ecg", "mmd"):
         code, lines, errors = command(f"train {name} study --out new.joblib --json")

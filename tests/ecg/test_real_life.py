@@ -89,7 +89,10 @@ def test_fibrillation_is_found_in_people_that_were_set_aside(data):
     minutes = holter_minutes(MODEL.detector, data / "ecg" / "mitdb").loc["all"]
     assert minutes["sensitivity"] > 93
     assert minutes["ppv"] > 76
-    strips = hand_held.load(data, test=True)[::4].reset_index(drop=True)
+    strips = hand_held.load(data, test=True)
+    is_taken = (strips["label"] == hand_held.AF) | (strips.index % 6 == 0)
+    strips = strips[is_taken].reset_index(drop=True)
     scores = strips_table(strips, summaries(MODEL, strips["X"]))
-    assert scores["AF F1"] > 75, scores
+    assert scores["AF sensitivity"] > 79
+    assert scores["normal with any AF"] < 3
     assert scores["normal with a PR"] > 90

@@ -191,7 +191,7 @@ class MMDDelineator(BeatAnnotator):
         super()._migrate(version)
         # Its offsets were fitted for the extrema.
         if version < 3 and hasattr(self, "offsets_s_"):
-            vars(self).setdefault("tail_shares_", {})
+            self.tail_shares_ = getattr(self, "tail_shares_", {})
 
     def _default_detector(self) -> ECGEstimator:
         return peaks.RPeakDetector(self.r_scale_s)
