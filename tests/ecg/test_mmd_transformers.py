@@ -106,3 +106,10 @@ def test_the_filter_leads_a_detector_in_a_pipeline_and_in_onnx(tmp_path):
     assert model.fit([ECG]).score([in_microvolts], [BEATS]) == 1
     graph = session(bm.to_onnx(model, tmp_path / "model.onnx", fs=360))
     assert_same_table(run_graph(graph, ECG.signal), model.predict([ECG])[0])
+
+
+def test_a_pipeline_with_a_filter_takes_set_output():
+    X = [bm.datasets.simulate_ecg(20, 250, heart_rate_bpm=60, random_state=0)[0]]
+    steps = MorphologicalFilter(), bm.ecg.ECGFeatures("beats", figures=["heart_rate_bpm"])
+    table = make_pipeline(*steps).set_output(transform="pandas").fit_transform(X)
+    assert table["heart_rate_bpm"].tolist() == pytest.approx([60], abs=2)
