@@ -192,9 +192,7 @@ def test_fit_refuses_references_without_marks():
 
 
 def test_cross_validation_on_ludb_meets_the_targets(data):
-    folder = data / "ecg" / "ludb"
-    records = sorted(header.stem for header in folder.rglob("*.hea"))[::3]
-    X, y, groups = bm.datasets.load_ludb(folder, records)
+    X, y, groups = bm.datasets.load_ludb(data / "ecg" / "ludb")
     found = cross_val_predict(MMDDelineator(), X, y, groups=groups, cv=GroupKFold(2))
     scores = bm.metrics.wave_scores(y, found)
     assert (scores["sensitivity"] >= 0.92).all()

@@ -90,9 +90,6 @@ def test_fibrillation_is_found_in_people_that_were_set_aside(data):
     assert minutes["sensitivity"] > 93
     assert minutes["ppv"] > 76
     strips = hand_held.load(data, test=True)
-    is_taken = (strips["label"] == hand_held.AF) | (strips.index % 6 == 0)
-    strips = strips[is_taken].reset_index(drop=True)
     scores = strips_table(strips, summaries(MODEL, strips["X"]))
-    assert scores["AF sensitivity"] > 79
-    assert scores["normal with any AF"] < 3
-    assert scores["normal with a PR"] > 90
+    assert scores["AF F1"] > 80
+    assert scores["normal with a PR"] > 93
