@@ -14,15 +14,11 @@ from benchmarks import common
 from benchmarks.speed import peak_mb
 from biomodels.core.recording import stack_leads
 from biomodels.core.weights import load_weights
+from biomodels.ecg.training.mmd_tuning import INTERVALS
 from biomodels.experiments.folds import deal_folds, out_of_fold
 from biomodels.metrics.waves import BOUNDARIES
 from training import beat_data, wave_data
 
-_INTERVALS = {
-    "PR": ("p_on_s", "qrs_on_s"),
-    "QRS": ("qrs_on_s", "qrs_off_s"),
-    "QT": ("qrs_on_s", "t_off_s"),
-}
 _ONSET_LEVEL, _END_LEVEL = 0.1, 0.9
 
 
@@ -72,7 +68,7 @@ def interval_errors(table: pd.DataFrame, models: dict[int, Any]) -> pd.DataFrame
             beats = beats[
                 beats["time_s"].between(reference.min(axis=None), reference.max(axis=None))
             ]
-            for name, (on, off) in _INTERVALS.items():
+            for name, (on, off) in INTERVALS.items():
                 ours, true = ((t[off] - t[on]).median() for t in (beats, reference))
                 rows.append((leads, name, fold, 1000 * (ours - true)))
     errors = pd.DataFrame(rows, columns=["leads", "interval", "fold", "error"])

@@ -14,8 +14,7 @@ from sklearn.model_selection import StratifiedGroupKFold
 import biomodels as bm
 from biomodels.experiments.folds import NO_FOLD, split_folds
 
-# Settings are chosen on the subjects of the first folds. The others only ever report.
-N_FOLDS, N_DEVELOPMENT = 5, 2
+N_FOLDS = 5
 _NOISE_DB = -20
 
 

@@ -45,12 +45,7 @@ def evaluate(
     models = {name: open_model(name, kind) for name in names}
     if out:
         check_out(out)
-    reading = {
-        "channel": options.channel_of(channel),
-        "annotator": annotator,
-        "fs": fs,
-        "unit": unit,
-    }
+    reading = options.ecg_reading(channel, annotator, fs, unit)
     results: dict[str, experiments.Evaluation] = {}
     with warnings_as_lines() as doubts, backend(jobs, scheduler), steps("Scoring") as advance:
         data = load_folder(models[names[0]], Path(folder), pattern, to_train=False, **reading)

@@ -1,7 +1,7 @@
 """The arguments that several commands take."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -32,3 +32,10 @@ Annotator = Annotated[str | None, Option(help="Which labels of an ECG to take, s
 def channel_of(text: str | None) -> str | int | None:
     """Take digits as a position."""
     return int(text) if text and text.isdecimal() else text
+
+
+def ecg_reading(
+    channel: str | None, annotator: str | None, fs: float | None, unit: str | None
+) -> dict[str, Any]:
+    """Give the options for a labelled folder as `load_ecg` takes them."""
+    return {"channel": channel_of(channel), "annotator": annotator, "fs": fs, "unit": unit}

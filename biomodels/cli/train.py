@@ -41,12 +41,7 @@ def train(
 
     _check(out, register, track)
     model = open_model(name)
-    reading = {
-        "channel": options.channel_of(channel),
-        "annotator": annotator,
-        "fs": fs,
-        "unit": unit,
-    }
+    reading = options.ecg_reading(channel, annotator, fs, unit)
     with warnings_as_lines() as doubts, backend(jobs, scheduler), steps("Training") as advance:
         data = load_folder(model, folder, pattern, to_train=True, **reading)
         if register and len(data.X) == 1:
