@@ -1,7 +1,6 @@
 """How a fitted network learns from a little more data without forgetting what it knew."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, TypeVar
 
 # The shares of the usual learning rate and of the usual epochs.
@@ -22,24 +21,13 @@ def epochs_from(start: object, epochs: float) -> int:
     return math.ceil(_EPOCH_SHARE * epochs) if start else int(epochs)
 
 
-def held_back(
-    tuned: AnyNetwork, start: AnyNetwork | None, share: float = _KEPT_CHANGE
-) -> AnyNetwork:
+def held_back(tuned: AnyNetwork, start: AnyNetwork | None, n_recordings: int) -> AnyNetwork:
     """Give a network part of the way from `start` to `tuned`, or without a start, `tuned`."""
     if start is None:
         return tuned
+    share = _KEPT_CHANGE * min(max(n_recordings / _ENOUGH_RECORDINGS, _LEAST_SHARE), 1)
     weights, biases = (
         [old + share * (new - old) for old, new in zip(before, after, strict=True)]
         for before, after in ((start.weights, tuned.weights), (start.biases, tuned.biases))
     )
     return type(tuned)(weights, biases)
-
-
-def by_amount(
-    tuned: list[AnyNetwork], start: Sequence[AnyNetwork], n_recordings: int
-) -> list[AnyNetwork]:
-    """Hold fine-tuned networks back further, the fewer recordings they have learned from."""
-    if not start:
-        return tuned
-    share = min(max(n_recordings / _ENOUGH_RECORDINGS, _LEAST_SHARE), 1)
-    return [held_back(new, old, share) for new, old in zip(tuned, start, strict=True)]

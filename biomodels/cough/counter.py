@@ -133,10 +133,9 @@ class CoughCounter(CoughEstimator):
         for network in networks:
             train(network, recordings, references, responses, teacher, steps, pace, rng)
         if start:
-            networks = list(map(fine_tuning.held_back, networks, start))
-        self.networks_: list[TemporalNetwork] = fine_tuning.by_amount(
-            networks, start or (), len(recordings)
-        )
+            pairs = zip(networks, start, strict=True)
+            networks = [fine_tuning.held_back(*pair, len(recordings)) for pair in pairs]
+        self.networks_: list[TemporalNetwork] = networks
         return self
 
     def _check_params(self) -> None:

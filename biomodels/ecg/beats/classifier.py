@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from biomodels.core import fine_tuning, ops
+from biomodels.core import ops
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range, was_fitted
@@ -139,8 +139,7 @@ class BeatClassifier(BeatAnnotator):
         sampler.kinds.update(BEAT_LABELS.index(label) for label in start.get("classes_", ()))
         self._fit_detector(recordings, references)
         before = start.get("networks_", ())
-        networks = fit_classifier(sampler, self._detector, _PASSES, self.epochs, before)
-        self.networks_ = fine_tuning.by_amount(networks, before, len(recordings))
+        self.networks_ = fit_classifier(sampler, self._detector, _PASSES, self.epochs, before)
         self.classes_ = np.array([label for label in BEAT_LABELS if label in given])
         return self
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from biomodels.core import fine_tuning, ops
+from biomodels.core import ops
 from biomodels.core.chunking import Reach
 from biomodels.core.columns import stack
 from biomodels.core.estimator import check_range
@@ -110,9 +110,7 @@ class BeatDetector(ECGEstimator):
         recordings, references = self._labelled(X, y, ["time_s"])
         sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
         start = self._starting_point()
-        before = start.get("networks_", ())
-        networks = fit_detector(sampler, self.epochs, before)
-        self.networks_ = fine_tuning.by_amount(networks, before, len(recordings))
+        self.networks_ = fit_detector(sampler, self.epochs, start.get("networks_", ()))
         self.refractory_ = start.get("refractory_", REFRACTORY)
         return self
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from biomodels.core import fine_tuning, ops, tables
+from biomodels.core import ops, tables
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import was_fitted
@@ -103,10 +103,9 @@ class AFDetector(BeatJudge):
             _check_beats_are_marked(recordings, references)
         self._fit_detector(recordings, references)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
-        networks = fit_af(
+        self.networks_ = fit_af(
             recordings, references, series, noise, self._detector, self.epochs, rng, start
         )
-        self.networks_ = fine_tuning.by_amount(networks, start, len(recordings))
         return self
 
     def score(self, X: Any, y: Any) -> float:
@@ -135,9 +134,14 @@ class AFDetector(BeatJudge):
         }
 
 
+def has_row_per_beat(recording: Recording, table: pd.DataFrame) -> bool:
+    """Tell whether a table of rhythms is long enough to mark each beat, and not just changes."""
+    return len(table) > max(1, _SLOWEST_BPM * recording.duration_s / 60)
+
+
 def _check_beats_are_marked(recordings: list[Recording], references: list[pd.DataFrame]) -> None:
     for index, (recording, table) in enumerate(zip(recordings, references, strict=True)):
-        if len(table) <= max(1, _SLOWEST_BPM * recording.duration_s / 60):
+        if not has_row_per_beat(recording, table):
             raise InputError(
                 f"Table {index} of y has too few rows to teach a new detector its beats. "
                 'Give a row per beat, or a fitted detector such as pretrained("beats").'

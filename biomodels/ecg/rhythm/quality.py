@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from biomodels.core import fine_tuning, tables
+from biomodels.core import tables
 from biomodels.core.chunking import Reach
 from biomodels.core.tables import Columns
 from biomodels.ecg.beats.context import BeatContext
@@ -92,9 +92,8 @@ class QualityClassifier(BeatJudge):
         sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
         start = self._starting_point().get("network_")
         self._fit_detector(recordings, references)
-        network = fit_quality(sampler, self._detector, readable, unreadable, self.epochs, start)
-        (self.network_,) = fine_tuning.by_amount(
-            [network], [start] if start else [], len(recordings)
+        self.network_ = fit_quality(
+            sampler, self._detector, readable, unreadable, self.epochs, start
         )
         return self
 

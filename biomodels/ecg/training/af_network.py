@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from biomodels.core import ops, tables
 from biomodels.core.columns import stack
 from biomodels.core.draws import log_uniform
+from biomodels.core.fine_tuning import held_back
 from biomodels.core.recording import Recording
 from biomodels.core.temporal import Floats, TemporalNetwork
 from biomodels.ecg.base import ECGEstimator
@@ -80,7 +81,10 @@ def fit_af(
     n_inputs, n_beats = kept[0].inputs.shape[1], int(kept[0].importance.sum())
     steps = 2 * steps_for(n_beats)
     starts: Sequence[TemporalNetwork | None] = start or [None] * _N_NETWORKS
-    return [fit_network(draw, n_inputs, epochs, steps, rng, own) for own in starts]
+    return [
+        held_back(fit_network(draw, n_inputs, epochs, steps, rng, own), own, len(recordings))
+        for own in starts
+    ]
 
 
 def _duration_s(rng: np.random.Generator) -> float:

@@ -156,7 +156,7 @@ def _train(
     if start is not None:
         mlp.set_params(learning_rate_init=fine_tuning.PACE * _LEARNING_RATE, alpha=0)
     trained = Network.train(mlp, examples, epochs, sampler.random_state, start)
-    return fine_tuning.held_back(trained, start)
+    return fine_tuning.held_back(trained, start, sampler.n_recordings)
 
 
 def _gather(parts: Sequence[tuple[NDArray[Any], ...]], mlp: Any) -> tuple[Any, ...]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from biomodels.core import ops
 from biomodels.core.columns import stack
 from biomodels.core.draws import log_uniform
+from biomodels.core.fine_tuning import held_back
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
 from biomodels.core.temporal import Floats, TemporalNetwork
@@ -81,7 +82,8 @@ def fit_quality(
 
     renew()
     n_rows, n_inputs = kept[0].inputs.shape
-    return fit_network(draw, n_inputs, epochs, 3 * steps_for(n_rows), rng, start)
+    network = fit_network(draw, n_inputs, epochs, 3 * steps_for(n_rows), rng, start)
+    return held_back(network, start, sampler.n_recordings)
 
 
 def _with_errors(clean: Strip, detector: ECGEstimator, sampler: StripSampler) -> Rows:

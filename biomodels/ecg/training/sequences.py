@@ -72,7 +72,7 @@ def fit_network(
 
     steps = fine_tuning.epochs_from(start, epochs) * steps_per_epoch
     network.train(batches(), steps, rng, 1.0 if start is None else fine_tuning.PACE)
-    return fine_tuning.held_back(network, start)
+    return network
 
 
 def steps_for(n_beats: int) -> int:

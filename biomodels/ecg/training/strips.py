@@ -69,6 +69,7 @@ class StripSampler:
         self.random_state = random_state
         self.rng = np.random.default_rng(random_state.randint(2**31))
         self.noise = noise_samples(noise)
+        self.n_recordings = len(recordings)
         self._recordings, self._references = recordings, references
         self._times = [table["time_s"].to_numpy(float) for table in references]
         self._labels = [_codes(table) for table in references]

@@ -38,6 +38,7 @@ def train_networks(
     epochs: int,
     random_state: np.random.RandomState,
     start: Sequence[Network],
+    n_recordings: int,
 ) -> list[Network]:
     """Give the coarse network, and the fine ones for P, QRS and T: new, or tuned from `start`.
 
@@ -69,7 +70,8 @@ def train_networks(
                 )
         rate = first_rate * (1 + math.cos(math.pi * epoch / epochs)) / 2
         networks = [learner.learn(rate) for learner in learners]
-    return list(map(fine_tuning.held_back, networks, starts))
+    pairs = zip(networks, starts, strict=True)
+    return [fine_tuning.held_back(*pair, n_recordings) for pair in pairs]
 
 
 class _Learner:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_random_state
 
-from biomodels.core import fine_tuning, ops, tables
+from biomodels.core import ops, tables
 from biomodels.core.chunking import Reach
 from biomodels.core.columns import stack
 from biomodels.core.errors import InputError
@@ -138,8 +138,9 @@ class WaveDelineator(BeatAnnotator):
             recordings, references, weights, self._detector, every_mark=not start
         )
         random_state = check_random_state(self.random_state)
-        networks = train_networks(examples, shares, self.epochs, random_state, start)
-        self.networks_ = fine_tuning.by_amount(networks, start, len(recordings))
+        self.networks_ = train_networks(
+            examples, shares, self.epochs, random_state, start, len(recordings)
+        )
         return self
 
     def score(self, X: Any, y: Any) -> float:
