@@ -13,8 +13,8 @@ import biomodels as bm
 from benchmarks import common
 from biomodels.core.tables import value_at
 from biomodels.datasets.annotations import rhythm_table
-from training import hand_held
-from training.noise_stress import summaries
+from training.data import hand_held
+from training.data.noise_stress import summaries
 
 # DS2's records of sinus rhythm with next to no ectopy.
 HEALTHY = (100, 103, 113, 117, 121, 123, 212)

@@ -19,8 +19,8 @@ from biomodels.core.tables import UNSCORED
 from biomodels.datasets.annotations import beat_table
 from biomodels.datasets.physionet import LUDB_LEADS
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_tables
-from training import beat_data
-from training.noise_stress import with_noise
+from training.data import beat_data
+from training.data.noise_stress import with_noise
 
 Finder = Callable[[bm.Recording], pd.DataFrame]
 

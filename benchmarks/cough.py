@@ -6,10 +6,10 @@ from pathlib import Path
 import biomodels as bm
 from benchmarks import common
 from benchmarks.cough_masking import masking_scores
-from training.cough_conditions import CLEAN, daily_life
-from training.cough_parts import DEVELOPMENT, TEST, TRAINING, Sounds
-from training.cough_pnn import tuned_pnn
+from benchmarks.cough_pnn import tuned_pnn
 from training.cough_scores import Heard, errors
+from training.data.cough_conditions import CLEAN, daily_life
+from training.data.cough_parts import DEVELOPMENT, TEST, TRAINING, Sounds
 
 
 def main(argv: Sequence[str] | None = None) -> None:

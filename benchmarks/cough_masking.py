@@ -9,8 +9,8 @@ import biomodels as bm
 from biomodels.cough import masking, measures
 from biomodels.cough.base import COUGH_TOLERANCE_S
 from biomodels.metrics.events import match_tables
-from training.cough_conditions import crowd, excerpt, lasting, with_noise
-from training.cough_parts import Sounds
+from training.data.cough_conditions import crowd, excerpt, lasting, with_noise
+from training.data.cough_parts import Sounds
 
 _LEVELS_DB = (-20, -10, -5, 0, 5, 10)
 _SNR_EDGES_DB = (-np.inf, 0, 3, 6, 9, 12, 18, np.inf)

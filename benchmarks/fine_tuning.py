@@ -14,9 +14,9 @@ from biomodels.core.tables import value_at
 from biomodels.core.weights import load_weights
 from biomodels.datasets.physionet import MITDB_SPLITS
 from biomodels.experiments.adapting import adapt
-from training import rhythm_data, wave_data
-from training.cough_conditions import in_room
-from training.cough_parts import TEST, Sounds
+from training.data import rhythm_data, wave_data
+from training.data.cough_conditions import in_room
+from training.data.cough_parts import TEST, Sounds
 
 Labelled = tuple[list[bm.Recording], list[pd.DataFrame]]
 

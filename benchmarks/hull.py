@@ -13,10 +13,10 @@ from benchmarks import common
 from biomodels.cough import HullCoughCounter
 from biomodels.cough.hull import holds_onset
 from biomodels.experiments.folds import out_of_fold
-from training.cough_data import Clips, conditions
 from training.cough_fitting import Models, add_cache_option, fold_models, set_all
-from training.cough_parts import TEST, Sounds
 from training.cough_scores import Heard, accuracy, errors, scores
+from training.data.cough_data import Clips, conditions
+from training.data.cough_parts import TEST, Sounds
 from training.hull import with_daily_sounds
 
 

@@ -17,7 +17,7 @@ from biomodels.core.weights import load_weights
 from biomodels.ecg.training.mmd_tuning import INTERVALS
 from biomodels.experiments.folds import deal_folds, out_of_fold
 from biomodels.metrics.waves import BOUNDARIES
-from training import beat_data, wave_data
+from training.data import beat_data, wave_data
 
 _ONSET_LEVEL, _END_LEVEL = 0.1, 0.9
 

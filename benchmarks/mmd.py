@@ -1,4 +1,4 @@
-"""MMDDelineator on QTDB, LUDB and MIT-BIH, beside its targets and its paper.
+"""MMDDelineator on QTDB, LUDB and MIT-BIH, beside its paper.
 
 The shipped model was tuned on all the marked patients, so "tuned" is cross-validated by patient.
 """
@@ -12,22 +12,22 @@ import pandas as pd
 
 import biomodels as bm
 from benchmarks import common
+from biomodels.core.tables import object_array
 from biomodels.datasets.physionet import MITDB_SPLITS
 from biomodels.ecg.training.mmd_tuning import INTERVALS
 from biomodels.metrics.events import BEAT_TOLERANCE_S
 from biomodels.metrics.waves import BOUNDARIES
-from training.mmd import load_marked, tuned_marks
+from training.mmd import load_marked
 
 # Figures that weren't measured here. The paper doesn't say which kind of SD its table gives.
 _STATED: dict[str, dict[tuple[str, str], Any]] = {
     "QTDB": {
-        ("sensitivity", "target"): (92,) * 6,
         ("sensitivity", "the paper"): (97.2, 94.8, 100, 100, 99.8, 99.6),
         ("mean_ms", "the paper"): (9.0, 12.8, 3.5, 2.4, 7.9, 8.3),
         ("record_sd_ms", "the paper"): (9.4, 13.2, 6.1, 10.3, 15.8, 12.4),
         ("record_sd_ms", "CSE tolerance"): (10.2, 12.7, 6.5, 11.6, np.nan, 30.6),
     },
-    "LUDB": {("sensitivity", "target"): (92,) * 6, ("sd_ms", "target"): (24, 22, 16, 22, 42, 34)},
+    "LUDB": {},
 }
 _PAPER_CORRELATIONS = {"PR": 0.9264, "QRS": 0.9542, "QT": 0.9316}
 _PAPER_QRS_ERROR = 0.35
@@ -120,8 +120,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Print the tables."""
     data = common.parser(__doc__).parse_args(argv).data
     (X, y, groups), databases = load_marked(data)
+    tuned = bm.experiments.cross_validate(bm.ecg.MMDDelineator(), X, y, groups)
     found = {
-        "tuned": tuned_marks(X, y, groups),
+        "tuned": object_array(tuned.found),
         "untuned": bm.ecg.MMDDelineator().predict(X),
         "paper's rules": bm.ecg.MMDDelineator(rules="paper").predict(X),
     }

@@ -15,9 +15,9 @@ from benchmarks import common
 from benchmarks.af import HEALTHY
 from biomodels.core.quality import lost_s
 from biomodels.core.tables import UNSCORED
-from training import beat_data, hand_held, rhythm_data
-from training.noise_stress import in_motion, summaries
-from training.quality import usable_shares, ventricular_usable
+from training.data import beat_data, hand_held, rhythm_data
+from training.data.noise_stress import in_motion, summaries
+from training.quality_scores import usable_shares, ventricular_usable
 
 
 def neurokit_quality(recording: bm.Recording) -> tuple[float, bool]:

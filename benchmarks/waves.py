@@ -16,8 +16,8 @@ import biomodels as bm
 from benchmarks import common
 from biomodels.core.weights import load_weights
 from biomodels.metrics.waves import BOUNDARIES
-from training import wave_data
-from training.wave_data import LUDB, QTDB
+from training.data import wave_data
+from training.data.wave_data import LUDB, QTDB
 
 # Error SDs in ms that weren't measured here. Sun et al. don't say whether theirs are pooled.
 _STATED: dict[tuple[str, str], dict[str, Any]] = {

@@ -1,1 +1,1 @@
-"""Scripts that fit the shipped models and record each run in MLflow."""
+"""A recipe per shipped model: its data and its settings, run with `biomodels.experiments`."""

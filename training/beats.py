@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 import biomodels as bm
-from training import beat_data, beat_runs, hand_held, tracking
+from training import tracking
+from training.data import beat_data, hand_held
+from training.thresholds import Recipe
 
 EPOCHS = 60
 
@@ -16,21 +18,25 @@ THRESHOLDS = {"threshold": [0.4, 0.5, 0.6, 0.7]}
 def main(argv: Sequence[str] | None = None) -> None:
     """Train, log and publish the weights ``beats``."""
     options = tracking.parser(__doc__).parse_args(argv)
-
-    def extra(rng: np.random.Generator) -> beat_data.Data:
+    rng, epochs = np.random.default_rng(options.seed), 1 if options.quick else EPOCHS
+    if options.quick:
+        data = recorded = beat_data.to_try_with(rng)
+        noise = None
+    else:
+        first, second = beat_data.load(options.data)
+        recorded, noise = first + second, beat_data.load_noise(options.data)
         strips = hand_held.agreed_beats(hand_held.load(options.data))
-        # Twice, since they are short beside the Holter records.
-        return strips + strips + beat_data.simulated(100, rng) + beat_data.drawn_shapes(600, rng)
+        # The strips twice, since they are short beside the Holter records.
+        data = recorded + beat_data.mixed_leads(first, second, rng) + strips + strips
+        data += beat_data.simulated(100, rng) + beat_data.drawn_shapes(600, rng)
 
-    beat_runs.tune_and_publish(
-        "beats",
-        bm.ecg.BeatDetector(epochs=EPOCHS, random_state=options.seed),
+    Recipe(
+        bm.ecg.BeatDetector(epochs=epochs, random_state=options.seed),
         THRESHOLDS,
-        folds=[0],
-        labels=[None],
-        extra=extra,
-        options=options,
-    )
+        data,
+        scored=recorded,
+        fit=lambda model, part: model.fit(part.X, part.y, noise),
+    ).run("beats", options)
 
 
 if __name__ == "__main__":

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import joblib
 
+from biomodels import experiments
 from biomodels.cough import CoughCounter
+from biomodels.experiments.tracking import log_candidate, log_scores
 from training import console, tracking
-from training.cough_conditions import CLEAN, daily_life
 from training.cough_fitting import add_cache_option
-from training.cough_parts import DEVELOPMENT, TEST, TRAINING, Sounds
-from training.cough_scores import Heard, scores
+from training.cough_scores import Heard
+from training.data.cough_conditions import daily_life
+from training.data.cough_parts import DEVELOPMENT, TEST, TRAINING, Sounds
 
 # Chosen from the table that --development prints.
 THRESHOLD = 0.6
-
-_FS = 16_000
 
 
 def fit(model: CoughCounter, sounds: Sounds) -> CoughCounter:
@@ -41,21 +41,17 @@ def main(argv: Sequence[str] | None = None) -> None:
     else:
         seen, unseen = sounds.part(TRAINING, DEVELOPMENT), sounds.part(TEST)
 
-    with tracking.run("cough", "CoughCounter", options):
-        validation = tracking.log_data("clips", unseen.X, unseen.y)
-        tracking.log_data("training", seen.X, seen.y)
+    with tracking.run("cough", "CoughCounter", options, seen.X, seen.y):
         model = joblib.Memory(options.cache, verbose=0).cache(fit)(model, seen)
         heard = Heard(model, unseen, daily_life(unseen, codecs=False))
-        figures = heard.by_condition()
-        for condition, row in figures.iterrows():
-            tracking.log_candidate(str(condition), {"condition": condition}, row.to_dict())
-        tracking.log_scores("clips", scores(unseen.marked().y, heard.found(CLEAN)))
-        tracking.log_scores("false", heard.by_kind())
+        for condition, row in heard.by_condition().iterrows():
+            log_candidate(str(condition), {"condition": condition}, row.to_dict())
+        log_scores("false", heard.by_kind())
         if options.development:
             console.show("On the development part", heard.by_threshold(), 3)
             return
-        score = figures.loc[CLEAN, "f1"]
-        tracking.publish(model, "cough", options, score=score, validation=validation, fs=_FS)
+        marked = unseen.marked()
+        tracking.publish(model, "cough", experiments.evaluate(model, marked.X, marked.y), options)
 
 
 if __name__ == "__main__":

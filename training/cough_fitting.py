@@ -9,7 +9,7 @@ import joblib
 from sklearn.base import clone
 
 from biomodels.experiments.folds import fit_folds
-from training.cough_data import Clips
+from training.data.cough_data import Clips
 
 Models = dict[int, Any]
 

@@ -9,8 +9,8 @@ import pandas as pd
 import biomodels as bm
 from biomodels.cough.base import COUGH_TOLERANCE_S
 from biomodels.metrics.events import match_tables
-from training.cough_conditions import CLEAN, Labelled
-from training.cough_parts import ESC50, Sounds
+from training.data.cough_conditions import CLEAN, Labelled
+from training.data.cough_parts import ESC50, Sounds
 
 THRESHOLDS = (np.arange(6, 18) / 20).tolist()
 ALL, LIKE_COUGHS = "all", "like coughs"

@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import GridSearchCV, GroupKFold, RandomizedSearchCV
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, GroupKFold, PredefinedSplit, RandomizedSearchCV
 
 import biomodels as bm
+from biomodels import experiments
 from biomodels.datasets.physionet import MITDB_SPLITS, Dataset, Records
+from biomodels.experiments.evaluation import evaluate_folds
+from biomodels.experiments.folds import split_folds
 from training import tracking
 
 MAINS_HZ = 60.0
@@ -76,36 +80,34 @@ def ectopic_f1(model: Any, X: Any, y: Any) -> float:
     return float(ectopic_scores(y, model.predict(X)).loc["all", "f1"])
 
 
-def nested_score(search: Any) -> float:
-    """Give the mean score, on each fold, of the candidate that the other folds would choose."""
-    scores = pd.DataFrame(search.cv_results_).filter(regex=r"^split\d+_test_score").to_numpy()
+def chosen_by_the_others(search: Any) -> dict[int, dict[str, Any]]:
+    """Give for each fold of a search the candidate that the other folds would choose."""
+    results = pd.DataFrame(search.cv_results_)
+    scores = results.filter(regex=r"^split\d+_test_score").to_numpy()
     chosen = (scores.sum(axis=1, keepdims=True) - scores).argmax(axis=0)
-    return float(scores[chosen, np.arange(len(chosen))].mean())
+    return dict(enumerate(results["params"][chosen]))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Search the thresholds that find beats, then those that label them, and publish the best."""
     options = tracking.parser(__doc__).parse_args(argv)
-    X, y, groups = load(options)
-    folds = GroupKFold(2 if options.quick else 5)
+    X, y, people = load(options)
+    folds = split_folds(GroupKFold(2 if options.quick else 5), people)
     start = bm.ecg.DotsinskyDetector(mains_hz=MAINS_HZ, min_contrast=MIN_CONTRAST)
-    with tracking.run("dotsinsky", "grouped search", options):
-        digest = tracking.log_data("tuning", X, y)
-        detection = RandomizedSearchCV(
-            start, DETECTION, n_iter=2 if options.quick else 50, cv=folds, random_state=options.seed
+    with tracking.run("dotsinsky", "grouped search", options, X, y):
+        cv, n_iter = PredefinedSplit(folds), 2 if options.quick else 50
+        finding = RandomizedSearchCV(
+            start, DETECTION, n_iter=n_iter, cv=cv, random_state=options.seed
         )
-        tracking.log_search(detection.fit(X, y, groups=groups))
+        experiments.log_search(finding.fit(X, y))
         grid = {"width_change": [0.2, 0.5]} if options.quick else LABELLING
-        labelling = GridSearchCV(detection.best_estimator_, grid, scoring=ectopic_f1, cv=folds)
-        tracking.log_search(labelling.fit(X, y, groups=groups))
+        labelling = GridSearchCV(finding.best_estimator_, grid, scoring=ectopic_f1, cv=cv)
+        experiments.log_search(labelling.fit(X, y))
 
-        model = labelling.best_estimator_
-        found = model.predict(X)
-        names = [*(f"{x.name} {x.channels[0]}" for x in X), "all"]
-        tracking.log_scores("beats", bm.metrics.event_scores(y, found).set_axis(names))
-        tracking.log_scores("ectopic", ectopic_scores(y, found).set_axis(names))
-        score = nested_score(detection)
-        tracking.publish(model, "dotsinsky", options, score=score, validation=digest, fs=360)
+        chosen = chosen_by_the_others(finding)
+        models = {fold: clone(start).set_params(**params) for fold, params in chosen.items()}
+        result = evaluate_folds(models, folds, X, y, people)
+        tracking.publish(labelling.best_estimator_, "dotsinsky", result, options)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from sklearn.model_selection import LeaveOneGroupOut
 
 import biomodels as bm
+from biomodels.experiments.tracking import log_candidate, log_scores
 from biomodels.metrics.angles import OFFSETS
 from training import console, tracking
 
@@ -77,8 +78,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         simulated() if options.quick else bm.datasets.load_leg_trials(options.data / "imu")
     )
     means = {}
-    with tracking.run("imu", "leave one subject out", options):
-        tracking.log_data("trials", X, y)
+    with tracking.run("imu", "leave one subject out", options, X, y):
         for method in ("functional", "bergmann"):
             pairs = [calibrate(table, true, method) for table, true in zip(X, y, strict=True)]
             angles, lines = (list(part) for part in zip(*pairs, strict=True))
@@ -89,8 +89,8 @@ def main(argv: Sequence[str] | None = None) -> None:
                 means[name] = people.groupby(level="angle").mean()
                 metrics = {f"{a}.{c}": means[name][c][a] for a, c in product(*means[name].axes)}
                 params = {"method": method, "gain_and_offset": learned}
-                tracking.log_candidate(name, params, metrics)
-                tracking.log_scores(name, people.set_axis(people.index.map(" ".join)))
+                log_candidate(name, params, metrics)
+                log_scores(name, people.set_axis(people.index.map(" ".join)))
     console.show("Means over people, each left out in turn", pd.concat(means), 3)
 
 

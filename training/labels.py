@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 import biomodels as bm
-from biomodels.core.tables import BEAT_LABELS
-from training import beat_data, beat_runs, hand_held, tracking
+from training import tracking
+from training.data import beat_data, hand_held
+from training.thresholds import Recipe
 
 EPOCHS = 28
 
@@ -19,23 +20,28 @@ THRESHOLDS = {
 def main(argv: Sequence[str] | None = None) -> None:
     """Train, log and publish the weights ``labels``."""
     options = tracking.parser(__doc__).parse_args(argv)
+    rng, epochs = np.random.default_rng(options.seed), 1 if options.quick else EPOCHS
     detector = tracking.newest_weights("beats", options)
-
-    def extra(rng: np.random.Generator) -> beat_data.Data:
+    if options.quick:
+        data = recorded = beat_data.to_try_with(rng)
+        noise = None
+    else:
+        first, second = beat_data.load(options.data)
+        recorded, noise = first + second, beat_data.load_noise(options.data)
         strips = hand_held.normal_beats(hand_held.load(options.data), detector)
-        # Twice, since they are short beside the Holter records.
-        return strips + strips + beat_data.simulated(100, rng)
+        # The strips twice, since they are short beside the Holter records.
+        data = recorded + beat_data.mixed_leads(first, second, rng) + strips + strips
+        data += beat_data.simulated(100, rng)
 
-    beat_runs.tune_and_publish(
-        "labels",
-        bm.ecg.BeatClassifier(detector, epochs=EPOCHS, random_state=options.seed),
+    Recipe(
+        bm.ecg.BeatClassifier(detector, epochs=epochs, random_state=options.seed),
         THRESHOLDS,
+        data,
+        scored=recorded,
+        fit=lambda model, part: model.fit(part.X, part.y, noise),
         # Few patients have many ectopic beats or fibrillation, so one fold would mislead.
-        folds=[0, 1, 2],
-        labels=BEAT_LABELS[1:],
-        extra=extra,
-        options=options,
-    )
+        folds=[0] if options.quick else [0, 1, 2],
+    ).run("labels", options)
 
 
 if __name__ == "__main__":

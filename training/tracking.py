@@ -1,4 +1,4 @@
-"""What the training scripts share: their options, their run, and publishing its weights."""
+"""What the recipes share: their options, their run, and publishing its weights."""
 
 import argparse
 from collections.abc import Iterator
@@ -6,34 +6,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from biomodels import experiments
 from biomodels.core.parallel import backend
 from biomodels.core.weights import FOLDER, load_weights, save_weights
-from biomodels.experiments import registry
-from biomodels.experiments.tracking import (
-    log_candidate,
-    log_data,
-    log_scores,
-    log_search,
-    mlflow,
-    track,
-)
+from biomodels.experiments.tracking import log_data, log_params
 from training import console
-
-__all__ = [
-    "log_candidate",
-    "log_data",
-    "log_scores",
-    "log_search",
-    "mlflow",
-    "newest_weights",
-    "parser",
-    "publish",
-    "run",
-]
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
-    """Give a parser with the options of every training script."""
+    """Give a parser with the options of every recipe."""
     options = console.parser(description)
     options.add_argument("--seed", type=int, default=0, help="seed of everything that is drawn")
     options.add_argument("--out", type=Path, default=FOLDER, help="folder for the weights")
@@ -48,55 +29,37 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 
 
 @contextmanager
-def run(experiment: str, name: str, options: argparse.Namespace) -> Iterator[Any]:
-    """Open the parent run, with joblib's work going where the options say."""
+def run(experiment: str, name: str, options: argparse.Namespace, X: Any, y: Any) -> Iterator[Any]:
+    """Open the run that learns from `X` and `y`, with joblib's work going where the options say."""
     title = _apart_if_quick(experiment, options)
-    with backend(options.jobs, options.scheduler), track(title, name) as parent:
-        mlflow.log_params({"seed": options.seed, "quick": options.quick})
+    with backend(options.jobs, options.scheduler), experiments.track(title, name) as parent:
+        log_params({"seed": options.seed, "quick": options.quick})
+        log_data("training", X, y)
         yield parent
 
 
 def newest_weights(name: str, options: argparse.Namespace) -> Any:
-    """Give a model that an earlier script wrote to ``--out``, or else the shipped one."""
+    """Give a model that an earlier recipe wrote to ``--out``, or else the shipped one."""
     return load_weights(name, options.out if (options.out / f"{name}.json").exists() else FOLDER)
 
 
 def publish(
-    model: Any,
-    name: str,
-    options: argparse.Namespace,
-    *,
-    score: float,
-    validation: str,
-    fs: float | None = None,
-) -> Any:
-    """Write a model's weights, log and register it, and make it the champion if it earns that.
+    model: Any, name: str, evaluation: experiments.Evaluation, options: argparse.Namespace
+) -> None:
+    """Write a model's weights, and register it with its score on people whom it didn't meet.
 
-    Parameters
-    ----------
-    model : estimator
-    name : str
-        Of the weights and of the registered model. A quick run registers ``<name>-quick``.
-    options : Namespace
-        From `parser`.
-    score : float
-        Out of fold; higher is better.
-    validation : str
-        From `log_data`, for the data behind `score`.
-    fs : float, optional
-        The rate of an ECG or cough model's ONNX file, which a quick run leaves out.
-
-    Returns
-    -------
-    mlflow.entities.model_registry.ModelVersion
+    A quick run registers ``<name>-quick``, without an ONNX file.
     """
     # First, so that a fault in logging can't lose a long run.
     if not (options.quick and Path(options.out).resolve() == FOLDER.resolve()):
         save_weights(model, name, Path(options.out))
-    uri = registry.log_scored_model(model, name, score, fs=fs, onnx=not options.quick)
-    version = registry.challenge(uri, _apart_if_quick(name, options), score, validation)
-    print(f"{version.name} version {version.version}, score {score:.4f}: {version.tags['verdict']}")
-    return version
+    experiments.log_evaluation(evaluation)
+    title = _apart_if_quick(name, options)
+    version = experiments.register(model, title, evaluation, onnx=not options.quick)
+    print(
+        f"{title} version {version.version}, {evaluation.measure} {evaluation.score:.4f} "
+        f"on {evaluation.n_people} people: {version.tags['verdict']}"
+    )
 
 
 def _apart_if_quick(name: str, options: argparse.Namespace) -> str:

@@ -1,6 +1,6 @@
 """Scores on labelled recordings, with an interval that allows for how few the people are."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +15,7 @@ from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.recording import Recording, as_recordings
 from biomodels.cough.base import with_untimed
-from biomodels.experiments.folds import Folds, deal_folds
+from biomodels.experiments.folds import Folds, deal_folds, out_of_fold
 from biomodels.experiments.measures import Measure, checked_kind, measures_of
 from biomodels.export.stages import stages, unwrapped
 
@@ -146,6 +146,15 @@ def cross_validate(
     return judge(model, data, in_order(Parallel()(jobs)))
 
 
+def evaluate_folds(
+    models: Mapping[int, Any], folds: ArrayLike, X: Any, y: Any, groups: ArrayLike | None
+) -> Evaluation:
+    """Score each recording with the model of its fold, for folds and fits of one's own."""
+    model = next(iter(models.values()))
+    data = Labelled.check(model, X, y, groups)
+    return judge(model, data, list(out_of_fold(models, folds, data.X)))
+
+
 def held_out(
     fit: Callable[[Any, Any], Any], data: Labelled, is_held: NDArray[np.bool_]
 ) -> dict[int, pd.DataFrame]:
@@ -162,7 +171,7 @@ def in_order(parts: Sequence[dict[int, pd.DataFrame]]) -> list[pd.DataFrame]:
 
 def judge(model: Any, data: Labelled, found: list[pd.DataFrame]) -> Evaluation:
     """Score the tables that a model, or its clones, gave."""
-    own, *_ = measures = measures_of(model, data.y, found)
+    own, *_ = measures = measures_of(model, data.X, data.y, found)
     tallies = pd.DataFrame(
         {name: n for measure in measures for name, n in measure.tally(*pair).items()}
         for pair in zip(data.y, found, strict=True)

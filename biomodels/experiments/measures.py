@@ -9,6 +9,7 @@ import pandas as pd
 
 from biomodels.core.errors import InputError
 from biomodels.core.features import kind_of
+from biomodels.core.recording import Recording
 from biomodels.core.tables import BEAT_LABELS, value_at
 from biomodels.cough.base import COUGH_TOLERANCE_S
 from biomodels.ecg import (
@@ -18,6 +19,7 @@ from biomodels.ecg import (
     QualityClassifier,
     WaveDelineator,
 )
+from biomodels.ecg.rhythm.af import has_row_per_beat
 from biomodels.export.stages import stages, unwrapped
 from biomodels.metrics.events import (
     BEAT_TOLERANCE_S,
@@ -219,7 +221,7 @@ _OWN = {
 
 
 def measures_of(
-    model: Any, y: Sequence[pd.DataFrame], found: Sequence[pd.DataFrame]
+    model: Any, X: Sequence[Recording], y: Sequence[pd.DataFrame], found: Sequence[pd.DataFrame]
 ) -> list[Measure]:
     """Give the measures that the references allow, with the model's own first."""
     if checked_kind(model) == "audio":
@@ -227,7 +229,23 @@ def measures_of(
     last = stages(unwrapped(model))[-1]
     own = next((measure for kind, measure in _OWN.items() if isinstance(last, kind)), BEATS)
     others = [WAVES, LABELS] if "ventricular" in last._labels else [WAVES]
-    return [m for m in dict.fromkeys([own, *others, BEATS, FIBRILLATION]) if m.applies(y, found)]
+    if all(map(_marks_beats, X, y)):
+        return [
+            m for m in dict.fromkeys([own, *others, BEATS, FIBRILLATION]) if m.applies(y, found)
+        ]
+    if not FIBRILLATION.applies(y, found):
+        raise InputError(
+            "Some labels mark rhythms and no beats. They can only score a model that gives af, "
+            'such as pretrained("labels"), and only if all labels mark rhythms.'
+        )
+    return [FIBRILLATION]
+
+
+def _marks_beats(recording: Recording, reference: pd.DataFrame) -> bool:
+    """Tell a table with a row per beat from one with a row per change of rhythm."""
+    if "af" not in reference or "label" in reference or "qrs_on_s" in reference:
+        return True
+    return "rhythm" not in reference and has_row_per_beat(recording, reference)
 
 
 def checked_kind(model: Any) -> str:

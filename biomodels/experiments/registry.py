@@ -12,7 +12,9 @@ from biomodels.export.stages import unwrapped
 CHAMPION = "champion"
 
 
-def register(model: Any, name: str, evaluation: Evaluation, *, fs: float | None = None) -> Any:
+def register(
+    model: Any, name: str, evaluation: Evaluation, *, fs: float | None = None, onnx: bool = True
+) -> Any:
     """Log a model within `track`, register it, and make it the champion if it earns that.
 
     The alias ``champion`` goes to the first version, and then to one with a higher score by the
@@ -27,13 +29,15 @@ def register(model: Any, name: str, evaluation: Evaluation, *, fs: float | None 
         On people whom the model didn't learn from, as `cross_validate` gives.
     fs : float, optional
         The rate of its ONNX file. By default that of the first recording.
+    onnx : bool, default=True
+        Whether to add that file.
 
     Returns
     -------
     mlflow.entities.model_registry.ModelVersion
         Its tag ``verdict`` says whether it is the champion, or why not.
     """
-    uri = log_scored_model(model, name, evaluation.score, fs=fs or evaluation.X[0].fs)
+    uri = log_scored_model(model, name, evaluation.score, fs=fs or evaluation.X[0].fs, onnx=onnx)
     validation = f"{digest_of(evaluation.X, evaluation.y)} {evaluation.measure}"
     return challenge(uri, name, evaluation.score, validation)
 

@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 import biomodels as bm
 from benchmarks import servers
 from biomodels.cli import app
+from biomodels.experiments.tracking import mlflow
 from tests.core.test_chunking import Peaks
 from tests.helpers import assert_same_table
-from training.tracking import mlflow
 
 
 @pytest.fixture(scope="module")

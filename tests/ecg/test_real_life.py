@@ -6,8 +6,8 @@ import pytest
 import biomodels as bm
 from benchmarks.af import holter_minutes, strips_table
 from benchmarks.quality import fibrillation_unusable
-from training import beat_data, hand_held
-from training.noise_stress import summaries, with_noise
+from training.data import beat_data, hand_held
+from training.data.noise_stress import summaries, with_noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

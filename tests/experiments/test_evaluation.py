@@ -52,6 +52,14 @@ def test_a_model_is_scored_on_what_the_references_hold(columns, measure):
     assert experiments.evaluate(MODELS["ecg"], X, [t[columns] for t in Y]).measure == measure
 
 
+def test_labels_of_rhythms_alone_are_not_scored_as_beats():
+    rhythms = [pd.DataFrame({"time_s": [0.0, 15.0], "af": [False, True]})] * len(X)
+    for name in ("af", "labels"):
+        assert experiments.evaluate(MODELS[name], X, rhythms).figures == {"af_f1": 0}
+    with pytest.raises(bm.InputError, match="mark rhythms and no beats"):
+        experiments.evaluate(MODELS["beats"], X, rhythms)
+
+
 def test_the_interval_rests_on_people_and_not_on_recordings():
     recording, beats = simulate_ecg(10, 250, random_state=0)
     y, people = [beats[k:] for k in range(6)] * 4, list("abcdef") * 4

@@ -2,14 +2,16 @@ import numpy as np
 
 import biomodels as bm
 from biomodels.core.weights import load_weights
-from training import beat_data, labels, tracking
+from biomodels.experiments.tracking import mlflow
+from training import labels
+from training.data import beat_data
 
 
 def test_a_quick_run_logs_each_candidate_and_writes_the_best(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     labels.main(["--quick", "--out", str(tmp_path)])
 
-    client = tracking.mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
+    client = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("labels-quick").experiment_id])
     tried = {
         tuple(float(run.data.params[key]) for key in labels.THRESHOLDS): run.data.metrics["score"]

@@ -5,21 +5,15 @@ import pandas as pd
 import pytest
 
 import biomodels as bm
+from benchmarks import cough_pnn
 from biomodels.core.weights import load_weights
 from biomodels.cough import CoughCounter
 from biomodels.experiments.folds import out_of_fold
+from biomodels.experiments.tracking import mlflow
 from tests.helpers import Witness
-from training import (
-    cough,
-    cough_conditions,
-    cough_data,
-    cough_fitting,
-    cough_pnn,
-    cough_scores,
-    hull,
-    tracking,
-)
-from training.cough_parts import DEVELOPMENT, TEST, TRAINING, Sounds
+from training import cough, cough_fitting, cough_scores, hull
+from training.data import cough_conditions, cough_data
+from training.data.cough_parts import DEVELOPMENT, TEST, TRAINING, Sounds
 
 CLIPS, SOUNDS = hull._simulated_clips(0), Sounds.simulate(0)
 
@@ -38,7 +32,7 @@ def test_a_quick_run_scores_the_counter_that_it_writes_on_clips_it_never_heard(
     assert len(heard) == 16
     assert not set(heard) & {*test.X, *test.rooms}
 
-    client = tracking.mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
+    client = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("cough-quick").experiment_id])
     (score,) = (run.data.metrics["score"] for run in runs if run.info.run_name == "CoughCounter")
     assert score == load_weights("cough", tmp_path).score(test.marked().X, test.marked().y) > 0.7

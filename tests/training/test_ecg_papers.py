@@ -8,16 +8,17 @@ import biomodels as bm
 from benchmarks import dotsinsky as dotsinsky_benchmark
 from benchmarks import mmd as mmd_benchmark
 from biomodels.core.weights import load_weights
-from training import dotsinsky, mmd, tracking
+from biomodels.experiments.tracking import mlflow
+from training import dotsinsky, mmd
 
 ECG, TRUTH = bm.datasets.simulate_ecg(20, 360, random_state=9)
 
 
 def test_quick_runs_log_their_candidates_and_write_working_models(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for script, name, n_runs, least in ((dotsinsky, "dotsinsky", 5, 0.99), (mmd, "mmd", 3, -10)):
+    for script, name, n_runs, least in ((dotsinsky, "dotsinsky", 5, 0.99), (mmd, "mmd", 1, -10)):
         script.main(["--quick", "--out", str(tmp_path)])
-        client = tracking.mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
+        client = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
         experiment = client.get_experiment_by_name(f"{name}-quick")
         assert len(client.search_runs([experiment.experiment_id])) == n_runs
         assert load_weights(name, tmp_path).score([ECG], [TRUTH]) > least
@@ -25,7 +26,8 @@ def test_quick_runs_log_their_candidates_and_write_working_models(tmp_path, monk
 
 def test_a_fold_has_no_say_in_the_candidate_that_it_scores():
     results = {"split0_test_score": [0.9, 0.5], "split1_test_score": [0.6, 0.7]}
-    assert dotsinsky.nested_score(SimpleNamespace(cv_results_=results)) == pytest.approx(0.55)
+    search = SimpleNamespace(cv_results_=results | {"params": ["first", "second"]})
+    assert dotsinsky.chosen_by_the_others(search) == {0: "second", 1: "first"}
 
 
 def test_only_a_lone_miss_beside_a_lone_false_beat_is_a_shift():

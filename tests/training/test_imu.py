@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 
-from training import imu, tracking
+from biomodels.experiments.tracking import mlflow
+from training import imu
 
 
 def test_a_person_is_corrected_only_by_the_others():
@@ -14,7 +15,7 @@ def test_a_person_is_corrected_only_by_the_others():
 def test_a_quick_run_logs_each_setting(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     imu.main(["--quick"])
-    client = tracking.mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
+    client = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name("imu-quick").experiment_id])
     errors = {run.info.run_name: run.data.metrics.get("knee_deg.rmse_none_deg") for run in runs}
     assert len(errors) == 5

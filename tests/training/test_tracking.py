@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import distributed
 import numpy as np
@@ -7,15 +8,17 @@ import pytest
 from sklearn.model_selection import GridSearchCV
 
 import biomodels as bm
+from biomodels import experiments
 from biomodels.core import weights
+from biomodels.experiments.tracking import log_data, log_scores, mlflow
 from biomodels.export import mlflow_store
 from training import __main__ as everything
 from training import tracking
-from training.tracking import mlflow
 
 ECG, BEATS = bm.datasets.simulate_ecg(10, 250, random_state=0)
 ROWS = np.random.default_rng(0).normal(size=(60, 2))
 CLASSES = ROWS[:, 0] > 0
+SCORED = experiments.evaluate(bm.pretrained("beats"), [ECG], [BEATS])
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -36,10 +39,10 @@ def search():
 
 def test_a_run_holds_its_data_scores_and_candidates():
     scores = bm.metrics.event_scores([BEATS, BEATS[:2]], [BEATS, BEATS[:1]])
-    with tracking.run("ecg", "trial", options("--seed", "7")) as parent:
-        digest = tracking.log_data("DS1 (all)", [ECG], [BEATS])
-        tracking.log_search(fitted := search().fit(ROWS, CLASSES))
-        tracking.log_scores("folds", scores)
+    with tracking.run("ecg", "trial", options("--seed", "7"), [ECG], [BEATS]) as parent:
+        digest = log_data("DS1 (all)", [ECG], [BEATS])
+        experiments.log_search(fitted := search().fit(ROWS, CLASSES))
+        log_scores("folds", scores)
     assert not mlflow.is_tracking_uri_set()
 
     with mlflow_store.using(mlflow_store.TRAINING_STORE):
@@ -67,10 +70,10 @@ def test_the_digest_follows_every_sample_label_and_rate():
         (ECG, BEATS.assign(label="other")),
         (ECG, unscored),
     ]
-    with tracking.run("ecg", "digests", options()):
-        digests = [tracking.log_data(f"set {k}", [x], [y]) for k, (x, y) in enumerate(variants)]
+    with experiments.track("ecg"):
+        digests = [log_data(f"set {k}", [x], [y]) for k, (x, y) in enumerate(variants)]
         copy = bm.Recording(ECG.signal.tolist(), 250)
-        assert tracking.log_data("copy", pd.Series([copy]), (BEATS.copy(),)) == digests[0]
+        assert log_data("copy", pd.Series([copy]), (BEATS.copy(),)) == digests[0]
     assert len(set(digests)) == len(variants)
 
 
@@ -83,20 +86,21 @@ def test_the_champion_moves_only_for_a_better_score_on_the_same_data():
         (0.9, "a", ("--quick",), 1),
         (0.85, "a", (), 6),
     ]
-    for sigma, (score, validation, arguments, champion) in enumerate(challenges, start=1):
+    for sigma, (score, data, arguments, champion) in enumerate(challenges, start=1):
         model = bm.cough.PNNClassifier(sigma=sigma).fit(ROWS, CLASSES)
-        with tracking.run("pnn", "challenge", given := options(*arguments)):
-            tracking.publish(model, "pnn", given, score=score, validation=validation)
+        scored = replace(SCORED, score=score, y=[BEATS.assign(label=data)])
+        with tracking.run("pnn", "challenge", given := options(*arguments), [], []):
+            tracking.publish(model, "pnn", scored, given)
         assert bm.load("models:/pnn@champion").sigma == champion
 
 
 def test_weights_survive_a_fault_in_logging_and_a_quick_run_spares_the_shipped(folder, monkeypatch):
-    monkeypatch.setattr(tracking.registry, "log_model", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(experiments, "log_evaluation", lambda *_, **__: 1 / 0)
     monkeypatch.setattr(tracking, "FOLDER", folder / "shipped")
     model = bm.pretrained("beats")
     for given in (options(), tracking.parser(None).parse_args(["--quick"])):
-        with pytest.raises(ZeroDivisionError), tracking.run("ecg", "fault", given):
-            tracking.publish(model, "beats", given, score=1, validation="a", fs=360)
+        with pytest.raises(ZeroDivisionError), tracking.run("ecg", "fault", given, [], []):
+            tracking.publish(model, "beats", SCORED, given)
     assert len(weights.load_weights("beats", folder / "weights").predict([ECG])[0]) == len(BEATS)
     assert not (folder / "shipped").exists()
 
@@ -121,7 +125,7 @@ def test_a_search_on_a_dask_cluster_outlives_a_worker_with_the_same_results(fold
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
         distributed.LocalCluster(n_workers=2, **settings) as cluster,
-        tracking.run("pnn", "cluster", options("--scheduler", cluster.scheduler_address)),
+        tracking.run("pnn", "cluster", options("--scheduler", cluster.scheduler_address), [], []),
     ):
         remote = search().set_params(scoring=fatal_once).fit(ROWS, CLASSES)
     workers = set((folder / "workers").read_text().split())

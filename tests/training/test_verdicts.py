@@ -3,22 +3,24 @@ import pytest
 
 import biomodels as bm
 from biomodels.core.weights import load_weights
-from training import af, beat_data, hand_held, quality, rhythm_data, tracking
-from training.noise_stress import with_noise
+from biomodels.experiments.tracking import mlflow
+from training import af, quality
+from training.data import beat_data, hand_held, rhythm_data
+from training.data.noise_stress import with_noise
 
 
 @pytest.mark.parametrize(("script", "name"), [(af, "af"), (quality, "quality")])
 def test_a_quick_run_logs_each_threshold_and_writes_the_best(script, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script.main(["--quick", "--out", str(tmp_path)])
-    client = tracking.mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
+    client = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
     runs = client.search_runs([client.get_experiment_by_name(f"{name}-quick").experiment_id])
     tried = {
         float(run.data.params["threshold"]): run.data.metrics["score"]
         for run in runs
         if "threshold" in run.data.params
     }
-    assert set(tried) == set(script.THRESHOLDS)
+    assert set(tried) == set(script.THRESHOLDS["threshold"])
     good = [t for t in tried if tried[t] >= max(tried.values()) - getattr(script, "SLACK", 0)]
     assert load_weights(name, tmp_path).threshold == min(good)
 

@@ -2,8 +2,10 @@ import numpy as np
 
 import biomodels as bm
 from biomodels.core.weights import load_weights
+from biomodels.experiments.tracking import mlflow
 from tests.helpers import Witness
-from training import tracking, wave_data, waves
+from training import waves
+from training.data import wave_data
 
 
 def test_a_quick_run_logs_a_model_per_fold_and_writes_a_working_delineator(tmp_path, monkeypatch):
@@ -16,7 +18,7 @@ def test_a_quick_run_logs_a_model_per_fold_and_writes_a_working_delineator(tmp_p
         model.predict([recording])[0]["qrs_on_s"], truth["qrs_on_s"], atol=0.06
     )
     assert {path.name for path in tmp_path.rglob("folds/*.npz")} == {"fold0.npz", "fold1.npz"}
-    client = tracking.mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
+    client = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlruns/mlflow.db")
     assert float(client.get_model_version("waves-quick", "1").tags["score"]) < 0
 
 

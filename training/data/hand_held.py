@@ -11,7 +11,7 @@ import biomodels as bm
 from biomodels.core.tables import object_array
 from biomodels.experiments.folds import deal_folds
 from biomodels.metrics.events import match_events
-from training.beat_data import FOLDS, Data
+from training.data.beat_data import FOLDS, Data
 
 NORMAL, AF, OTHER, NOISY = "N", "A", "O", "~"
 

@@ -10,8 +10,8 @@ from sklearn.preprocessing import StandardScaler
 from biomodels.core import ops
 from biomodels.cough import CoughCounter, PNNClassifier
 from biomodels.cough.training.scenes import Scenes
-from training.cough_parts import Sounds
 from training.cough_scores import THRESHOLDS, scores
+from training.data.cough_parts import Sounds
 
 # The rows of 32 ms around a moment that describe it.
 _OFFSETS = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 6, 9, 12, 16])

@@ -10,8 +10,8 @@ from scipy import signal
 
 import biomodels as bm
 from biomodels.cough.training.rooms import from_direct_sound
-from training.cough_data import cough_level
-from training.cough_parts import Sounds
+from training.data.cough_data import cough_level
+from training.data.cough_parts import Sounds
 
 Labelled = tuple[list[bm.Recording], list[pd.DataFrame]]
 

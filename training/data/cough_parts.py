@@ -11,7 +11,7 @@ import pandas as pd
 import biomodels as bm
 from biomodels.core.untimed import KIND, UNTIMED, is_untimed, untimed_table
 from biomodels.cough.training.rooms import simulated_room
-from training.cough_data import Clips
+from training.data.cough_data import Clips
 
 TRAINING, DEVELOPMENT, TEST = "training", "development", "test"
 

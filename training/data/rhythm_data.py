@@ -12,8 +12,8 @@ from biomodels.datasets.annotations import beat_table, rhythm_table
 from biomodels.ecg.beats.trace import RATE_HZ
 from biomodels.ecg.training.strips import StripSampler
 from biomodels.experiments.folds import deal_folds
-from training import hand_held
-from training.beat_data import FOLDS, Data, mixed_leads
+from training.data import hand_held
+from training.data.beat_data import FOLDS, Data, mixed_leads
 
 # Flutter can be as regular as sinus rhythm or as irregular as fibrillation, so it counts as
 # neither. VitalDB doesn't tell the two apart, so its flutter counts as fibrillation.
@@ -128,6 +128,16 @@ def fibrillation_strips(records: Data) -> Data:
                 )
                 cut += Data([bm.Recording(samples, fs)], [beats[:0]], [fold])
     return cut
+
+
+def to_try_with(seed: int) -> Data:
+    """Give a simulated strip with and one without fibrillation in each of two folds."""
+    rhythms = [False, True] * 2
+    X = [
+        bm.datasets.simulate_ecg(30, 250, af=af, random_state=seed + k)[0]
+        for k, af in enumerate(rhythms)
+    ]
+    return Data(X, [whole(af) for af in rhythms], [0, 0, 1, 1])
 
 
 def whole(af: bool) -> pd.DataFrame:

@@ -38,9 +38,14 @@ class Data(NamedTuple):
         X, y, folds = ([column[k] for k in rows] for column in self)
         return Data(X, y, folds)
 
-    def held_out(self, fold: int) -> "Data":
-        """Give the recordings of one fold."""
-        return self.take(np.flatnonzero(np.equal(self.folds, fold)))
+    def held_out(self, *folds: int) -> "Data":
+        """Give the recordings of some folds."""
+        return self.take(np.flatnonzero(np.isin(self.folds, folds)))
+
+    @property
+    def people(self) -> list[str]:
+        """The record of each lead. A recording without a name is a person of its own."""
+        return [(one.name or str(row)).partition(":")[0] for row, one in enumerate(self.X)]
 
 
 def load(folder: Path) -> tuple[Data, Data]:
@@ -105,6 +110,11 @@ def simulated(count: int, rng: np.random.Generator, fold: int = NO_FOLD) -> Data
         for _ in range(count)
     ]
     return Data([pair[0] for pair in pairs], [pair[1] for pair in pairs], [fold] * count)
+
+
+def to_try_with(rng: np.random.Generator) -> Data:
+    """Give a few simulated minutes for a quick run, half of them in the first fold."""
+    return simulated(2, rng) + simulated(2, rng, fold=0)
 
 
 def drawn_shapes(count: int, rng: np.random.Generator) -> Data:
