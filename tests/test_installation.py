@@ -37,6 +37,7 @@ def test_the_installed_command_analyses_an_ecg(source, files):
         "pip",
         "install",
         "--no-deps",
+        "--no-compile",
         "--no-index",
         "--no-build-isolation",
     ]

@@ -163,7 +163,7 @@ class Stream:
         for block in recording.blocks(self._chunk):
             self._ended = self._received + len(block) == recording.n_samples
             parts.append(self._take(block if gain == 1 else block * gain))
-        return self._gather(parts)
+        return self._model._table(tables.join([part for part in parts if part]))
 
     def _take(self, block: NDArray[Any]) -> Columns | None:
         # A copy: the caller may fill the same array again.

@@ -62,8 +62,8 @@ def load(source: PathLike) -> Any:
     estimator
     """
     if isinstance(source, str) and _URI.match(source):
-        with mlflow_store.downloaded(source) as folder:
-            return _read(mlflow_store.estimator_file(folder, source))
+        with mlflow_store.downloaded(source) as path:
+            return _read(path)
     path = Path(source)
     return _read(mlflow_store.estimator_file(path, str(path)) if path.is_dir() else path)
 

@@ -3,7 +3,8 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
@@ -47,18 +48,18 @@ def using(store: Path | None) -> Iterator[None]:
 
 @contextmanager
 def downloaded(uri: str) -> Iterator[Path]:
-    """Give a temporary copy of a logged model's folder."""
+    """Give a temporary copy of a logged model's joblib file."""
     mlflow = require("mlflow", "mlflow")
     faults = []
     for store in _stores(mlflow, uri):
         with tempfile.TemporaryDirectory() as temporary:
             try:
                 with using(store), quiet():
-                    folder = mlflow.artifacts.download_artifacts(uri, dst_path=temporary)
+                    path = _fetch(mlflow, uri, temporary)
             except (mlflow.MlflowException, OSError) as error:
                 faults.append(f"{store}: {error}" if store else str(error))
                 continue
-            yield Path(folder)
+            yield path
             return
     cause = "; ".join(faults) or f"the working folder has no {TRAINING_STORE}"
     raise InputError(
@@ -73,6 +74,15 @@ def estimator_file(folder: Path, source: str) -> Path:
     if not path.is_file():
         raise InputError(f"{source} is not a model from log_model: it has no {ESTIMATOR_FILE}.")
     return path
+
+
+def _fetch(mlflow: ModuleType, uri: str, folder: str) -> Path:
+    """Download the one file. Failing that, the whole model shows what is wrong."""
+    download = partial(mlflow.artifacts.download_artifacts, dst_path=folder)
+    with suppress(mlflow.MlflowException, OSError):
+        if (path := Path(download(f"{uri.rstrip('/')}/artifacts/{ESTIMATOR_FILE}"))).is_file():
+            return path
+    return estimator_file(Path(download(uri)), uri)
 
 
 def _stores(mlflow: ModuleType, uri: str) -> list[Path | None]:

@@ -25,6 +25,10 @@ def write_page(template: str, path: PathLike, **values: Any) -> None:
 def _image(figure: Figure) -> str:
     """Give a figure as an address that holds it, sharp on screen and on paper."""
     svg = io.BytesIO()
+    # With the layout still to do, `savefig` would draw everything twice.
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     with matplotlib.rc_context({"svg.hashsalt": "biomodels"}):
         figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()

@@ -74,7 +74,7 @@ def test_a_stream_of_real_clips_with_gaps_gives_the_events_of_one_pass(data):
 
 
 COLOURED = signal.lfilter([1], [1, -1.2, 0.6], noise((0.3, 1), (0.3, 5)))
-FRAMES = librosa.util.frame(np.pad(COLOURED, 128, "edge"), frame_length=256, hop_length=128, axis=0)
+FRAMES = np.lib.stride_tricks.sliding_window_view(np.pad(COLOURED, 128, "edge"), 256)[::128]
 TAPERED = (FRAMES - FRAMES.mean(axis=1, keepdims=True)) * signal.get_window("hamming", 256)
 
 
