@@ -14,13 +14,15 @@ FS = 250
 TOLERANCE_MS = 30
 
 model_of = cache(lambda name: bm.ecg.MMDDelineator() if name == "untuned" else bm.pretrained(name))
-both = pytest.mark.parametrize("name", ["mmd", "ecg"])
+each_model = pytest.mark.parametrize("name", ["mmd", "untuned", "ecg"])
 
 
-def drawn(qt_ms=380, pr_ms=160, qrs_ms=90, t_ms=200, t_mv=0.3, st_mv=0, rr_s=1):
+def drawn(
+    qt_ms=380, pr_ms=160, qrs_ms=90, t_ms=200, t_mv=0.3, st_mv=0, rr_s=1, p_mv=0.15, hum_mv=0
+):
     qt_s, pr_s, qrs_s = qt_ms / 1000, pr_ms / 1000, qrs_ms / 1000
     waves = [
-        (-pr_s, 0.1 - pr_s, 0.15),
+        (-pr_s, 0.1 - pr_s, p_mv),
         (0, 0.28 * qrs_s, -0.1),
         (0.17 * qrs_s, 0.78 * qrs_s, 1.2),
         (0.67 * qrs_s, qrs_s, -0.25),
@@ -32,6 +34,7 @@ def drawn(qt_ms=380, pr_ms=160, qrs_ms=90, t_ms=200, t_mv=0.3, st_mv=0, rr_s=1):
         mv * (np.sin(np.pi * np.clip((from_onsets_s - on) / (off - on), 0, 1)) ** 2).sum(axis=1)
         for on, off, mv in waves
     )
+    signal = signal + hum_mv * np.sin(2 * np.pi * 16.7 * np.arange(len(signal)) / FS)
     return bm.Recording(signal + np.random.default_rng(0).normal(0, 0.003, len(signal)), FS, "mV")
 
 
@@ -46,13 +49,13 @@ def measured_ms(name, interval, **shape):
     return np.median(per_beat_ms(name, interval, **shape))
 
 
-@pytest.mark.parametrize("name", ["mmd", "untuned", "ecg"])
+@each_model
 @pytest.mark.parametrize("qt_ms", [250, 280, 320, 400, 500, 550, 620, 700])
 def test_qt_is_right_from_short_to_long(name, qt_ms):
     assert measured_ms(name, "QT", qt_ms=qt_ms) == pytest.approx(qt_ms, abs=TOLERANCE_MS)
 
 
-@both
+@each_model
 @pytest.mark.parametrize(
     "shape",
     [
@@ -88,6 +91,24 @@ def test_a_very_long_pr_of_the_learned_model_is_right_or_missing(pr_ms):
 )
 def test_mmd_gives_no_interval_in_place_of_a_capped_one(interval, shape):
     assert per_beat_ms("mmd", interval, rr_s=1.2, **shape).isna().all()
+
+
+def test_mmd_gives_no_pr_where_hum_is_all_that_there_is():
+    assert per_beat_ms("mmd", "PR", p_mv=0, hum_mv=0.08).isna().all()
+
+
+def test_mmd_follows_a_pr_that_differs_from_its_neighbours():
+    pr_ms = np.resize([160, 250, 330], 12)
+    signal = drawn(pr_ms=pr_ms)
+    beats = model_of("mmd").predict([signal])[0]
+    found_ms = 1000 * (beats["qrs_on_s"] - beats["p_on_s"])
+    np.testing.assert_allclose(found_ms, pr_ms, atol=TOLERANCE_MS)
+
+
+def test_the_complex_does_not_swallow_a_tall_p_wave(data):
+    X, y, _ = bm.datasets.load_ludb(data / "ecg" / "ludb", [7])
+    scores = bm.metrics.wave_scores(y, model_of("mmd").predict(X))
+    assert scores.loc["qrs_on_s", "mae_ms"] < TOLERANCE_MS
 
 
 def test_the_foot_of_a_real_late_t_wave_is_no_inverted_wave(data):

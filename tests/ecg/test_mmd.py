@@ -191,7 +191,7 @@ def test_fit_refuses_references_without_marks():
         MMDDelineator().fit([recording], [truth.assign(**dict.fromkeys(BOUNDARIES, np.nan))])
 
 
-def test_cross_validation_on_ludb_meets_the_targets(data):
+def test_cross_validation_on_ludb_keeps_its_errors_small(data):
     X, y, groups = bm.datasets.load_ludb(data / "ecg" / "ludb")
     found = cross_val_predict(MMDDelineator(), X, y, groups=groups, cv=GroupKFold(2))
     scores = bm.metrics.wave_scores(y, found)

@@ -177,7 +177,7 @@ def test_transform_needs_fit(walk, model):
         ("stairs", "mean", {"knee_deg": 2.9, "thigh_deg": 2.4}),
     ],
 )
-def test_real_trials_meet_the_targets_with_sensors_turned(data, name, offset, targets):
+def test_real_trials_keep_their_errors_small_with_sensors_turned(data, name, offset, targets):
     from benchmarks.imu import measure, turned
 
     X, y, _ = bm.datasets.load_leg_trials(data / "imu", f"{name}_*")

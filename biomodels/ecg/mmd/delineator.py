@@ -11,7 +11,7 @@ from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg import marks
 from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.ecg.mmd import morphology, paper, peaks, ranges, waves
+from biomodels.ecg.mmd import morphology, paper, peaks, ranges, slow_waves, waves
 from biomodels.ecg.mmd.waves import Settings
 from biomodels.metrics.waves import BOUNDARIES, wave_error_ms
 
@@ -41,15 +41,15 @@ class MMDDelineator(BeatAnnotator):
     polarity. ``predict`` gives ``time_s``, any further columns of the detector, and the wave
     columns ``p_on_s`` to ``t_off_s``, with NaN for a wave that is missing or cut off.
 
-    The paper's filter, which is the default, flattens a very broad T wave, whose QT then reads
-    short. For intervals, use ``pretrained("mmd")`` or `fit`.
-
     Parameters
     ----------
     detector : ECG estimator, optional
         Gives the beats, such as ``pretrained("beats")``. By default the method finds its own.
     baseline_s : float
         Length of the opening that finds the baseline. The closing is 1.5 times as long.
+    slow_baseline_s : float or None
+        The same for the baseline of P and T waves, which is found with the complexes cut out. With
+        None they keep the first, which at the paper's length flattens a broad T wave.
     noise_s : float
         Length of the element that removes noise.
     r_scale_s, qrs_scale_s, p_scale_s, t_scale_s : float
@@ -59,8 +59,8 @@ class MMDDelineator(BeatAnnotator):
         A P, Q or S wave below that threshold is missing, as is a T wave below half of it.
     rules : {"extended", "paper"}
         ``"paper"`` runs the paper's own steps 4 to 7, at its one scale in place of `qrs_scale_s`,
-        `p_scale_s` and `t_scale_s`. Nothing is tuned then, and fitted values aren't used. It is a
-        baseline, whose intervals are too far off to measure with.
+        `p_scale_s` and `t_scale_s`, and with one baseline. Nothing is tuned then, and fitted values
+        aren't used. It serves for comparison: its intervals are too far off to measure with.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -97,11 +97,14 @@ class MMDDelineator(BeatAnnotator):
 
     - The limits of the complex have a smaller scale than the paper's 58 ms, at which the R wave
       hides the start of a Q wave. The complex runs on for as long as the transform is high or the
-      signal is steep, and Q and S are its lowest points.
+      signal is steep, and Q and S are its lowest points. An onset 0.16 s or more before R is
+      sought again with limits three times as high.
     - P and T are sought with the complexes cut out, after a short moving mean. Each is the
       strongest extremum with two feet in a range that follows the heart rate, not the first.
-      Extrema count less far from the wave's usual place, and near the isoelectric level.
+      Extrema count less far from the wave's usual place, and near the isoelectric level. They
+      count more where the two beats on each side have one too.
     - A wave that peaks outside its range is missing, as is the P wave of a PR over about 0.52 s.
+      So is a P wave that doesn't stand out from the noise.
 
     References
     ----------
@@ -122,11 +125,12 @@ class MMDDelineator(BeatAnnotator):
         detector: Any = None,
         *,
         baseline_s: float = morphology.OPENING_S,
+        slow_baseline_s: float | None = 0.5,
         noise_s: float = morphology.NOISE_S,
         r_scale_s: float = 0.028,
         qrs_scale_s: float = 0.024,
         p_scale_s: float = morphology.SCALE_S,
-        t_scale_s: float = morphology.SCALE_S,
+        t_scale_s: float = 0.08,
         min_wave: float = 0.025,
         rules: str = "extended",
         fs: float | None = None,
@@ -134,6 +138,7 @@ class MMDDelineator(BeatAnnotator):
     ) -> None:
         self.detector = detector
         self.baseline_s = baseline_s
+        self.slow_baseline_s = slow_baseline_s
         self.noise_s = noise_s
         self.r_scale_s = r_scale_s
         self.qrs_scale_s = qrs_scale_s
@@ -173,7 +178,7 @@ class MMDDelineator(BeatAnnotator):
         if self.rules == "paper":
             return self
         beats = [self._detector._predict_one(part) for part, _ in strips]
-        tuned = mmd_tuning.tune(strips, beats, self._settings, self.min_wave)
+        tuned = mmd_tuning.tune(strips, beats, self._settings, self.min_wave, self.slow_baseline_s)
         self.settings_ = tuned.settings._asdict()
         self.tail_shares_, self.offsets_s_ = tuned.tail_shares, tuned.offsets_s
         return self
@@ -189,7 +194,9 @@ class MMDDelineator(BeatAnnotator):
 
     def _migrate(self, version: int) -> None:
         super()._migrate(version)
-        # Its offsets were fitted for the extrema.
+        # Its offsets were fitted with one baseline, and before that for the extrema.
+        if version < 4:
+            self.slow_baseline_s = None
         if version < 3 and hasattr(self, "offsets_s_"):
             self.tail_shares_ = getattr(self, "tail_shares_", {})
 
@@ -200,12 +207,16 @@ class MMDDelineator(BeatAnnotator):
         super()._check_params()
         for name, (lowest, highest) in _RANGES.items():
             check_range(name, getattr(self, name), lowest, highest)
+        if self.slow_baseline_s is not None:
+            check_range("slow_baseline_s", self.slow_baseline_s, *_RANGES["baseline_s"])
         if self.rules not in _RULES:
             raise InputError(f"rules must be one of {list(_RULES)}, got {self.rules!r}.")
 
     def _annotation_reach(self, fs: float) -> Reach:
-        # A P wave depends on the T wave before it, and that on its own beat's surroundings.
-        return peaks.reach(fs, self._settings.baseline_s, ranges.LONGEST_RR_S)
+        # A P wave depends on its neighbours, each on the T wave before it, and so on. Most of that
+        # lies within the reach of the thresholds, which those beats don't need.
+        baseline_s = max(self._settings.baseline_s, self.slow_baseline_s or 0)
+        return peaks.reach(fs, baseline_s, ranges.LONGEST_RR_S + slow_waves.NEIGHBOURS_S)
 
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
         settings, time_s = self._settings, beats["time_s"]
@@ -214,7 +225,8 @@ class MMDDelineator(BeatAnnotator):
             found = paper.delineate(x, time_s, self.min_wave)
         else:
             shares = getattr(self, "tail_shares_", _UNTUNED_TAILS)
-            found = waves.delineate(x, time_s, settings, self.min_wave).with_tails(shares)
+            limits = waves.delineate(x, time_s, settings, self.min_wave, self.slow_baseline_s)
+            found = limits.with_tails(shares)
             for name, offset_s in getattr(self, "offsets_s_", {}).items():
                 found[name] = found[name] + offset_s
         return marks.without_cut_waves(marks.in_order(found, time_s), signal, fs, _EDGE_MARGIN_S)

@@ -74,13 +74,15 @@ def filtered(signal: Array, fs: float, baseline_s: float, noise_s: float) -> Fil
     resample = ops.Resampler(fs, WORKING_HZ)
     raw, missing = ops.bridge(signal, round(_BRIDGED_S * fs))
     raw = resample(raw)
-    opening, closing, noise = (
-        morphology.half_width(width_s, WORKING_HZ)
-        for width_s in (baseline_s, _CLOSING_RATIO * baseline_s, noise_s)
-    )
-    level = raw - morphology.smooth(raw, opening, closing)
+    level, noise = raw - baseline(raw, baseline_s), morphology.half_width(noise_s, WORKING_HZ)
     clean = morphology.smooth(level, noise, noise)
     return Filtered(raw, level, clean, resample.nearest(missing), resample.fs)
+
+
+def baseline(x: Array, opening_s: float) -> Array:
+    """Give the drift of a signal at the working rate."""
+    widths_s = opening_s, _CLOSING_RATIO * opening_s
+    return morphology.smooth(x, *(morphology.half_width(s, WORKING_HZ) for s in widths_s))
 
 
 def reach(fs: float, baseline_s: float, further_s: float) -> Reach:

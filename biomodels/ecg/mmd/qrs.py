@@ -33,6 +33,9 @@ _PLATEAU_SHARE = untied(0.9, by=0.0003)
 _ONSET_PAUSE, _END_PAUSE = samples(0.012), samples(0.024)
 _SHORTEST_SIDE = samples(0.008)
 
+# An onset this far from the R peak may be a tall P wave's. Both limits are then this much higher.
+_LONGEST_ONSET, _STRICTER = samples(0.16), 3
+
 # It is also over where the signal rests: flat for this long to each side, and on the level.
 _REST_REACH = samples(0.008)
 _REST_SLOPE_SHARE, _REST_LEVEL_SHARE = untied(0.05, by=0.0003), untied(0.05, by=0.0003)
@@ -62,11 +65,15 @@ def limits(x: Filtered, r: Array, polarity: Array, scale: int) -> tuple[Limit, L
     # In a wide complex the transform is zero on a straight flank, and on a flat top.
     on_top = polarity * level > _PLATEAU_SHARE * xp.abs(level[:, _RANGE : _RANGE + 1])
     rise = _relative_rise(level, scale)
-    left_busy, _ = _sides(on_top | (rise > _ONSET_STEEP_SHARE))
     _, right_busy = _sides(on_top | (rise > _END_STEEP_SHARE))
     left, right = _sides(rows)
 
-    start = _first_pause(left, left_busy, onset_floor, _ONSET_PAUSE)
+    def onset(factor: float) -> Array:
+        busy, _ = _sides(on_top | (rise > factor * _ONSET_STEEP_SHARE))
+        return _first_pause(left, busy, factor * onset_floor, _ONSET_PAUSE)
+
+    start = onset(1)
+    start = xp.where(start < _LONGEST_ONSET, start, onset(_STRICTER))
     before = _limit(left, start, onset_floor, scale)
     end = _first_pause(right, right_busy, end_floor, _END_PAUSE)
     # A T wave with no ST segment before it leaves no pause.

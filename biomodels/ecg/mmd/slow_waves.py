@@ -4,6 +4,7 @@ Positions count samples at the working rate. Every constant here is our choice.
 """
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 from biomodels.core import ops
@@ -16,6 +17,8 @@ from biomodels.ecg.mmd.ties import untied
 
 _SMOOTHING_PER_SCALE = 4  # the moving mean reaches one part in this many of the scale to each side
 
+_NO_NOISE = 1e-20
+
 # The peak.
 _TOP_RANGE, _TOP_SHARE = samples(0.008), 0.999  # an extremum comes this near the top around it
 _UPRIGHT_BONUS = untied(0.1, by=0.0003)  # share by which a given sign is preferred
@@ -24,6 +27,11 @@ _LEAST_WEIGHT = untied(0.35, by=0.001)  # of an extremum far from the likeliest 
 # A first foot is below this share of the extremum after it, and hardly raised off that level.
 _FIRST_FOOT_SHARE, _FIRST_FOOT_RAISED = untied(0.8, by=0.001), untied(0.3, by=0.001)
 _LATE_PEAK_RATIO = untied(2, by=0.001)  # a foot this much further off the level is the real peak
+
+# A wave is likelier where the beats around it have one.
+_NEIGHBOURS = 2  # beats to each side,
+NEIGHBOURS_S = 2.5  # within this time
+_SAME_PLACE = samples(0.032)
 
 # The feet.
 _FOOT_RANGE_SCALES = 1.55  # a foot lies within this many scales of the peak
@@ -34,12 +42,13 @@ _TAIL_SCALES = 0.6  # or this many scales beyond its foot
 
 
 class Wave(NamedTuple):
-    """The positions of a wave's marks, and whether it is there."""
+    """The positions of a wave's marks, whether it is there, and its height over the noise's."""
 
     on: Limit
     peak: Array
     off: Limit
     present: Array
+    contrast: Array = math.inf
 
 
 def find(
@@ -69,9 +78,9 @@ def find(
     transform = morphology.derivative(smooth, scale)
     size, margin = xp.abs(transform), 2 * within.length
     is_top = size >= _TOP_SHARE * ops.running_max(size, _TOP_RANGE, _TOP_RANGE)
-    level, rows, tops = (
+    level, rows, tops, ripple = (
         ops.windows(ops.pad(values, margin, margin, 0), within.origin + margin, within.length + 1)
-        for values in (smooth, transform, is_top)
+        for values in (smooth, transform, is_top, xp.abs(rest - smooth))
     )
     at = steps(within.length, rows)
     inside = (at >= within.first_foot[:, None]) & (at <= within.last_foot[:, None])
@@ -84,9 +93,12 @@ def find(
     strength = strength * xp.maximum(raised, _ISOELECTRIC_WEIGHT)
     if within.may_peak_later:
         strength = _without_first_feet(strength, raised, width)
-    peak = first_max(strength * _nearness(at, within))
+    peak = first_max(_with_neighbours(strength * _nearness(at, within), within.origin))
     height = _at(rows * allowed, peak)
     present = xp.abs(height) > floor
+    noise = xp.sum(ripple * ops.as_float(inside), axis=1) / (
+        ops.as_float(ops.row_count(inside)) + 1
+    )
 
     # Of two feet that are about as high, the nearer.
     apart = at - ops.as_float(peak)[:, None]
@@ -116,6 +128,7 @@ def find(
         peak=origin + peak,
         off=Limit(origin + off, origin + peak + fall),
         present=present & whole,
+        contrast=xp.abs(height) / xp.where(noise > 0, noise, _NO_NOISE),
     )
 
 
@@ -152,6 +165,18 @@ def _nearness(at: Array, within: Range) -> Array:
     """Give a weight that favours extrema near the likeliest place."""
     distance = (at - within.likeliest_peak[:, None]) / within.spread
     return ops.namespace(at).maximum(1 / (1 + distance * distance), _LEAST_WEIGHT)
+
+
+def _with_neighbours(strength: Array, origin: Array) -> Array:
+    """Favour the extrema that lie where nearby beats have strong ones too."""
+    xp = ops.namespace(strength)
+    top = xp.max(strength, axis=1)[:, None]
+    share = strength / xp.where(top > 0, top, 1.0)
+    votes = own = ops.running_max(share.T, _SAME_PLACE, _SAME_PLACE).T
+    for shift, by in product((ops.previous, ops.following), range(1, _NEIGHBOURS + 1)):
+        is_near = xp.abs(shift(origin, ops.FAR, by) - origin) <= samples(NEIGHBOURS_S)
+        votes = votes + shift(own, 0, by) * ops.as_float(is_near)[:, None]
+    return strength * votes
 
 
 def _flank(shape: Array, length: int, foot: Array, tail: int, room: Array) -> Array:

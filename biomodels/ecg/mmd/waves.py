@@ -8,10 +8,12 @@ from biomodels.core import ops
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg.mmd import qrs, ranges, slow_waves
-from biomodels.ecg.mmd.peaks import Filtered, r_waves, samples
+from biomodels.ecg.mmd.peaks import Filtered, baseline, r_waves, samples
+from biomodels.ecg.mmd.ties import untied
 
-# Our choice: the share of the lower threshold that a T wave must top.
-_T_FLOOR_SHARE = 0.5
+# Our choices.
+_T_FLOOR_SHARE = 0.5  # of the lower threshold, which a T wave must top
+_P_CONTRAST = untied(7, by=0.01)  # times the mean size of the noise, which a P wave must top
 
 
 class Settings(NamedTuple):
@@ -37,19 +39,27 @@ class Marks(NamedTuple):
         }
 
 
-def delineate(x: Filtered, time_s: Array, settings: Settings, min_wave: float) -> Marks:
+def delineate(
+    x: Filtered, time_s: Array, settings: Settings, min_wave: float, slow_baseline_s: float | None
+) -> Marks:
     """Give the marks of the beats at `time_s`, yet to be put in order."""
     xp = ops.namespace(x.clean)
     r, polarity, floor = r_waves(x, time_s, min_wave)
     qrs_on, qrs_off = qrs.limits(x, r, polarity, samples(settings.qrs_scale_s))
     on, off = qrs_on.bend, qrs_off.bend
-    rest, level = qrs.cut_out(x.clean, on, off), qrs.isoelectric(x.clean, on)
+    if slow_baseline_s is None:
+        rest, level = qrs.cut_out(x.clean, on, off), qrs.isoelectric(x.clean, on)
+    else:
+        drifting = qrs.cut_out(x.clean + (x.raw - x.level), on, off)
+        rest = drifting - baseline(drifting, slow_baseline_s)
+        level = qrs.isoelectric(rest, on)
 
     t_range = ranges.t_range(r, on, off)
     t = slow_waves.find(rest, samples(settings.t_scale_s), t_range, level, _T_FLOOR_SHARE * floor)
     p_range = ranges.p_range(r, on, t.peak, t.off.bend)
     p = slow_waves.find(rest, samples(settings.p_scale_s), p_range, level, floor, polarity)
-    p = p._replace(present=p.present & (on - p.peak <= ranges.P_LONGEST_LEAD))
+    is_clear = (p.contrast > _P_CONTRAST) & (on - p.peak <= ranges.P_LONGEST_LEAD)
+    p = p._replace(present=p.present & is_clear)
 
     def seconds(at: Array, present: Array) -> Array:
         return xp.where(present, ops.to_seconds(at, x.fs), math.nan)

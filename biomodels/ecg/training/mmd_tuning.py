@@ -24,7 +24,7 @@ _FACTORS = {
     "noise_s": (1.5,),  # a shorter one suits clean recordings, but lets mains hum through
     "qrs_scale_s": (0.7, 0.85, 1.2),
     "p_scale_s": (0.7, 0.85, 1.2),
-    "t_scale_s": (0.85, 1.2, 1.4, 1.7),
+    "t_scale_s": (0.7, 0.85, 1.2, 1.4),
 }
 _TAIL_SHARES = (0.0, 0.5, 1.0)
 
@@ -65,6 +65,7 @@ def tune(
     beats: Sequence[pd.DataFrame],
     start: Settings,
     min_wave: float,
+    slow_baseline_s: float | None,
 ) -> Tuned:
     """Improve one tail and then one length at a time, twice over, and measure the bias left."""
     signal, time_s, wanted_s = _in_one_signal(strips, beats)
@@ -81,7 +82,7 @@ def tune(
     @cache
     def delineated(settings: Settings) -> waves.Marks:
         x = filtered(settings.baseline_s, settings.noise_s)
-        return waves.delineate(x, time_s, settings, min_wave)
+        return waves.delineate(x, time_s, settings, min_wave, slow_baseline_s)
 
     def errors_s(settings: Settings, shares: dict[str, float]) -> NDArray[np.float64]:
         found = marks.in_order(delineated(settings).with_tails(shares), time_s)
