@@ -1,4 +1,4 @@
-"""DotsinskyDetector on MIT-BIH, beside its target and its paper, and the delay of its stream."""
+"""DotsinskyDetector on MIT-BIH, beside its paper, and the delay of its stream."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,6 @@ from benchmarks import common
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_tables
 from training.dotsinsky import MAINS_HZ, ectopic_scores, load_channels
 
-TARGET_F1 = 99.3
 PAPER = {"tp": 210_080, "fn": 1570, "fp": 648, "shifted": 1245}
 
 _TOLERANCES_S = (BEAT_TOLERANCE_S, 0.075)
@@ -72,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         rows[f"{name}: beats"] = bm.metrics.event_scores(y, found).loc["all"]
         rows[f"{name}: ectopic"] = ectopic_scores(y, found).loc["all"]
     scores = 100 * pd.DataFrame(rows).T[["sensitivity", "ppv", "f1"]]
-    common.show(f"DS2, first channel, in % (target for tuned beats: F1 {TARGET_F1})", scores)
+    common.show("DS2, first channel, in %", scores)
 
     X, y, _ = load_channels(data)
     title = f"The paper's {len(X)} channels, in % (they include the tuning records)"

@@ -18,12 +18,7 @@ from benchmarks import common
 from biomodels.imu import columns
 
 JOINTS = ["knee_deg", "ankle_deg", "thigh_deg"]
-# Each set's offset to remove, and its target RMSE for knee, ankle and thigh.
-SETS = {
-    "pearl": ("mean", (3.0, 2.3, 2.2)),
-    "fan": ("standing", (0.8, np.nan, np.nan)),
-    "stairs": ("mean", (2.9, np.nan, 2.4)),
-}
+OFFSETS = {"pearl": "mean", "fan": "standing", "stairs": "mean"}
 PAPER_RMSE_DEG, PAPER_R = (4, 4, 5), (0.98, 0.93, 0.96)
 
 
@@ -132,10 +127,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     options = common.parser(__doc__).parse_args(argv)
     times: dict[str, dict[str, float]] = {}
     differences: dict[str, dict[str, float]] = {}
-    for name, (offset, target) in SETS.items():
+    for name, offset in OFFSETS.items():
         X, y, groups = bm.datasets.load_leg_trials(options.data / "imu", f"{name}_*")
         scores = accuracy(X, y, offset)
-        scores.loc["target"] = _named(target, PAPER_R)
         scores.loc["the paper, on its own data"] = _named(PAPER_RMSE_DEG, PAPER_R)
         title = f"{name}: mean RMSE and r over {len(X)} trials, {offset} offset removed"
         common.show(title, scores.loc[:, scores.loc["ours"].notna()], 3)
@@ -145,7 +139,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         times |= {trial: cpu_times(table) for trial, table in raw.items()}
         differences |= {trial: from_raw_columns(table) for trial, table in raw.items()}
     common.show("Degrees RMS from Python's angles", pd.DataFrame(differences).T, 2)
-    common.show("Simulated: largest error in degrees (target 0.1)", simulated_errors(), 4)
+    common.show("Simulated: largest error in degrees", simulated_errors(), 4)
     common.show("CPU time (target: a ratio of 2)", pd.DataFrame.from_dict(times, orient="index"))
 
 

@@ -17,7 +17,7 @@ from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
 from biomodels.cough import clock, masking, measures
 from biomodels.datasets.coughs import LABEL_ENDINGS, LabelReader, label_file
-from biomodels.export.events import stages
+from biomodels.export.stages import stages
 
 # Near misses score at least this share of the threshold.
 _NEAR = 0.4

@@ -10,8 +10,8 @@ PACE, _EPOCH_SHARE = 0.1, 0.1
 # mostly true of those people alone.
 _KEPT_CHANGE = 0.6
 
-# From fewer recordings than this they keep less of that, down to the second share.
-_ENOUGH_RECORDINGS, _LEAST_SHARE = 15, 0.2
+_ENOUGH_RECORDINGS = 15  # from fewer they keep less of that,
+_LEAST_SHARE = 0.2  # down to this share
 
 AnyNetwork = TypeVar("AnyNetwork", bound=Any)
 

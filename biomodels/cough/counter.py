@@ -25,6 +25,15 @@ _APART, _SHORTEST, _LONGEST = 14, 7, 68
 # Hops to each side that decide an onset.
 _MARGIN = 2 * temporal.REACH + _APART + 14
 
+# Also in hops.
+_PEAK = 2  # an onset's score is a mean over this many to each side
+_DELAY = 2  # this many after an onset,
+_FOLLOWING = 12  # a cough must go on for this many
+_CENTRE = 6  # its time is the centre of mass within this many
+_PAUSE = 6  # it ends after a pause of this many
+# From a score of 0.325 to one of 0.575, a cough goes from having stopped to going on.
+_GOING_SLOPE, _GOING_OFFSET = 4, 1.3
+
 _N_INPUTS, _WIDTH = 2 * N_FEATURES, 80
 _STEPS_PER_S, _STEPS = 6, (300, 30_000)
 _ENOUGH_TO_TEACH = 100  # marked coughs, from which a network learns to mark the others
@@ -179,22 +188,22 @@ def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array
     """Give each cough's start and end, as fractional rows, and its probability."""
     xp = ops.namespace(onset)
     # An onset counts for less if no cough follows it.
-    followed = ops.running_mean(ops.pad(inside, 0, 2, 0), 0, 12)[2:]
-    strength = ops.running_mean(onset, 2, 2) * xp.sqrt(ops.relu(followed))
+    followed = ops.running_mean(ops.pad(inside, 0, _DELAY, 0), 0, _FOLLOWING)[_DELAY:]
+    strength = ops.running_mean(onset, _PEAK, _PEAK) * xp.sqrt(ops.relu(followed))
     at = ops.peaks(strength, _APART, _APART, threshold)
 
     # The centre of mass lies between the rows, so it hardly depends on where they fall.
-    around = ops.windows(ops.pad(onset, 6, 6, 0), at, 13)
-    moment = ops.matmul(around, np.arange(-6, 7, dtype=np.float32)[:, None])[:, 0]
+    around = ops.windows(ops.pad(onset, _CENTRE, _CENTRE, 0), at, 2 * _CENTRE + 1)
+    moment = ops.matmul(around, np.arange(-_CENTRE, _CENTRE + 1, dtype=np.float32)[:, None])[:, 0]
     row = xp.astype(at, xp.float64)
     start = row + xp.astype(moment / xp.sum(around, axis=1), xp.float64)
 
-    # Each further row counts by how surely the cough goes on, until a pause of 0.1 s has passed.
+    # Each further row counts by how surely the cough goes on, until a pause has passed.
     width = _LONGEST - _SHORTEST
     course = ops.windows(ops.pad(inside, 0, _LONGEST, 0), at + _SHORTEST, width)
-    going = xp.minimum(ops.relu(4 * course - 1.3), 1.0)
+    going = xp.minimum(ops.relu(_GOING_SLOPE * course - _GOING_OFFSET), 1.0)
     paused = ops.matmul(1 - going, np.triu(np.ones((width, width), np.float32)))
-    length = _SHORTEST - 0.5 + xp.sum(xp.minimum(going, ops.relu(6 - paused)), axis=1)
+    length = _SHORTEST - 0.5 + xp.sum(xp.minimum(going, ops.relu(_PAUSE - paused)), axis=1)
     following = ops.following(start, np.inf)
     end = xp.minimum(row + xp.astype(length, xp.float64), following)
     return start, end, xp.astype(ops.take(strength, at), xp.float64)

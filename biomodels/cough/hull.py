@@ -8,10 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import clone
-from sklearn.decomposition import PCA
-from sklearn.feature_selection import VarianceThreshold
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
 
 from biomodels.core import conversion, ops, tables
 from biomodels.core.chunking import Reach
@@ -20,24 +16,14 @@ from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
-from biomodels.cough.base import COUGH_TOLERANCE_S, CoughEstimator, with_untimed
+from biomodels.cough import hull_stages, peals
+from biomodels.cough.base import CoughEstimator, with_untimed
 from biomodels.cough.cepstra import CepstralFeaturizer
-from biomodels.cough.framing import Frames, count_frames, frame_reach
+from biomodels.cough.framing import Frames, frame_reach
 from biomodels.cough.pnn import PNNClassifier
 from biomodels.cough.sound_events import SoundEventDetector, sum_between, times
-from biomodels.metrics.events import match_events
 
 _STAGES = ("detector", "featurizer", "classifier")
-_AFFINE = (StandardScaler, PCA, VarianceThreshold)
-
-# In frames: the time that a cough takes to rise, and the least between two onsets.
-_ATTACK = count_frames(0.035)
-_SPACING = count_frames(0.25)
-# A double sound lasts less than the first, and has no other sound within the second.
-_DOUBLE_S, _ADJOINING_S = 1.0, 0.1
-
-# Components are kept from this share of the variance, which after scaling is 1 per feature.
-_LEAST_SHARE, _PAPER_FEATURES = 0.005, 56
 
 
 class HullCoughCounter(CoughEstimator):
@@ -144,13 +130,10 @@ class HullCoughCounter(CoughEstimator):
         self.featurizer_ = clone(self._stage("featurizer")).fit(recordings)
         rows, is_cough = self._training_set(recordings, references)
 
-        classifier = clone(self._stage("classifier"))
-        for name, value in classifier.get_params().items():
-            if name.rpartition("__")[2] == "random_state" and value is None:
-                classifier.set_params(**{name: self.random_state})
-            if name == "select__threshold" and value == _LEAST_SHARE * _PAPER_FEATURES:
-                classifier.set_params(select__threshold=_LEAST_SHARE * rows.shape[1])
-        self._keep(classifier.fit(rows.astype(np.float64), is_cough.astype(int)), rows.shape[1])
+        fitted = hull_stages.fit_classifier(
+            self._stage("classifier"), rows, is_cough, self.random_state
+        )
+        self.projection_, self.offset_, self.classifier_ = fitted
         return self
 
     def double_sounds(self, X: Any) -> NDArray[np.object_]:
@@ -169,7 +152,7 @@ class HullCoughCounter(CoughEstimator):
             One DataFrame per recording, with ``start_s`` and ``end_s`` of each pair of sounds.
         """
         lister = copy.copy(self).set_params(split=True, threshold=0)
-        return tables.object_array([_doubles(t, self.threshold) for t in lister.predict(X)])
+        return tables.object_array([peals.doubles(t, self.threshold) for t in lister.predict(X)])
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Give the parameters; if `deep`, also those of the stages, default or not."""
@@ -184,12 +167,12 @@ class HullCoughCounter(CoughEstimator):
         for name in _STAGES:
             nested = any(key.startswith(f"{name}__") for key in params)
             if nested and params.get(name, getattr(self, name)) is None:
-                params[name] = _default_stage(name)
+                params[name] = hull_stages.default(name)
         return super().set_params(**params)
 
     def _stage(self, name: str) -> Any:
         stage = getattr(self, name)
-        return _default_stage(name) if stage is None else stage
+        return hull_stages.default(name) if stage is None else stage
 
     def _check_params(self) -> None:
         check_range("rise_db", self.rise_db, 0, 60)
@@ -211,7 +194,7 @@ class HullCoughCounter(CoughEstimator):
             starts, stops = self._sounds(frames)
             scored = tables.is_scored(reference, starts / frames.rate_hz)
             starts, stops = starts[scored], stops[scored]
-            is_cough = holds_onset(times(frames, starts, stops), reference["start_s"])
+            is_cough = peals.holds_onset(times(frames, starts, stops), reference["start_s"])
             rows.append(self._features(frames, starts, stops))
             labels.append(np.repeat(is_cough, stops - starts))
         is_cough = np.concatenate(labels)
@@ -226,24 +209,13 @@ class HullCoughCounter(CoughEstimator):
                 "background. Add recordings of speech and other sounds.",
                 stacklevel=3,
             )
-            rows.append(self.featurizer_._describe(frames, ~_inside(frames, starts, stops)))
+            rows.append(self.featurizer_._describe(frames, ~peals.inside(frames, starts, stops)))
             labels.append(np.zeros(len(rows[-1]), bool))
         return np.concatenate(rows), np.concatenate(labels)
 
-    def _keep(self, fitted: Any, n_features: int) -> None:
-        """Keep the affine steps as arrays, which any version of scikit-learn can unpickle."""
-        steps = list(fitted.steps) if isinstance(fitted, Pipeline) else [("classifier", fitted)]
-        probe = np.vstack([np.zeros(n_features), np.eye(n_features)])
-        while type(steps[0][1]) in _AFFINE:
-            probe = steps.pop(0)[1].transform(probe)
-        probe = np.asarray(probe)
-        self.projection_ = (probe[1:] - probe[0]).astype(np.float32)
-        self.offset_ = probe[0].astype(np.float32)
-        self.classifier_ = Pipeline(steps) if len(steps) > 1 else steps[0][1]
-
     def _reach(self, fs: float) -> Reach:
         before, after = self._stage("detector")._frames_around()
-        return frame_reach(fs, before + _SPACING, after + _SPACING)
+        return frame_reach(fs, before + peals.SPACING, after + peals.SPACING)
 
     def _find(self, signal: Array, fs: float) -> Columns:
         xp, frames = ops.namespace(signal), Frames(signal, fs)
@@ -266,57 +238,9 @@ class HullCoughCounter(CoughEstimator):
     def _sounds(self, frames: Frames) -> tuple[Array, Array]:
         """Give the first frame of each sound to classify, and the one after its last."""
         detector = self._stage("detector")
-        levels = detector._levels(frames)
-        if not self.split:
-            return detector._events(levels)
-        xp, steep = ops.namespace(levels.sd), 10 ** (float(self.rise_db) / 20)
-        top = ops.running_max(levels.sd, 0, _ATTACK - 1)
-        rise = top / (ops.previous(levels.sd) + 1e-4 * top + 1e-30)
-        dips = ops.peaks(rise, _SPACING, _SPACING, steep)
-        at_dip = ops.put(xp.zeros_like(rise), dips, ops.take(rise, dips)) > 0
-        lasted = ops.running_min(xp.astype(levels.sounding, xp.float32), _SPACING, 0) > 0
-        starts, stops = detector._events(levels, at_dip & lasted)
-        kept = ops.nonzero(ops.take(ops.running_max(rise, _ATTACK, _SPACING), starts) > steep)
-        return ops.take(starts, kept), ops.take(stops, kept)
+        if self.split:
+            return peals.split(detector, frames, float(self.rise_db))
+        return detector._events(detector._levels(frames))
 
     def _features(self, frames: Frames, starts: Array, stops: Array) -> Array:
-        return self.featurizer_._describe(frames, _inside(frames, starts, stops))
-
-
-def _default_stage(name: str) -> Any:
-    if name != "classifier":
-        return SoundEventDetector() if name == "detector" else CepstralFeaturizer()
-    return Pipeline(
-        [
-            ("scale", StandardScaler()),
-            ("pca", PCA()),
-            ("select", VarianceThreshold(_LEAST_SHARE * _PAPER_FEATURES)),
-            ("pnn", PNNClassifier(n_patterns=75, max_samples=2000, priors="uniform")),
-        ]
-    )
-
-
-def _doubles(sounds: pd.DataFrame, threshold: float) -> pd.DataFrame:
-    """Give the short runs of exactly two sounds, of which at least one is a cough."""
-    is_apart = ~(sounds["start_s"] - sounds["end_s"].shift() < _ADJOINING_S)
-    runs = sounds.groupby(is_apart.cumsum())
-    spans = runs.agg({"start_s": "first", "end_s": "last"})
-    is_short_pair = (runs.size() == 2) & (spans["end_s"] - spans["start_s"] < _DOUBLE_S)
-    return spans[is_short_pair & (runs["probability"].max() >= threshold)].reset_index(drop=True)
-
-
-def _inside(frames: Frames, starts: Array, stops: Array) -> Array:
-    """Tell which frames belong to an event."""
-    xp = ops.namespace(starts)
-    zeros, ones = ops.pad(xp.zeros_like(frames.missing, dtype=xp.int64), 0, 1), xp.ones_like(starts)
-    return xp.cumulative_sum(ops.put(zeros, starts, ones) - ops.put(zeros, stops, ones))[:-1] > 0
-
-
-def holds_onset(events: Columns, onsets_s: pd.Series) -> NDArray[np.bool_]:
-    """Tell which events start with a cough, or hold one that starts later."""
-    # A moment into the cough, since a marked onset may lie just within the sound before it.
-    loud_s = onsets_s.to_numpy(float) + 0.1
-    first, last = np.searchsorted(loud_s, np.array([events["start_s"], events["end_s"]]))
-    holds = last > first
-    holds[match_events(onsets_s, events["start_s"], COUGH_TOLERANCE_S)[1]] = True
-    return holds
+        return self.featurizer_._describe(frames, peals.inside(frames, starts, stops))

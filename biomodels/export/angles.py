@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from biomodels.core import ops
 from biomodels.core.errors import InputError, require
-from biomodels.export.events import stages
 from biomodels.export.graph import Graph
+from biomodels.export.stages import stages
 from biomodels.imu import columns
 from biomodels.imu.angles import JointAngleTransformer
 from biomodels.imu.gravity import upward

@@ -6,12 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from biomodels.core.errors import InputError
 from biomodels.core.ops import Array
-from biomodels.imu import columns
+from biomodels.imu import columns, references
 from biomodels.imu.base import IMUTransformer
 from biomodels.imu.gravity import checked_upward, orientation_names
 from biomodels.imu.headings import check_convention
@@ -43,8 +42,6 @@ _CHOICES = {
     "quat_order": (None, "wxyz", "xyzw"),
     "normalize": (False, True),
 }
-# An angle that varies less than this, as an SD, shows an offset but no gain.
-_LEAST_SPREAD_DEG = 1.0
 
 
 class JointAngleTransformer(IMUTransformer):
@@ -190,7 +187,7 @@ class JointAngleTransformer(IMUTransformer):
 
     def score(self, X: pd.DataFrame, y: Any) -> float:
         """Give minus the RMSE in degrees against reference angles, with no offset removed."""
-        errors = self.transform(X).to_numpy() - self._reference(y, len(X))
+        errors = self.transform(X).to_numpy() - references.checked(y, self._names_out(), len(X))
         if np.isnan(errors).all():
             raise InputError("y has no angle at any row where X gives one.")
         return -float(np.sqrt(np.nanmean(errors**2)))
@@ -205,7 +202,8 @@ class JointAngleTransformer(IMUTransformer):
         self.columns_ = {sensor: names[sensor] for sensor in self.mounting_}
         self._record_input(X)
         if y is not None:
-            self._fit_lines(self._angles(readings.ups), self._reference(y, len(X)))
+            true = references.checked(y, self._names_out(), len(X))
+            self.gain_, self.offset_deg_ = references.fit_lines(self._angles(readings.ups), true)
         return readings.ups
 
     def _check_params(self) -> None:
@@ -250,29 +248,6 @@ class JointAngleTransformer(IMUTransformer):
         for leg in columns.find_legs(list(self.mounting_)).values():
             check_leg(readings, {sensor: self.mounting_[sensor] for sensor in leg}, fs)
         warn_of_missing_axes(self.mounting_, readings.ups, fs)
-
-    def _fit_lines(self, angles: Mapping[str, Array], reference: NDArray[np.float64]) -> None:
-        for k, (angle, true) in enumerate(zip(angles.values(), reference.T, strict=True)):
-            both = np.isfinite(angle + true)
-            if both.any():
-                angle, true = angle[both], true[both]
-                if angle.std() >= _LEAST_SPREAD_DEG:
-                    self.gain_[k] = np.polyfit(angle, true, 1)[0]
-                self.offset_deg_[k] = np.mean(true - self.gain_[k] * angle)
-
-    def _reference(self, y: Any, n_samples: int) -> NDArray[np.float64]:
-        """Give `y` in the shape of the output."""
-        names = self._names_out()
-        if isinstance(y, pd.Series):
-            y = y.to_frame()
-        elif not isinstance(y, pd.DataFrame) and np.shape(y)[1:] == (len(names),):
-            y = pd.DataFrame(y, columns=names)
-        if not isinstance(y, pd.DataFrame) or len(y) != n_samples or set(names).isdisjoint(y):
-            raise InputError(
-                f"y must be a DataFrame with a row for each of the {n_samples} rows of X, and "
-                f"reference angles under some of the names {names}."
-            )
-        return columns.read(y.reindex(columns=names), names).T
 
     def _names_in(self, X: pd.DataFrame, sensors: list[str]) -> dict[str, list[str]]:
         """Give the columns of each sensor's orientation. A pelvis without one is left out."""

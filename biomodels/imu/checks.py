@@ -24,11 +24,11 @@ _LEAST_POWER_M2_S4, _NO_JOINT = 0.5, 0.45
 _SWAPPED_M, _SWAPPED_FIT = -0.15, 0.2
 # A rate is wrong if one that is off by this factor leaves this share of the misfit.
 _RATE_FACTOR, _RATE_GAIN = 1.25, 0.8
-# Strides faster than the first rate are a run, in which the knee bends this far. None is faster
-# than the second.
-_RUN_HZ, _SPRINT_HZ, _RUN_KNEE_DEG = 1.7, 2.7, 62.0
-# A movement counts as gait from this likeness. Its ankle fits better than the second figure.
-_GAIT, _NO_ANKLE = 0.2, 0.25
+_RUN_HZ = 1.7  # faster strides are a run
+_RUN_KNEE_DEG = 62.0  # a runner's knee bends at least this far
+_SPRINT_HZ = 2.7  # no strides are faster
+_GAIT = 0.2  # a movement counts as gait from this likeness
+_NO_ANKLE = 0.25  # in gait, a real ankle has a smaller misfit
 # A foot lies flat, turning slower than this, for this share of a stride at least.
 _FLAT_DEG_S, _FLAT_SHARE = 20.0, 0.2
 # On a pedal, thigh and shank stray by this share from an ellipse.

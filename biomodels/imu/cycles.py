@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from biomodels.imu import columns
 from biomodels.imu.curves import PERCENT, sd_name
-from biomodels.imu.steps import find_swings
+from biomodels.imu.steps import swing_phases
 
 # A cycle's knee bend is half as prominent as the large ones, within these bounds. That leaves out
 # the smaller bend under load.
@@ -128,7 +128,7 @@ def _cut(angles: pd.DataFrame, fs: float | None) -> dict[str, _Cycles]:
     for side in columns.angle_sides(angles):
         thigh, knee = columns.read(angles, [side + name for name in columns.ANGLES[:2]])
         edges = _edges(thigh, knee)
-        if fs and len(edges) and len(contacts := find_swings(thigh, knee, fs)[:, 1]):
+        if fs and len(edges) and len(contacts := swing_phases(thigh, knee, fs)[:, 1]):
             nearest = contacts[np.searchsorted((contacts[1:] + contacts[:-1]) / 2, edges)]
             edges = np.where(abs(nearest - edges) < _CONTACT_S * fs, nearest, edges)
             edges = edges.round().astype(np.intp)

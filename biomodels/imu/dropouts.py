@@ -12,9 +12,10 @@ from vqf import BasicVQF
 Samples = NDArray[np.float64]
 Runs = list[tuple[int, int]]
 
-# A straight line through a gap loses a degree or two, unless the gap is longer than the first
-# figure, or longer than the second while the sensor turns by more than the third.
-_LONG_GAP_S, _SHORT_GAP_S, _LARGE_TURN_RAD = 0.1, 0.03, 0.1
+# A straight line through a gap loses only a degree or two...
+_LONG_GAP_S = 0.1  # unless the gap is longer than this,
+_SHORT_GAP_S = 0.03  # or is longer than this
+_LARGE_TURN_RAD = 0.1  # while the sensor turns by more than this.
 # A moving stretch between longer gaps must last this long to show where gravity is.
 _SHORTEST_RUN_S = 2.0
 _STILL_RAD_S = 0.5

@@ -10,7 +10,7 @@ import pandas as pd
 from biomodels.imu import columns
 from biomodels.imu.blocks import Rows
 from biomodels.imu.standing import NoStandingError
-from biomodels.imu.steps import find_swings, whole_strides
+from biomodels.imu.steps import swing_phases, whole_strides
 from biomodels.imu.trial import angles_without_standing, joint_angles
 
 
@@ -106,4 +106,4 @@ def gait_figures(steps: pd.DataFrame, sides: list[str]) -> dict[str, float]:
 
 def _strides(angles: pd.DataFrame, side: str, fs: float) -> Rows:
     thigh, knee = columns.read(angles, [side + name for name in columns.ANGLES[:2]])
-    return whole_strides(find_swings(thigh, knee, fs), np.isnan(thigh + knee), fs)
+    return whole_strides(swing_phases(thigh, knee, fs), np.isnan(thigh + knee), fs)

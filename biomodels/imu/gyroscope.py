@@ -12,13 +12,14 @@ from biomodels.imu.gravity import cross, dot
 
 # No gyroscope's range ends below this.
 _LEAST_RANGE_RAD_S = 1.5
-# A smooth peak spends twice as long within the second share of its top as within the first. A
-# clipped one stays at the top.
-_AT_TOP, _NEAR_TOP, _LEAST_CLIPPED = 0.995, 0.95, 4
+# A smooth peak spends much of its time near its top. A clipped one stays at the top.
+_AT_TOP, _NEAR_TOP = 0.995, 0.95  # as shares of the top
+_LEAST_CLIPPED = 4  # samples
+_MOST_OVERSHOOT = 3  # a redrawn peak is at most this many times the range
 # At rest, the readings of three blocks in a row differ by less than this.
 _REST_BLOCK_S, _REST_RAD_S, _REST_M_S2 = 0.2, math.radians(2.0), 0.1
-# VQF follows a smaller bias by itself. A larger one than the second figure is a turn.
-_BIAS_RAD_S = (math.radians(1.5), math.radians(20.0))
+_LEAST_BIAS_RAD_S = math.radians(1.5)  # VQF follows a smaller bias by itself
+_MOST_BIAS_RAD_S = math.radians(20.0)  # more is a turn
 # Without a rest, it takes this long to see a bias.
 _LEAST_MOTION_S = 5.0
 
@@ -40,7 +41,8 @@ def mend_clipping(gyr: Rows, sensor: str, fs: float) -> None:
         if len(kept) < len(axis) / 4:
             continue
         curve = CubicSpline(kept, axis[kept], extrapolate=False)(np.flatnonzero(cut))
-        axis[cut] = np.sign(axis[cut]) * np.clip(np.nan_to_num(np.abs(curve)), top, 3 * top)
+        height = np.clip(np.nan_to_num(np.abs(curve)), top, _MOST_OVERSHOOT * top)
+        axis[cut] = np.sign(axis[cut]) * height
         clipped_s, range_rad_s = clipped_s + n_cut / fs, max(range_rad_s, top)
     if clipped_s:
         warnings.warn(
@@ -65,9 +67,9 @@ def remove_bias(gyr: Rows, acc: Rows, fs: float) -> bool:
     bias = rates[:, start : stop + 2].mean(axis=1)
     # What the accelerometer turned meanwhile was no bias.
     first, last = forces[:, start], forces[:, stop + 1]
-    if math.hypot(*bias) > _BIAS_RAD_S[0]:
+    if math.hypot(*bias) > _LEAST_BIAS_RAD_S:
         bias -= np.cross(last, first) / (first @ last) / ((stop + 1 - start) * size / fs)
-    if _BIAS_RAD_S[0] < math.hypot(*bias) < _BIAS_RAD_S[1]:
+    if _LEAST_BIAS_RAD_S < math.hypot(*bias) < _MOST_BIAS_RAD_S:
         gyr -= bias[:, None]
     return True
 
@@ -79,7 +81,7 @@ def bias_in_motion(gyr: Rows, up: Rows, sensor: str, fs: float) -> Rows | None:
     middle, rates = (up[:, 1:] + up[:, :-1]) / 2, gyr[:, 1:]
     tilting = rates * dot(middle, middle) - middle * dot(rates, middle)
     bias = (tilting - fs * np.array(cross(up[:, 1:], up[:, :-1]))).mean(axis=1)
-    if not (size := math.hypot(*bias)) > _BIAS_RAD_S[0]:
+    if not (size := math.hypot(*bias)) > _LEAST_BIAS_RAD_S:
         return None
     warnings.warn(
         f"The gyroscope of {sensor} seems to have a bias of {math.degrees(size):.0f}°/s or more, "

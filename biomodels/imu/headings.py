@@ -10,9 +10,10 @@ from biomodels.imu import columns
 from biomodels.imu.blocks import Rows, known
 
 _CHECK_HZ, _FULL_VOTE_RAD_S = 20.0, 1.0
-# The main axes of thigh and shank are suspect if they are this far from level, as a sine, and take
-# this share of the turning. Fewer seconds of it than the third figure count for less.
-_OFF_LEVEL, _MAIN_SHARE, _LEAST_S = 0.3, 0.7, 2.0
+# The main axes of thigh and shank are suspect...
+_OFF_LEVEL = 0.3  # if they are this far from level, as a sine,
+_MAIN_SHARE = 0.7  # and take this share of the turning.
+_LEAST_S = 2.0  # Fewer seconds of turning count for less.
 # Where w, x, y and z stand if the scalar part was taken from the wrong end.
 _OTHER_ORDERS = ([3, 0, 1, 2], [1, 2, 3, 0])
 

@@ -24,9 +24,8 @@ from biomodels.imu.readings import Readings, Ups
 _FIT_HZ, _CHECK_HZ = 50.0, 20.0
 # Faster samples weigh no more than this, so that impacts and glitches can't set the axis.
 _FULL_VOTE_RAD_S = 1.0
-# A segment held at a right angle votes as one that turns this fast. A smaller tilt than the
-# second figure may as well be sideways.
-_HELD_RAD_S, _LEAST_HELD_DEG = 0.15, 15.0
+_HELD_RAD_S = 0.15  # a segment held at a right angle votes as one that turns this fast
+_LEAST_HELD_DEG = 15.0  # a smaller tilt may as well be sideways
 # The axis is in doubt if the movement across the main plane has this share of the power in it.
 _ACROSS_SHARE, _SETTLED_DEG = 0.57, 12.0
 # A segment must tilt this far from standing for this long to show its axis.

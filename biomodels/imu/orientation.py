@@ -18,8 +18,10 @@ from biomodels.imu.gravity import dot, upward
 from biomodels.imu.readings import Readings, dispensable, find_swings, link
 
 _UNITS = {"acc_unit": {"m/s^2": 1.0, "g": g}, "gyr_unit": {"rad/s": 1.0, "deg/s": math.pi / 180}}
-# A leg passes the first rate in any stride, and the second at most in an impact.
-_BRISK_RAD_S, _ABSURD_RAD_S = 5.0, 40.0
+_BRISK_RAD_S = 5.0  # a leg turns faster in any stride
+_ABSURD_RAD_S = 40.0  # and this fast at most in an impact
+_TYPICAL_FORCE = (g / 2, 8 * g)  # the range of a worn sensor's median acceleration
+_LEAST_LIFT = 0.8 * g  # of the upward acceleration's mean, which should be gravity
 
 
 class OrientationEstimator(IMUTransformer):
@@ -211,7 +213,7 @@ def _filter(sensor: str, gyr: Rows, acc: Rows, fs: float, has_rest: bool) -> Row
 def _check_units(sensor: str, force: Rows, speed: Rows) -> None:
     some = np.sort(force[:: 1 + len(force) // 500])
     typical = some[len(some) // 2]
-    if not g / 2 < typical < 8 * g:
+    if not _TYPICAL_FORCE[0] < typical < _TYPICAL_FORCE[1]:
         raise InputError(
             f"The acceleration of {sensor} is typically {typical:.3g} m/s², but gravity alone is "
             '9.81. If the columns are in g, set acc_unit="g"; if in m/s², acc_unit="m/s^2". '
@@ -227,7 +229,7 @@ def _check_units(sensor: str, force: Rows, speed: Rows) -> None:
 def _check_agreement(sensor: str, lift: Rows, fs: float) -> None:
     """Refuse orientations under which the upward acceleration doesn't average to gravity."""
     lift = lift[~np.isnan(lift)]
-    if len(lift) > 2 * fs and lift.mean() < 0.8 * g:
+    if len(lift) > 2 * fs and lift.mean() < _LEAST_LIFT:
         raise InputError(
             f"The gyroscope and the accelerometer of {sensor} disagree: gravity comes out as "
             f"{lift.mean():.1f} m/s². Check gyr_unit (rad/s or deg/s), that fs is {fs:g} Hz, and "

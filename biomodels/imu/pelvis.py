@@ -19,12 +19,17 @@ from biomodels.imu.signs import AWAY_DEG, like_gait
 
 # Each clue is a vector that points forward, about 1 long if it is sure. Their sum must be this.
 _LEAST_EVIDENCE = 0.25
-# From the first to the second mean lean, in degrees, the direction of the lean becomes sure.
+# Over this range of the mean lean, its direction goes from unknown to sure.
 _LEAN_DEG = (4.0, 12.0)
 # The same for the lean along an axis that gait has shown.
 _GAIT_LEAN_DEG = (0.5, 4.0)
 # Gait shows the axis if the pelvis sways this much in time with a thigh, and half as much across.
 _LEAST_SWAY_DEG = 0.7
+_SWAY_DOMINANCE = 4  # times the power of any other sway in time with the thigh
+_LEAST_GAIT, _LEAST_GAIT_S = 0.3, 2  # the likeness to gait, and how long it lasts
+_SWINGING_DEG = 0.5  # a thigh's change from one checked sample to the next
+# Over this range of agreement between thigh and shank, their north goes from unknown to sure.
+_NORTH_AGREEMENT = (0.7, 0.95)
 _CHECK_HZ = 20.0
 
 
@@ -62,8 +67,8 @@ def learn_pelvis(readings: Readings, legs: Mapping[str, Rows], standing: Any, fs
 def _sideways(leans: Rows, pitches: Rows) -> Rows | None:
     """Give the direction in which a walker's pelvis sways once a stride. It tilts twice."""
     rows = known(np.concatenate([leans[:, 1:], pitches[:1, 1:], np.diff(pitches[:1])]))
-    rows = rows[:, np.abs(rows[4]) > 0.5]
-    if rows.shape[1] < 2 * _CHECK_HZ or like_gait(pitches) < 0.3:
+    rows = rows[:, np.abs(rows[4]) > _SWINGING_DEG]
+    if rows.shape[1] < _LEAST_GAIT_S * _CHECK_HZ or like_gait(pitches) < _LEAST_GAIT:
         return None
     rows -= rows.mean(axis=1, keepdims=True)
     in_time = np.linalg.lstsq(rows[3:].T, rows[:3].T)[0].T @ rows[3:]
@@ -71,7 +76,8 @@ def _sideways(leans: Rows, pitches: Rows) -> Rows | None:
     least = math.radians(_LEAST_SWAY_DEG) ** 2
     # A pelvis that moves in one plane only is tilting.
     across = rows[:3].var(axis=1).sum() - (axes[:, 2] @ rows[:3]).var()
-    return axes[:, 2] if power[2] > max(least, 4 * power[1]) and across > least / 4 else None
+    sways = power[2] > max(least, _SWAY_DOMINANCE * power[1])
+    return axes[:, 2] if sways and across > least / 4 else None
 
 
 def _by_surge(readings: Readings, legs: Mapping[str, Rows], thigh: str) -> Rows:
@@ -93,6 +99,5 @@ def _by_north(
         readings.orientations[s][:, ::step] for s in (thigh, shank, columns.PELVIS)
     )
     agreement = carried(legs[thigh][1], upper, lower) @ legs[shank][1]
-    return ramp(agreement, 0.7, 0.95) * np.array(
-        cross(carried(legs[thigh][1], upper, own), vertical)
-    )
+    forward = cross(carried(legs[thigh][1], upper, own), vertical)
+    return ramp(agreement, *_NORTH_AGREEMENT) * np.array(forward)

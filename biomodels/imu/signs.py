@@ -23,10 +23,10 @@ Angles = NDArray[np.float64]
 # What joints can do, measured from a stance that may itself be a little bent. A mean degree
 # outside costs 1.
 _THIGH_RANGE_DEG, _KNEE_RANGE_DEG, _ANKLE_RANGE_DEG = (-45, 160), (-10, 160), (-55, 42)
-# A habit costs 1 for this many mean degrees against it, and no more than the second figure.
-_HABIT_DEG, _MOST_HABIT = 3.0, 3.0
-# The rhythm of gait counts in full only if even the best signs are out of range by the second.
-_RHYTHM, _DOUBT_DEG = 15.0, 0.5
+_HABIT_DEG = 3.0  # this many mean degrees against a joint's habit cost 1
+_MOST_HABIT = 3.0  # the most that a habit can cost
+_RHYTHM = 15.0  # the weight of gait's rhythm
+_DOUBT_DEG = 0.5  # it counts in full only if even the best signs are this far out of range
 # The most that each sign of a hinge can weigh. Sensors may agree on north by chance.
 _STRAIGHT, _ROLL, _NORTH, _ACCELERATION = 3.0, 4.0, 2.5, 8.0
 # A leg this far from standing is moving, and a wrong sign matters in a segment this far from it.

@@ -13,8 +13,9 @@ from biomodels.core import quality
 from biomodels.imu.blocks import Rows
 
 _SMOOTHING_S, _LONGEST_GAP_S = 0.008, 0.1
-# A swing is this fast at its peak and lasts this long. It is over at the last share of its peak.
-_SWING_DEG_S, _SWING_S, _ARRIVAL = 50.0, (0.15, 1.0), 0.1
+_SWING_DEG_S = 50.0  # the least speed at a swing's peak
+_SWING_S = (0.15, 1.0)  # how long a swing lasts
+_ARRIVAL = 0.1  # it is over at this share of its peak speed
 # The two troughs lie this near to the swing. A smooth landing has none, and is put at the limit.
 _LIFT_S, _LANDING_S = 0.2, 0.06
 # In walking the thigh advances this far in a swing, and the knee's peak lies in this range.
@@ -23,9 +24,11 @@ _LEAST_ADVANCE_DEG, _PEAK_KNEE_DEG = 5.0, (10.0, 85.0)
 _MOST_LANDING_KNEE_DEG = 40.0
 # Strides are a run below this range, and hold a pause above it.
 _STRIDE_S = (0.78, 3.0)
+_JOINED_STRIDES = 1.7  # times the usual length: a swing was missed
+_MOST_LOST_SHARE = 1 / 3
 
 
-def find_swings(thigh: Rows, knee: Rows, fs: float) -> Rows:
+def swing_phases(thigh: Rows, knee: Rows, fs: float) -> Rows:
     """Give a row per swing of a walking leg: toe-off and contact, in samples with fractions."""
     lost = np.isnan(thigh + knee)
     if np.count_nonzero(~lost) < 3:
@@ -68,10 +71,9 @@ def whole_strides(swings: Rows, lost: NDArray[np.bool_], fs: float) -> Rows:
     lengths = strides[:, 2] - strides[:, 0]
     keep = (lengths < _STRIDE_S[1] * fs) & (strides[:, 1] > strides[:, 0])
     if keep.any():
-        # A swing that was missed would join two strides.
         usual = np.median(lengths[keep])
         gaps = np.array([lost[int(first) : int(last)].sum() for first, _, last in strides])
-        keep &= (lengths < 1.7 * usual) & (gaps < lengths / 3)
+        keep &= (lengths < _JOINED_STRIDES * usual) & (gaps < _MOST_LOST_SHARE * lengths)
     return strides[keep]
 
 

@@ -20,8 +20,8 @@ from biomodels.imu.gravity import Vector, cross, dot
 # The time constant of the low-pass, which is VQF's, and how far it looks in effect.
 _TAU_S = 3.0
 REACH_S = 4 * _TAU_S
-# A gap up to this long is bridged. Nothing is known within the second figure of a longer one.
-_BRIDGED_S, _SPOILT_S = 0.03, 8.0
+_BRIDGED_S = 0.03  # a gap up to this long is bridged
+_SPOILT_S = 8.0  # this near to a longer one, nothing is known
 # A sensor rests while its readings vary by less than this, as an SD over this long.
 _REST_S, _REST_RAD_S, _REST_M_S2 = 1.5, math.radians(1.5), 0.3
 # Each doubling of the longest trial costs one more pass over it.

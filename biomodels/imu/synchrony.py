@@ -15,17 +15,21 @@ from biomodels.imu.linkage import Joint, Swing, block_size
 
 # A longer lag can't be told from a sensor on the other leg.
 _MOST_BLOCKS = 6
-# A lag is sought in a joint that fits worse than the first figure. It counts if it brings the
-# misfit under the second, and down to the third's share of what it was.
-_GOOD_FIT, _FAIR_FIT, _GAIN = 0.095, 0.25, 0.6
-# A joint needs the first power. From the second, soft tissue doubles the misfit of a knee.
-_LEAST_POWER_M2_S4, _BRISK_M2_S4 = 0.5, 5.0
-# Without accelerations, only impacts show a lag. They reach two sensors within the first figure,
-# and are sought up to the second apart.
-_SAME_IMPACT_S, _MOST_LAG_S = 0.03, 0.25
-# Jolts are impacts if they are this spiky, as kurtosis. They must match this well at the lag, and
-# no better than the last figure without it.
-_SPIKY, _MATCH, _NO_MATCH = 8.0, 0.55, 0.2
+_GOOD_FIT = 0.095  # a lag is sought in a joint with a larger misfit
+_FAIR_FIT = 0.25  # it counts if it brings the misfit under this,
+_GAIN = 0.6  # and down to this share of what it was
+_MOST_MISFITS = 9  # if those on both sides add up to more, they can't place it
+_LEAST_POWER_M2_S4 = 0.5  # a joint that accelerates less shows no lag
+_BRISK_M2_S4 = 5.0  # from this power on, soft tissue doubles the misfit of a knee
+
+# Without accelerations, only impacts show a lag.
+_SAME_IMPACT_S = 0.03  # an impact reaches two sensors within this time
+_MOST_LAG_S = 0.25  # it is sought up to this far apart
+_SPIKY = 8.0  # jolts are impacts from this kurtosis on
+_MATCH = 0.55  # they must correlate this well at the lag,
+_NO_MATCH = 0.2  # and no better than this without it
+_CHECK_HZ, _SHORTEST_TRIAL_S = 100, 5
+_SUDDEN_SHARE = 0.2  # of the second difference's power, in the third
 
 
 def find_lags(
@@ -47,9 +51,10 @@ def find_lags(
 
 def check_impacts(ups: Mapping[str, Rows], fs: float) -> None:
     """Warn if the impacts in two neighbours' orientations match only after a shift in time."""
-    step = max(1, round(fs / 100))
+    step = max(1, round(fs / _CHECK_HZ))
     near, far = (round(limit_s * fs / step) for limit_s in (_SAME_IMPACT_S, _MOST_LAG_S))
-    jolts = {s: _jolts(up[:, ::step], far) for s, up in ups.items() if up.shape[1] > 5 * fs}
+    least = _SHORTEST_TRIAL_S * fs
+    jolts = {s: _jolts(up[:, ::step], far) for s, up in ups.items() if up.shape[1] > least}
     for upper, lower in columns.neighbours([s for s, own in jolts.items() if own.any()]):
         match = np.correlate(jolts[lower], jolts[upper][far:-far])
         if match.max() > _MATCH and match[far - near : far + near + 1].max() < _NO_MATCH:
@@ -69,7 +74,7 @@ def _jolts(up: Rows, width: int) -> Rows:
     jolts = uniform_filter1d(size, 3) - uniform_filter1d(size, width + 1)
     power = jolts @ jolts
     # Even a smooth movement has a third difference, but one far smaller than its second.
-    is_sudden = size @ size > 0.2 * np.nansum(np.square(np.diff(up, 2)))
+    is_sudden = size @ size > _SUDDEN_SHARE * np.nansum(np.square(np.diff(up, 2)))
     if not is_sudden or len(jolts) * np.sum(jolts**4) <= _SPIKY * power**2:
         return np.zeros_like(jolts)
     return jolts / math.sqrt(power)
@@ -97,6 +102,7 @@ def _lag(upper: Swing, lower: Swing, unshifted: Joint | None, is_knee: bool) -> 
         return 0.0
     best = min(range(-_MOST_BLOCKS, _MOST_BLOCKS + 1), key=misfit)
     before, at, after = (misfit(best + k) for k in (-1, 0, 1))
-    if at > min(_FAIR_FIT, _GAIN * misfit(0)) or not at < min(before, after) <= before + after < 9:
+    is_minimum = at < min(before, after) and before + after < _MOST_MISFITS
+    if at > min(_FAIR_FIT, _GAIN * misfit(0)) or not is_minimum:
         return 0.0
     return best + (before - after) / (2 * (before + after - 2 * at))

@@ -9,7 +9,8 @@ from biomodels.core.files import PathLike
 from biomodels.core.quality import lost_s
 from biomodels.core.recording import Recording
 from biomodels.ecg.figures import trust
-from biomodels.ecg.figures.evidence import UNREADABLE, Evidence
+from biomodels.ecg.figures.basis import UNREADABLE
+from biomodels.ecg.figures.evidence import Evidence
 from biomodels.io.channels import usual_lead
 from biomodels.report import ecg_plots, lead_plots, style
 from biomodels.report.ecg_strips import STRIP_S, Strip, choose_strips

@@ -16,8 +16,8 @@ from biomodels.cough.training.scenes import Scenes
 
 # The shares of the steps after which the network labels the clips without times.
 _LABELLED_AFTER = (0.1, 0.45)
-# In a clip that holds coughs, a sound is one from the first score up, and none below the second.
-_SURE, _DOUBTFUL = 0.33, 0.1
+_SURE = 0.33  # from this score up, a sound in a clip of coughs is taken for one
+_DOUBTFUL = 0.1  # below this score it is taken for none
 # But a sound that comes this near to the clip's loudest may be a cough whatever its score.
 _LOUD_DB = -12
 _STEP_S, _TAIL_S = 0.03, 0.1

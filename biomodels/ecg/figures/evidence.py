@@ -3,10 +3,8 @@
 import pandas as pd
 
 from biomodels.core.quality import stretches_of
-from biomodels.ecg.figures.basis import UNREADABLE, Basis
+from biomodels.ecg.figures.basis import Basis
 from biomodels.ecg.intervals import columns_of
-
-__all__ = ["UNREADABLE", "Evidence"]
 
 
 class Evidence:

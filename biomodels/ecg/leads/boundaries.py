@@ -12,8 +12,9 @@ from biomodels.ecg.leads.averages import weighted_mean, weighted_quantile
 _LEAST_SHARE = 0.4
 
 # A boundary is the mean of the outer half of the leads' marks, which is steadier than the outermost
-# mark. It then moves further out, by this many of their mean deviations, up to the second number.
-_DEVIATIONS, _MOST_OUTWARD_S = 1.5, 0.004
+# mark. It then moves further out...
+_DEVIATIONS = 1.5  # by this many of their mean deviations,
+_MOST_OUTWARD_S = 0.004  # but by no more than this.
 
 # No mark is surer than this.
 _LEAST_DOUBT_S = 0.001

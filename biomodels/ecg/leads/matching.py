@@ -13,8 +13,8 @@ from biomodels.ecg.leads.averages import lead_sum, weighted_mean
 # Detections are placed on a clock with about this tick.
 _TICK_S = 0.0125
 
-# A detection counts toward a beat within this time, and beats lie further apart than the second.
-_SPREAD_S, _APART_S = 0.1, 0.19
+_SPREAD_S = 0.1  # a detection counts toward a beat within this time
+_APART_S = 0.19  # two beats lie further apart
 
 # A beat's time stays this near its tick, and so in order.
 _SHIFT_S = 0.45 * _APART_S

@@ -30,9 +30,8 @@ _FIRST_LAYERS, _LAYERS = (64, 32), (96, 48)
 _LEARNING_RATE = 3e-3
 _REVIEWS = 2
 
-# An epoch's examples are learned from in this many. After the second number of epochs, whose strips
-# take up to 1 GB, the same strips come again.
-_EPOCHS_REPLAYED, _MOST_EPOCHS_DRAWN = 4, 40
+_EPOCHS_REPLAYED = 4  # an epoch's examples are learned from in this many
+_MOST_EPOCHS_DRAWN = 40  # their strips take up to 1 GB, and then the same ones come again
 
 # Share of the candidates that are trained on although the network is already sure and right.
 _EASY_SHARE = 0.1

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 # Formats mark a missing figure by 0, or by a number such as 29999.
-_LARGEST = 2000
+_LARGEST, _LONGEST_RR_MS = 2000, 10_000
 _QTC = r"(?:MDC_ECG_TIME_PD_)?QTc(?:orrected| Interval|_GL)?"
 
 
@@ -17,15 +17,15 @@ def device_figures(record: Any) -> dict[str, float]:
         for name in ("p_onset", "qrs_onset", "qrs_offset", "t_offset")
     )
     printed_qtc = [_ms(text) for name, text in notes.items() if re.fullmatch(_QTC, name, re.I)]
+    rr_ms = stated.rr_interval or 0
+    from_rr_bpm = round(60_000 / rr_ms) if 0 < rr_ms < _LONGEST_RR_MS else None
     candidates = {
-        "heart_rate_bpm": [stated.heart_rate, round(60_000 / (stated.rr_interval or -1))],
+        "heart_rate_bpm": [stated.heart_rate, from_rr_bpm],
         "pr_ms": [stated.pr_interval, qrs_on - p_on],
         "qrs_ms": [stated.qrs_duration, qrs_off - qrs_on],
         "qt_ms": [stated.qt_interval, t_off - qrs_on],
         "qtc_ms": [*printed_qtc, stated.qtc_bazett, stated.qtc_fridericia],
     }
-    if not 0 < (stated.rr_interval or 0) < 5 * _LARGEST:
-        candidates["heart_rate_bpm"].pop()
     valid = {name: [v for v in vs if 0 < (v or 0) < _LARGEST] for name, vs in candidates.items()}
     return {name: float(values[0]) for name, values in valid.items() if values}
 

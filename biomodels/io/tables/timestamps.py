@@ -17,6 +17,16 @@ _WITNESSES = 32
 _MAX_REORDERING = 32
 _MAX_DRIFT_S = 0.25
 
+# Times fit a rate exactly if, in its samples...
+_EXACT_ERROR = 0.02  # every step is this near to a whole number,
+_LEAST_SINGLE_SHARE = 0.1  # this share of the steps is one sample,
+_MOST_REPEATED_SHARE = 0.01  # and few are none, as they are in whole samples with jitter.
+
+# Steps are steady if this share of them lies within this error of a whole number of samples.
+_STEADY_SHARE, _STEADY_ERROR = 0.8, 0.25
+# A step of more samples than this may be a gap.
+_JUMP = 1.5
+
 
 class UnevenError(InputError):
     """A column of times or counts doesn't describe evenly spaced samples."""
@@ -65,9 +75,11 @@ def from_times(
             "Sort the rows, or split the file there if another recording starts."
         )
     ticks = steps * (likely_hz or 0)
-    exact = np.abs(ticks - np.rint(ticks)).max() < 0.02 and np.mean(np.rint(ticks) == 1) > 0.1
-    # Times in whole samples with jitter would fit too, but they repeat.
-    exact = exact and np.mean(ticks < 0.5) < 0.01
+    exact = (
+        np.abs(ticks - np.rint(ticks)).max() < _EXACT_ERROR
+        and np.mean(np.rint(ticks) == 1) > _LEAST_SINGLE_SHARE
+        and np.mean(ticks < 0.5) < _MOST_REPEATED_SHARE
+    )
     if exact:
         slots = np.concatenate([[0], np.cumsum(np.rint(ticks))])
         slots -= slots.min()
@@ -95,7 +107,7 @@ def from_times(
 
 def _is_steady(steps: NDArray[np.float64], usual: float) -> bool:
     """Tell whether steps, in units of the usual one, are whole numbers of samples."""
-    if np.mean(np.abs(steps - np.maximum(1, np.rint(steps))) < 0.25) <= 0.8:
+    if np.mean(np.abs(steps - np.maximum(1, np.rint(steps))) < _STEADY_ERROR) <= _STEADY_SHARE:
         return False
     # Times rounded to about one sample skip or repeat at even intervals, with nothing lost.
     odd = np.flatnonzero((np.abs(steps - 1) > 0.5) & (steps < 2.5))
@@ -109,14 +121,14 @@ def _steady_slots(time_s: NDArray[np.float64], usual: float) -> NDArray[np.float
     # A row that is no later than an earlier one, by whole samples, is a repeat or out of order.
     latest = np.maximum.accumulate(time_s)
     behind = (latest[:-1] - time_s[1:]) / usual
-    exact = np.mean(np.abs(np.diff(time_s) / usual - 1) < 0.01) > 0.8
+    exact = np.mean(np.abs(np.diff(time_s) / usual - 1) < 0.01) > _STEADY_SHARE
     stray = np.concatenate([[False], (behind == 0) | (exact & (behind > 0))])
     if (behind[stray[1:]] > 0).any():
         distinct, inverse = np.unique(time_s, return_inverse=True)
     else:
         distinct, inverse = time_s[~stray], np.cumsum(~stray) - 1
     steps = np.diff(distinct)
-    period = steps[steps < 1.5 * usual].mean() if (steps < 1.5 * usual).any() else usual
+    period = steps[steps < _JUMP * usual].mean() if (steps < _JUMP * usual).any() else usual
     return _with_gaps(distinct, period if period > 0 else usual, 0)[inverse]
 
 
@@ -125,7 +137,7 @@ def _unsteady_slots(time_s: NDArray[np.float64]) -> NDArray[np.float64]:
     period = np.median(time_s[span:] - time_s[:-span]) / span
     period = period if period > 0 else np.ptp(time_s) / len(steps)
     # Samples that arrive in packets, or have times in whole seconds, share a stamp.
-    long = steps[steps > 1.5 * period]
+    long = steps[steps > _JUMP * period]
     packet_s = float(np.median(long)) if np.median(steps) < period / 4 and len(long) else 0.0
     starts = np.flatnonzero(steps > packet_s / 2)
     packets = slice(starts[0], starts[-1]) if packet_s else slice(None)
@@ -139,7 +151,7 @@ def _unsteady_slots(time_s: NDArray[np.float64]) -> NDArray[np.float64]:
 def _with_gaps(time_s: NDArray[np.float64], period: float, packet_s: float) -> NDArray[np.float64]:
     """Give each row its slot, leaving room wherever the time jumps and stays ahead."""
     steps, advance = np.diff(time_s), np.ones(len(time_s))
-    jumps = np.flatnonzero(steps > 1.5 * max(period, packet_s))
+    jumps = np.flatnonzero(steps > _JUMP * max(period, packet_s))
     if len(jumps):
         lateness = time_s - period * np.arange(len(time_s))
         size = int(min(max(_WITNESSES, 2 * packet_s / period), len(time_s))) | 1
