@@ -1,6 +1,7 @@
 """What fine-tuning does to each learned model's score on people whom it has never met."""
 
 import copy
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from scipy import signal
 
 import biomodels as bm
 from benchmarks import common
-from biomodels.core.tables import value_at
+from biomodels.core.tables import UNSCORED, value_at
 from biomodels.core.weights import load_weights
 from biomodels.datasets.physionet import MITDB_SPLITS
 from biomodels.experiments.adapting import adapt
@@ -24,6 +25,7 @@ Labelled = tuple[list[bm.Recording], list[pd.DataFrame]]
 _FEW_RECORDS, _FEW_S = (100, 210), 120
 _FEW_CLIPS = 4
 _MONITOR_HZ = (0.67, 15)
+_CPSC_UNSCORED_S = ((-math.inf, 0.5), (9.5, math.inf))
 
 
 class Case(NamedTuple):
@@ -53,8 +55,23 @@ def _holter_cases(model: Any, data: Path) -> Iterator[Case]:
     X, y = load(_FEW_RECORDS, 0)
     X = [bm.Recording(x.samples(0, round(_FEW_S * x.fs)), x.fs) for x in X]
     y = [beats[beats["time_s"] < _FEW_S] for beats in y]
-    yield Case(model, "four minutes of two people", (X, y), load(records[1::2], 0))
-    yield Case(model, "the second lead of 11 people", *_halves(*load(records, 1)))
+    others = [name for name in records if name not in _FEW_RECORDS]
+    yield Case(model, "four minutes of two people", (X, y), load(others, 0))
+    X, y = load(records, 1)
+    yield Case(model, "the second lead", *_halves(X, y))
+    yield Case(model, "that, through a monitor's filter", *_halves(list(map(_monitored, X)), y))
+    if isinstance(model, bm.ecg.BeatDetector | bm.ecg.QualityClassifier):
+        X, y, _ = bm.datasets.load_ecg(data / "ecg" / "cpsc2019")
+        for beats in y:
+            beats.attrs[UNSCORED] = _CPSC_UNSCORED_S
+        one, other = _halves(X, y)
+        yield Case(model, "CPSC's strips", one, other)
+        yield Case(model, "the same, with the halves swapped", other, one)
+
+
+def _monitored(recording: bm.Recording) -> bm.Recording:
+    band = signal.butter(2, _MONITOR_HZ, "bandpass", fs=recording.fs, output="sos")
+    return bm.Recording(signal.sosfilt(band, recording.signal - recording.signal[0]), recording.fs)
 
 
 def _wave_cases(folds: Path, data: Path) -> Iterator[Case]:
@@ -64,11 +81,7 @@ def _wave_cases(folds: Path, data: Path) -> Iterator[Case]:
     part = part[part["fold"] == 0]
     (X, y), unseen = _halves(list(part["X"]), list(part["y"]))
     yield Case(model, "20 seconds of two people", (X[:2], y[:2]), unseen)
-
-    filtered = []
-    for x in part["X"]:
-        band = signal.butter(2, _MONITOR_HZ, "bandpass", fs=x.fs, output="sos")
-        filtered.append(bm.Recording(signal.sosfilt(band, x.signal - x.signal[0]), x.fs))
+    filtered = list(map(_monitored, part["X"]))
     yield Case(model, "a monitor's filter", *_halves(filtered, list(part["y"])))
 
 

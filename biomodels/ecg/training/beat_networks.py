@@ -33,6 +33,9 @@ _REVIEWS = 2
 _EPOCHS_REPLAYED = 4  # an epoch's examples are learned from in this many
 _MOST_EPOCHS_DRAWN = 40  # their strips take up to 1 GB, and then the same ones come again
 
+# Fine-tuning takes this share of its strips without added artefacts, to learn the device's own.
+_PLAIN_SHARE, _PLAIN_S, _PLAIN_STRETCH = 0.5, (10, 60), 1.15
+
 # Share of the candidates that are trained on although the network is already sure and right.
 _EASY_SHARE = 0.1
 
@@ -43,7 +46,9 @@ def fit_detector(sampler: StripSampler, epochs: int, start: Sequence[Network]) -
     They are those of `start`, fine-tuned, if it has any.
     """
     epochs = fine_tuning.epochs_from(start, epochs)
-    strips = _drawn_once(lambda: sampler.epoch(strip_with_artefacts))
+    strips = _drawn_once(
+        lambda: sampler.epoch(_strip_to_tune_on if start else strip_with_artefacts)
+    )
     networks: list[Network] = []
     starts: Sequence[Network | None] = start or [None] * (1 + _REVIEWS)
     for own_start in starts:
@@ -179,6 +184,12 @@ def _beat_targets(found: Candidates, strip: Strip) -> tuple[NDArray[np.bool_], N
     is_beat = (distance == closest[mark]) & (distance <= 0.15 * RATE_HZ)
     judged = strip.scored[at] & (is_beat | (distance > 0.11 * RATE_HZ))
     return is_beat, judged.astype(np.float32)
+
+
+def _strip_to_tune_on(sampler: StripSampler) -> Strip:
+    if sampler.rng.random() < _PLAIN_SHARE:
+        return sampler.recorded(sampler.rng.uniform(*_PLAIN_S), _PLAIN_STRETCH)
+    return strip_with_artefacts(sampler)
 
 
 def _strip_to_label(sampler: StripSampler) -> Strip:
