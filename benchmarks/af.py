@@ -1,5 +1,6 @@
 """Atrial fibrillation and the figures that depend on it, on strips and people set aside."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -65,6 +66,16 @@ def holter_minutes(model: Any, folder: Path) -> pd.DataFrame:
     )
 
 
+def resting_counts(model: Any, folder: Path) -> pd.DataFrame:
+    """Count LUDB's people by the rhythm in their header, and by our verdict on lead II."""
+    X = bm.datasets.load_ludb(folder)[0]
+    headers = [next(folder.rglob(f"{recording.name}.hea")).read_text() for recording in X]
+    rhythms = [re.findall(r"Rhythm: (Atrial \w+|\w+)", header)[0] for header in headers]
+    percent = summaries(model, X)["af_percent"]
+    verdicts = np.select([percent >= 50, percent.isna()], ["AF", "withheld"], "no AF")
+    return pd.crosstab(np.array(rhythms), verdicts, rownames=["rhythm"], colnames=["verdict"])
+
+
 def variability_ratios(model: Any, folder: Path) -> pd.DataFrame:
     """Give our variability over NeuroKit2's, which gets the marked normal-to-normal intervals."""
     X, y, _ = bm.datasets.load_mitdb(folder, HEALTHY)
@@ -102,6 +113,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     common.show(f"Hand-held strips, {strips['label'].value_counts().to_dict()}, in %", table, 1)
     labels, folder = bm.pretrained("labels"), data / "ecg" / "mitdb"
     common.show("DS2, in minutes and in %", holter_minutes(labels, folder), 1)
+    common.show("LUDB's people", resting_counts(labels, data / "ecg" / "ludb"))
     common.show("Variability over NeuroKit2's", variability_ratios(labels, folder))
 
 
