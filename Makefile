@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEMO := -e ".[onnx,mlflow]" sleepecg
 
 export MLFLOW_DISABLE_TELEMETRY := true
 export ORT_DISABLE_TELEMETRY := 1
@@ -40,13 +41,17 @@ weights: $(VENV)/.dev
 ui: $(VENV)/.demo
 	$(BIN)/mlflow ui --host 127.0.0.1 --backend-store-uri sqlite:///mlruns/mlflow.db
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# uv installs in seconds, but doesn't read pip's settings. Where it fails, pip takes over.
+install = $(BIN)/uv pip install -q -p $(BIN)/python $(1) || $(BIN)/pip install -q --no-compile $(1)
 
-$(VENV)/.demo: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q --no-compile -e ".[onnx,mlflow]" sleepecg
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q uv
+
+$(VENV)/.demo: pyproject.toml | $(BIN)/uv
+	$(call install,$(DEMO))
 	touch $@
 
-$(VENV)/.dev: pyproject.toml serving/pyproject.toml requirements-dev.txt | $(BIN)/python
-	$(BIN)/pip install -q --no-compile -e ".[all]" -e ./serving -r requirements-dev.txt
+$(VENV)/.dev: pyproject.toml serving/pyproject.toml requirements-dev.txt | $(BIN)/uv
+	$(call install,-e ".[all]" -e ./serving -r requirements-dev.txt)
 	touch $@
