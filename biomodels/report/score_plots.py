@@ -11,21 +11,29 @@ from biomodels.report import style
 # The columns that are plotted, if the table has any of them.
 _PLOTTED = re.compile("f1|sensitivity|ppv|mae|rmse|sd_ms|error_ms")
 
+_MOST_LABELS = 60
+_LABEL_LETTERS = 24  # a longer label keeps its end, where paths differ
+_INCHES_PER_LETTER = 0.07
+
 
 def plot_scores(name: str, figures: pd.DataFrame) -> Figure:
     """Give a panel per score, with a dot per row."""
     columns = [column for column in figures if _PLOTTED.search(str(column))] or list(figures)
     columns = columns[:4]
+    ticks = range(0, len(figures), max(1, math.ceil(len(figures) / _MOST_LABELS)))
+    labels = [_shortened(str(figures.index[at])) for at in ticks]
+    label_inches = _INCHES_PER_LETTER * max(map(len, labels), default=0)
     with style.offscreen():
-        figure = style.new_figure(1.2 + 1.6 * len(columns))
+        figure = style.new_figure(0.8 + 1.6 * len(columns) + label_inches)
     panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
     for panel, column in zip(panels, columns, strict=True):
         _, ax = style.new_axes(panel)
         ax.plot(figures[column].to_numpy(float), "o", color=style.BLUE, markersize=4)
         ax.set_ylabel(column)
-    ticks = range(0, len(figures), max(1, math.ceil(len(figures) / 60)))
-    ax.set_xticks(
-        ticks, [str(figures.index[at]) for at in ticks], rotation=90, fontsize=8, parse_math=False
-    )
+    ax.set_xticks(ticks, labels, rotation=90, fontsize=8, parse_math=False)
     figure.suptitle(name, parse_math=False)
     return figure
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LABEL_LETTERS else f"…{label[1 - _LABEL_LETTERS :]}"
