@@ -15,7 +15,7 @@ demo: $(VENV)/.demo
 
 # Modules are compiled once, as they are first used. Compiling all of them would take pip minutes.
 unexport PYTHONDONTWRITEBYTECODE
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 test: $(VENV)/.dev
 	$(MAKE) -j2 --no-print-directory lint tests
