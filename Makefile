@@ -15,7 +15,11 @@ demo: $(VENV)/.demo
 
 # Modules are compiled once, as they are first used. Compiling all of them would take pip minutes.
 unexport PYTHONDONTWRITEBYTECODE
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
+
+# glibc keeps freed memory for the next array, which saves about a tenth of the tests' time.
+MALLOC := glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=268435456:glibc.malloc.hugetlb=1
+PYTEST := GLIBC_TUNABLES=$(MALLOC) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 test: $(VENV)/.dev
 	$(MAKE) -j2 --no-print-directory lint tests
