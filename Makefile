@@ -6,7 +6,7 @@ DEMO := -e ".[onnx,mlflow]" sleepecg
 export MLFLOW_DISABLE_TELEMETRY := true
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test tests quick lint weights ui
+.PHONY: demo test tests accuracy quick lint weights ui
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo
@@ -25,7 +25,11 @@ test: $(VENV)/.dev
 	$(MAKE) -j2 --no-print-directory lint tests
 
 tests: $(VENV)/.dev
-	$(PYTEST)
+	$(PYTEST) -m "not real_data"
+
+# The tests on real recordings, which skip where those aren't at hand.
+accuracy: $(VENV)/.dev
+	$(PYTEST) -m real_data
 
 quick: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -45,17 +49,19 @@ weights: $(VENV)/.dev
 ui: $(VENV)/.demo
 	$(BIN)/mlflow ui --host 127.0.0.1 --backend-store-uri sqlite:///mlruns/mlflow.db
 
-# uv installs in seconds, but doesn't read pip's settings. Where it fails, pip takes over.
-install = $(BIN)/uv pip install -q -p $(BIN)/python $(1) || $(BIN)/pip install -q --no-compile $(1)
+# constraints.txt holds the tested versions. uv installs in seconds, but doesn't read pip's settings.
+# Where it fails, pip takes over.
+install = $(BIN)/uv pip install -q -p $(BIN)/python -c constraints.txt $(1) \
+	|| $(BIN)/pip install -q --no-compile -c constraints.txt $(1)
 
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q uv
 
-$(VENV)/.demo: pyproject.toml | $(BIN)/uv
+$(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/uv
 	$(call install,$(DEMO))
 	touch $@
 
-$(VENV)/.dev: pyproject.toml serving/pyproject.toml requirements-dev.txt | $(BIN)/uv
+$(VENV)/.dev: pyproject.toml serving/pyproject.toml requirements-dev.txt constraints.txt | $(BIN)/uv
 	$(call install,-e ".[all]" -e ./serving -r requirements-dev.txt)
 	touch $@

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 import biomodels as bm
-from biomodels.cough import masking, measures
+from biomodels.cough import masking
 from biomodels.cough.base import COUGH_TOLERANCE_S
+from biomodels.cough.unusable import levels_of
 from biomodels.metrics.events import match_tables
 from training.data.cough_conditions import crowd, excerpt, lasting, with_noise
 from training.data.cough_parts import Sounds
@@ -33,7 +34,7 @@ def noisy_coughs(model: Any, sounds: Sounds) -> pd.DataFrame:
             both = bm.Recording(np.r_[clip.signal, noisy.signal], clip.fs)
             found, later = model.predict([both])[0], coughs + clip.duration_s
             hits = match_tables(later, found, "start_s", COUGH_TOLERANCE_S)[0]
-            snr_db = masking.snr_db(measures.levels_of(both), found["start_s"].to_numpy(), both.fs)
+            snr_db = masking.snr_db(levels_of(both), found["start_s"].to_numpy(), both.fs)
             part = {"snr_db": snr_db[later["start_s"].astype(int)], "level_db": level_db}
             rows.append(pd.DataFrame(part).assign(found=np.isin(np.arange(len(later)), hits)))
     return pd.concat(rows, ignore_index=True)

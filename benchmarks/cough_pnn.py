@@ -15,7 +15,9 @@ from training.data.cough_parts import Sounds
 
 # The rows of 32 ms around a moment that describe it.
 _OFFSETS = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 6, 9, 12, 16])
-_OTHER, _ONSET, _INSIDE = range(3)
+_OTHER = 0
+_ONSET = 1
+_INSIDE = 2
 
 
 class PNNCounter(CoughCounter):

@@ -22,7 +22,8 @@ from training.data.cough_parts import TEST, Sounds
 Labelled = tuple[list[bm.Recording], list[pd.DataFrame]]
 
 # A sinus rhythm, and fibrillation with ventricular beats.
-_FEW_RECORDS, _FEW_S = (100, 210), 120
+_FEW_RECORDS = (100, 210)
+_FEW_S = 120
 _FEW_CLIPS = 4
 _MONITOR_HZ = (0.67, 15)
 _CPSC_UNSCORED_S = ((-math.inf, 0.5), (9.5, math.inf))

@@ -11,7 +11,7 @@ from sklearn.metrics import recall_score
 import biomodels as bm
 from benchmarks import common
 from biomodels.cough import HullCoughCounter
-from biomodels.cough.peals import holds_onset
+from biomodels.cough.hull.peals import holds_onset
 from biomodels.experiments.folds import out_of_fold
 from training.cough_fitting import Models, add_cache_option, fold_models, set_all
 from training.cough_scores import Heard, accuracy, errors, scores

@@ -19,7 +19,8 @@ from biomodels.imu import columns
 
 JOINTS = ["knee_deg", "ankle_deg", "thigh_deg"]
 OFFSETS = {"pearl": "mean", "fan": "standing", "stairs": "mean"}
-PAPER_RMSE_DEG, PAPER_R = (4, 4, 5), (0.98, 0.93, 0.96)
+PAPER_RMSE_DEG = (4, 4, 5)
+PAPER_R = (0.98, 0.93, 0.96)
 
 
 def turned(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 
 import biomodels as bm
 from benchmarks import common
-from biomodels.imu.trial import angles_without_standing
+from biomodels.imu.angles.trial import angles_without_standing
 
 # These people had no part in choosing any rule.
 SET_ASIDE = ("fan-A", "kam-01", "stairs-M1", "stairs-M4")

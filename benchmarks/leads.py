@@ -19,7 +19,8 @@ from biomodels.experiments.folds import deal_folds, out_of_fold
 from biomodels.metrics.waves import BOUNDARIES
 from training.data import beat_data, wave_data
 
-_ONSET_LEVEL, _END_LEVEL = 0.1, 0.9
+_ONSET_LEVEL = 0.1
+_END_LEVEL = 0.9
 
 
 def holter_scores(data: Path) -> pd.DataFrame:

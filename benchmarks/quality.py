@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 import biomodels as bm
 from benchmarks import common
 from benchmarks.af import HEALTHY
-from biomodels.core.quality import lost_s
+from biomodels.core.stretches import lost_s
 from biomodels.core.tables import UNSCORED
 from training.data import beat_data, hand_held, rhythm_data
 from training.data.noise_stress import in_motion, summaries

@@ -18,7 +18,9 @@ from benchmarks import common
 from biomodels.core.weights import NAMES
 from biomodels.export.graph import Arrays
 
-_ECG_HZ, _AUDIO_HZ, _IMU_HZ = 360, 16_000, 100
+_ECG_HZ = 360
+_AUDIO_HZ = 16_000
+_IMU_HZ = 100
 
 # It needs only onnxruntime. Each file is also run on its known input.
 _RUN = """

@@ -2,11 +2,13 @@ from . import cough as cough
 from . import datasets as datasets
 from . import ecg as ecg
 from . import experiments as experiments
+from . import extending as extending
 from . import imu as imu
 from . import io as io
 from . import metrics as metrics
 from . import report as report
 from .core.errors import InputError as InputError
+from .core.errors import QualityWarning as QualityWarning
 from .core.recording import Recording as Recording
 from .core.version import __version__ as __version__
 from .export.joblib_file import load as load

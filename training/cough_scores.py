@@ -13,7 +13,8 @@ from training.data.cough_conditions import CLEAN, Labelled
 from training.data.cough_parts import ESC50, Sounds
 
 THRESHOLDS = (np.arange(6, 18) / 20).tolist()
-ALL, LIKE_COUGHS = "all", "like coughs"
+ALL = "all"
+LIKE_COUGHS = "like coughs"
 _LIKE_COUGHS = (
     *("sneeze", "breathing", "animal", "grunt, scream"),
     *(f"{ESC50}: {name}" for name in ("sneezing", "breathing", "dog", "laughing", "snoring")),

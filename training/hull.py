@@ -31,7 +31,8 @@ N_CANDIDATES = 12
 _FS = 16_000
 
 # Of these kinds only every so many clips are taken, or they would fill the reference patterns.
-_PLENTIFUL, _EVERY = ("speech", "background", "vowel"), 4
+_PLENTIFUL = ("speech", "background", "vowel")
+_EVERY = 4
 
 
 def with_daily_sounds(clips: Clips, sounds: Sounds) -> Clips:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import biomodels as bm
-from biomodels.core.quality import usable_s
+from biomodels.core.stretches import usable_s
 from biomodels.metrics.events import BEAT_TOLERANCE_S
 from training.data import hand_held
 from training.data.beat_data import Data

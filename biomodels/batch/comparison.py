@@ -10,24 +10,12 @@ from biomodels.core.errors import InputError
 from biomodels.experiments.evaluation import Evaluation
 from biomodels.io.tables.writing import write_csv
 
-_PAGE, _SCORES = "evaluation.html", "scores.csv"
+_PAGE = "evaluation.html"
+_SCORES = "scores.csv"
 # What tells these two from a user's own files of the same names.
 _MARKS = {_PAGE: b"Made by biomodels", _SCORES: b"model,recording,person,"}
 
 _WORST_RECORDINGS = 5
-
-_TITLES = {
-    "beat_f1": "Beat F1",
-    "cough_f1": "Cough F1",
-    "label_f1": "Mean F1 of the labels",
-    "ventricular_f1": "Ventricular F1",
-    "supraventricular_f1": "Supraventricular F1",
-    "af_f1": "AF F1",
-    "usable_recall": "Mean recall of the verdicts",
-    "wave_error_ms": "Wave error in ms",
-    "missed": "Missed events",
-    "false": "False events",
-}
 
 
 def summary_of(result: Evaluation) -> dict[str, Any]:
@@ -46,14 +34,15 @@ def score_table(results: Mapping[str, Evaluation]) -> pd.DataFrame:
     """Give a column of text per model."""
     columns = {}
     for name, result in results.items():
+        titles = {key: title for one in result._scorers for key, title in one.titles.items()}
         low, high = (_text(result.measure, bound) for bound in result.interval)
         columns[name] = {
-            "Scored by": _TITLES[result.measure],
+            "Scored by": titles[result.measure],
             "Score": _text(result.measure, result.score),
             "95% interval": f"{low} to {high}"
             if pd.notna(result.interval[0])
             else "too few people",
-            **{_TITLES[key]: _text(key, value) for key, value in result.figures.items()},
+            **{titles[key]: _text(key, value) for key, value in result.figures.items()},
         }
     counts = {"People": str(result.n_people), "Recordings": str(len(result.X))}
     return pd.concat([pd.DataFrame(columns), pd.DataFrame(dict.fromkeys(columns, counts))]).fillna(
@@ -101,7 +90,7 @@ def _worst(result: Evaluation) -> list[dict[str, Any]]:
     """Draw the recordings with the most errors."""
     from biomodels.report.error_plots import plot_errors
 
-    errors = [result._measure.errors(*pair) for pair in zip(result.y, result.found, strict=True)]
+    errors = [result._scorers[0].errors(*pair) for pair in zip(result.y, result.found, strict=True)]
     rows = sorted(
         (row for row, own in enumerate(errors) if len(own)), key=lambda k: -len(errors[k])
     )

@@ -1,7 +1,6 @@
 """What ``biomodels cough`` does with one recording."""
 
 import copy
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,17 +11,19 @@ import pandas as pd
 from biomodels import io
 from biomodels.batch.inputs import Input
 from biomodels.batch.tasks import REPORT, SignalTask, Summary, Writer
-from biomodels.core import quality
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.recording import Recording
-from biomodels.cough import clock, masking, measures
+from biomodels.core.stages import stages
+from biomodels.core.stretches import lost_s
+from biomodels.cough import clock, masking
+from biomodels.cough.counts import counts_by_hour
+from biomodels.cough.figures import BOUT_GAP_S
+from biomodels.cough.summary import summarize
+from biomodels.cough.unusable import unusable_stretches
 from biomodels.datasets.coughs import LABEL_ENDINGS, LabelReader, label_file
-from biomodels.export.stages import stages
 
 # Near misses score at least this share of the threshold.
 _NEAR = 0.4
-# A recording this long that has no cough, or loses this share to noise, gets a warning.
-_LONG_S, _MUCH_NOISE = 60.0, 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +34,7 @@ class CoughTask(SignalTask):
     endings = (".coughs.csv", ".hours.csv", ".clock.csv", ".unusable.csv", ".coughs.txt", REPORT)
     headline = "duration_s|usable_s|coughs|coughs_per_hour|bouts|(night|day)_coughs_per_hour"
 
-    bout_gap_s: float = 2.0
+    bout_gap_s: float = BOUT_GAP_S
     embed_audio: bool = False
     min_snr_db: float = masking.MIN_SNR_DB
     start: clock.Start | None = None
@@ -41,26 +42,26 @@ class CoughTask(SignalTask):
     labels: Path | None = None
 
     def analyse(self, source: Input) -> tuple[Summary, Writer]:
-        """Give the figures of `CoughFeatures`, with the rate in each hour, by night and by day."""
+        """Give the figures of `cough.summarize`, with the rate in each hour."""
         recording, coughs, about = self._reviewed(source) if self.labels else self._find(source)
-        unusable = measures.unusable(recording, coughs=coughs, min_snr_db=self.min_snr_db)
-        hours = measures.counts_by_hour(recording, coughs, stretches=unusable)
-        figures = about | measures.summarize(recording, coughs, self.bout_gap_s, unusable)
-        figures |= _noise_figures(recording, coughs, unusable)
+        start, by_clock = self.start or io.start_time(source.path), None
+        unusable = unusable_stretches(recording, coughs=coughs, min_snr_db=self.min_snr_db)
+        hours = counts_by_hour(recording, coughs, stretches=unusable)
+        figures = about | summarize(
+            recording, coughs, unusable, bout_gap_s=self.bout_gap_s, start=start, night=self.night
+        )
         figures["coughs_per_hour_by_hour"] = hours["coughs_per_hour"].tolist()
         if (threshold := threshold_of(self.model)) is not None:
             figures["threshold"] = threshold
         if hasattr(self.model, "double_sounds"):
             pairs = self.model.double_sounds([recording])[0]
-            overlap_s = quality.lost_s(pairs, coughs["start_s"], coughs["end_s"])
+            overlap_s = lost_s(pairs, coughs["start_s"], coughs["end_s"])
             coughs, figures["double_sounds"] = coughs.assign(double=overlap_s > 1e-6), len(pairs)
 
-        start, by_clock = self.start or io.start_time(source.path), None
         if start is not None:
             by_clock = clock.counts_by_hour_of_day(recording, coughs, start, stretches=unusable)
             figures["start"] = clock.clock_times(start, pd.Series([0.0]))[0]
             figures["night"] = "{:02}:00 to {:02}:00".format(*self.night)
-            figures |= clock.night_and_day(by_clock, self.night)
 
         def write(summary: Summary, paths: dict[str, Path]) -> None:
             from biomodels.report.cough_report import write_cough_report
@@ -105,7 +106,7 @@ class CoughTask(SignalTask):
         if "file" in coughs:
             coughs = coughs[[Path(name).stem == source.path.stem for name in coughs["file"]]]
             if coughs.empty:
-                warnings.warn(f"No row of {path.name} names {source.path.name}.", stacklevel=2)
+                warn_quality(f"No row of {path.name} names {source.path.name}.")
         if (last_s := coughs["start_s"].max()) > recording.duration_s:
             raise InputError(
                 f"{path} has a cough at {last_s:g} s, and the recording lasts "
@@ -135,23 +136,3 @@ def with_threshold(model: Any, threshold: float) -> Any:
     model = copy.deepcopy(model)
     stages(model)[-1].set_params(threshold=threshold)._check_params()
     return model
-
-
-def _noise_figures(recording: Recording, coughs: pd.DataFrame, unusable: pd.DataFrame) -> Summary:
-    """Give what noise has taken from the figures, and warn if it is much or can't be judged."""
-    noise = unusable[unusable["reason"] == measures.NOISE]
-    noise_s = float(quality.lost_s(noise, 0, recording.duration_s))
-    left_out = len(coughs) - len(measures.counted(coughs, unusable))
-    if noise_s > _MUCH_NOISE * recording.duration_s:
-        warnings.warn(
-            f"Noise would hide a cough in {noise_s / recording.duration_s:.0%} of the recording. "
-            f"The figures leave out that time, and the {left_out} coughs heard in it.",
-            stacklevel=2,
-        )
-    elif coughs.empty and recording.duration_s >= _LONG_S:
-        warnings.warn(
-            "No cough was heard, so it is unknown how loud one would be. Noise that lasts through "
-            "the whole recording may hide them: listen to a part.",
-            stacklevel=2,
-        )
-    return {"noise_s": noise_s, "coughs_in_noise": left_out}

@@ -39,9 +39,11 @@ class ECGTask(SignalTask):
             io.write_csv(unusable.round(6), paths[".unusable.csv"])
             io.write_csv(episodes.round(6), paths[".af.csv"])
             io.write_annotations(beats, paths[".beats"], recording.fs)
-            write_ecg_report(paths[REPORT], summary, recording, beats, unusable, episodes, leads)
+            write_ecg_report(
+                paths[REPORT], summary, recording, beats, unusable, episodes, leads, self.model
+            )
 
-        figures = ecg.summarize(recording, beats, unusable)
+        figures = ecg.summarize(recording, beats, unusable, model=self.model)
         device = {f"device_{name}": value for name, value in recording.device_figures.items()}
         findings = {"findings": findings_of(figures)}
         return about | figures | device | _about_leads(recording, leads) | findings, write

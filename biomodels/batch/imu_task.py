@@ -13,7 +13,7 @@ from biomodels.batch.inputs import Input
 from biomodels.batch.tasks import REPORT, Summary, Task, Writer
 from biomodels.core.errors import InputError
 from biomodels.imu.columns import JOINTS, angle_sides, span_rows
-from biomodels.imu.gait import find_steps
+from biomodels.imu.gait.events import find_steps
 
 _MOMENTS = ("_start_s", "_end_s")
 
@@ -45,16 +45,9 @@ class IMUTask(Task):
         fs = table.attrs["fs"]
         rows = span_rows(self.span_s, len(table), fs)
         start_s = rows.start / fs
-        if self.model is None:
-            other = self.calibration_trial and self._read(self.calibration_trial)
-            angles = imu.joint_angles(
-                table, calibration=other, span_s=self.span_s, **self.calibration
-            )
-        else:
-            names = self.model.get_feature_names_out()
-            angles = pd.DataFrame(np.asarray(self.model.transform(table[rows])), columns=names)
-            angles.attrs["fs"] = fs
-        angles = angles.reset_index(drop=True)
+        other = self.calibration_trial and self._read(self.calibration_trial)
+        features = imu.GaitFeatures(self.model, **self.calibration)
+        angles = features._joint_angles(table, other, self.span_s).reset_index(drop=True)
         reference = self._reference(table["time_s"], angles)
         if reference is not None:
             reference = reference[rows].reset_index(drop=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from biomodels import datasets
 from biomodels.experiments.evaluation import Labelled
-from biomodels.experiments.measures import checked_kind
+from biomodels.experiments.scoring import checked_kind
 
 
 def load_folder(

@@ -4,10 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from biomodels.core.errors import InputError
-from biomodels.core.features import kind_of
+from biomodels.core.stages import kind_of, stages, unwrapped
 from biomodels.core.weights import NAMES, shipped_model
 from biomodels.export.joblib_file import load
-from biomodels.export.stages import stages, unwrapped
 
 _SIGNALS = {"ecg": "ECG", "audio": "sound", "imu": "IMU data"}
 

@@ -38,7 +38,7 @@ def evaluate(
     from biomodels.batch.models import open_model
     from biomodels.cli.scores import print_scores, steps, warnings_as_lines
     from biomodels.core.parallel import backend
-    from biomodels.experiments.measures import checked_kind
+    from biomodels.experiments.scoring import checked_kind
 
     *names, folder = arguments
     kind = checked_kind(open_model(names[0]))

@@ -45,7 +45,7 @@ def export(
 def _with_figures(model: Any, name: str) -> Any:
     from biomodels import cough, ecg
     from biomodels.core.features import RecordingFeatures, kind_of
-    from biomodels.export.stages import stages
+    from biomodels.core.stages import stages
 
     if isinstance(stages(model)[-1], RecordingFeatures):
         return model

@@ -1,8 +1,7 @@
 """Tabular scikit-learn models as ONNX graphs, by way of skl2onnx."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from biomodels.core import ops
+from biomodels.core.adapters.skl2onnx import mended_trees
 from biomodels.core.errors import InputError, require
 from biomodels.core.ops import Array
 
@@ -24,7 +24,7 @@ def convert(model: Any, n_features: int) -> Any:
     # Its one classifier that refuses the option.
     has_zipmap = is_classifier(model) and type(model).__name__ != "LinearSVC"
     try:
-        with _integer_flags():
+        with mended_trees():
             return skl2onnx.to_onnx(
                 model,
                 np.zeros((1, n_features), np.float32),
@@ -50,23 +50,6 @@ def predict_proba(classifier: Any, rows: Array) -> Array:
     graph = spox.inline(convert(classifier, width))
     _, probabilities = graph(xp.reshape(rows, (-1, width)).unwrap_spox()).values()
     return xp.astype(xp.asarray(probabilities), xp.float32)[:-1, :]
-
-
-@contextmanager
-def _integer_flags() -> Iterator[None]:
-    """Mend skl2onnx's HistGradientBoosting nodes, whose bools protobuf 7 refuses as integers."""
-    trees: Any = require("skl2onnx.common.tree_ensemble", "onnx")
-    add_node = trees.add_node
-
-    def mended(*args: Any, nodes_missing_value_tracks_true: Any = 0, **options: Any) -> None:
-        flag = int(nodes_missing_value_tracks_true)
-        add_node(*args, nodes_missing_value_tracks_true=flag, **options)
-
-    trees.add_node = mended
-    try:
-        yield
-    finally:
-        trees.add_node = add_node
 
 
 def with_skl2onnx(register: Callable[[ModuleType], None]) -> None:

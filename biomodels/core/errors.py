@@ -1,6 +1,8 @@
-"""Errors that a user can fix."""
+"""Errors that a user can fix, and the warning of a doubtful recording."""
 
 import importlib
+import inspect
+import warnings
 from types import ModuleType
 
 
@@ -16,8 +18,26 @@ class ExportError(RuntimeError):
     """The ONNX graph doesn't give what the Python model gives."""
 
 
+class QualityWarning(UserWarning):
+    """A recording, or a part of it, is in doubt. The result stands, with the stated limits.
+
+    Examples
+    --------
+    >>> with warnings.catch_warnings(action="ignore", category=QualityWarning):
+    ...     warn_quality("The thigh's sensor may have slipped.")
+    """
+
+
 # Their messages tell a user all that is needed, with no traceback.
 EXPECTED = (InputError, MissingExtraError, ExportError, OSError)
+
+
+def warn_quality(text: str) -> None:
+    """Give a `QualityWarning` that points at the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "biomodels":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, QualityWarning, stacklevel=level)
 
 
 def describe(error: BaseException) -> str:

@@ -3,6 +3,8 @@
 import copy
 import inspect
 from abc import ABCMeta, abstractmethod
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -14,13 +16,15 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from biomodels.core import tables
-from biomodels.core.autolog import autologged
 from biomodels.core.chunking import MOST_LEADS, Reach, Span, Stream
 from biomodels.core.errors import InputError
+from biomodels.core.fit_hooks import hooked
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, as_recordings, check_rate
 from biomodels.core.tables import Columns
 from biomodels.core.version import FORMAT_VERSION
+
+PROBABILITIES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)  # the values that tuning tries for a threshold
 
 
 class Estimator(BaseEstimator):
@@ -34,7 +38,7 @@ class Estimator(BaseEstimator):
 
     def __init_subclass__(cls, **options: Any) -> None:
         if "fit" in vars(cls):
-            cls.fit = autologged(cls.fit)
+            cls.fit = hooked(cls.fit)
         super().__init_subclass__(**options)
 
     def __sklearn_clone__(self) -> Self:
@@ -42,13 +46,20 @@ class Estimator(BaseEstimator):
         # Also while it is off, since a search sets it after cloning.
         if hasattr(self, "warm_start") and (learned := self._learned()):
             twin._inherited = learned
-        for name in self._fitted_params:
-            if was_fitted(model := getattr(self, name)):
-                setattr(twin, name, copy.deepcopy(model))
+        # In one copy, so that a part that they share stays one.
+        kept = {name: getattr(self, name) for name in self._fitted_params}
+        vars(twin).update(
+            copy.deepcopy({k: model for k, model in kept.items() if was_fitted(model)})
+        )
         return twin
 
     def _learned(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name.endswith("_")}
+        given = [getattr(self, name) for name in self._fitted_params]
+        own = {
+            name: value
+            for name, value in vars(self).items()
+            if name.endswith("_") and not any(value is model for model in given)
+        }
         return own or vars(self).get("_inherited", {})
 
     def _starting_point(self) -> dict[str, Any]:
@@ -90,10 +101,13 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
     fs: float | None
     n_jobs: int | None
 
+    # The settings that need no new fit, with the values that `tune_thresholds` tries.
+    _thresholds: Mapping[str, Sequence[Any]] = MappingProxyType({"threshold": PROBABILITIES})
+
     @property
     @abstractmethod
     def _kind(self) -> str:
-        """What the model listens to: "ecg" or "audio"."""
+        """The kind of signal: "ecg" or "audio"."""
 
     @property
     @abstractmethod
@@ -131,6 +145,11 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
         """
         events = tables.shift(self._find(signal, fs), span.offset_s)
         return tables.between(events, span.start_s, span.stop_s), state
+
+    @property
+    def _is_local(self) -> bool:
+        """Whether the signal within its reach decides an event, with no state from before."""
+        return type(self)._advance is EventEstimator._advance
 
     def _for_leads(self, n_leads: int) -> "EventEstimator":
         """Give the model that takes a signal with so many columns, or refuse."""
@@ -232,7 +251,9 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
 
 def was_fitted(estimator: Any) -> bool:
     """Tell whether `fit` has run, also for a method that would work without it."""
-    return any(name.endswith("_") for name in getattr(estimator, "__dict__", ()))
+    state = getattr(estimator, "__dict__", {})
+    in_steps = any(was_fitted(step) for _, step in state.get("steps", ()))
+    return in_steps or any(name.endswith("_") for name in state)
 
 
 def check_range(name: str, value: Any, lowest: float, highest: float) -> None:

@@ -1,42 +1,75 @@
-"""The base of transformers that turn each recording into one row of figures."""
+"""The bases of transformers that turn each recording into one row of figures."""
 
 from abc import ABCMeta, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import TransformerMixin
-from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, TransformerTags
 from sklearn.utils.parallel import Parallel, delayed
 
 from biomodels.core.errors import InputError
-from biomodels.core.estimator import Estimator, EventEstimator
+from biomodels.core.estimator import Estimator
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, as_recordings
+from biomodels.core.stages import kind_of
 from biomodels.core.tables import Columns
 from biomodels.core.traced_recording import AnyRecording
 from biomodels.core.weights import shipped_model
 
 
-class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
-    """Runs `model`, a fitted event estimator or a shipped one's name, and sums up its events."""
+class FeatureTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
+    """Gives a row of figures per recording or trial. It learns nothing of the signals."""
 
-    model: Any
-    fs: float | None
     n_jobs: int | None
     _fitted_params = ("model",)
 
     @property
     @abstractmethod
-    def _kind(self) -> str:
-        """What the model must listen to: "ecg" or "audio"."""
+    def _names(self) -> tuple[str, ...]:
+        """The figures, in the order of the columns."""
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Give the names of the columns."""
+        return np.array(self._names, dtype=object)
+
+    def _gather(self, jobs: Iterable[Any], X: Any, names: Sequence[str]) -> pd.DataFrame:
+        """Run jobs that each give a summary, and put those in a table."""
+        rows = Parallel(n_jobs=self.n_jobs)(jobs)
+        index = X.index if isinstance(X, pd.Series | pd.DataFrame) and len(X) == len(rows) else None
+        return pd.DataFrame(rows, index=index, columns=list(names), dtype=float)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.transformer_tags = TransformerTags(preserves_dtype=[])
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def checked_names(names: Sequence[str], known: Collection[str]) -> tuple[str, ...]:
+    """Give the figures that a user asked for, or refuse them."""
+    if not names or len(set(names) & set(known)) < len(names):
+        raise InputError(
+            f'figures must be "all" or a list of different names, got {list(names)!r}. '
+            f"Choose from {', '.join(known)}."
+        )
+    return tuple(names)
+
+
+class RecordingFeatures(FeatureTransformer):
+    """Runs `model`, a fitted event estimator or a shipped one's name, and sums up its events."""
+
+    model: Any
+    fs: float | None
 
     @property
     @abstractmethod
-    def _names(self) -> tuple[str, ...]:
-        """The figures, in the order of the columns."""
+    def _kind(self) -> str:
+        """The kind of signal: "ecg" or "audio"."""
 
     @abstractmethod
     def _summarize(self, recording: Recording, events: pd.DataFrame) -> dict[str, Any]:
@@ -74,13 +107,7 @@ class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
             delayed(self._row)(model, recording)
             for recording in as_recordings(X, self.fs, many_leads=True)
         )
-        rows = Parallel(n_jobs=self.n_jobs)(jobs)
-        index = X.index if isinstance(X, pd.Series | pd.DataFrame) and len(X) == len(rows) else None
-        return pd.DataFrame(rows, index=index, columns=list(self._names), dtype=float)
-
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Give the names of the columns."""
-        return np.array(self._names, dtype=object)
+        return self._gather(jobs, X, self._names)
 
     def _row(self, model: Any, recording: Recording) -> dict[str, Any]:
         return self._summarize(recording, model.predict([recording])[0])
@@ -93,21 +120,3 @@ class RecordingFeatures(TransformerMixin, Estimator, metaclass=ABCMeta):
                 f"got {self.model!r}."
             )
         return model
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.requires_fit = False
-        tags.transformer_tags = TransformerTags(preserves_dtype=[])
-        tags.input_tags.allow_nan = True
-        return tags
-
-
-def kind_of(model: Any) -> str | None:
-    """Tell what an event estimator listens to, also in a Pipeline or a search. Else give None."""
-    if isinstance(model, FrozenEstimator):
-        return kind_of(model.estimator)
-    if hasattr(model, "best_estimator_"):
-        return kind_of(model.best_estimator_)
-    if hasattr(model, "steps"):
-        return kind_of(model.steps[-1][1])
-    return model._kind if isinstance(model, EventEstimator) else None

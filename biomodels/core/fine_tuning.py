@@ -3,8 +3,8 @@
 import math
 from typing import Any, TypeVar
 
-# The shares of the usual learning rate and of the usual epochs.
-PACE, _EPOCH_SHARE = 0.1, 0.1
+PACE = 0.1  # share of the usual learning rate
+_EPOCH_SHARE = 0.1  # share of the usual epochs
 
 # The weights keep this share of their change. What a few people's data teaches beyond that is
 # mostly true of those people alone.
@@ -21,7 +21,7 @@ def epochs_from(start: object, epochs: float) -> int:
     return math.ceil(_EPOCH_SHARE * epochs) if start else int(epochs)
 
 
-def held_back(tuned: AnyNetwork, start: AnyNetwork | None, n_recordings: int) -> AnyNetwork:
+def shrunk_to_start(tuned: AnyNetwork, start: AnyNetwork | None, n_recordings: int) -> AnyNetwork:
     """Give a network part of the way from `start` to `tuned`, or without a start, `tuned`."""
     if start is None:
         return tuned

@@ -17,7 +17,7 @@ UNSCORED = "unscored_s"
 
 BEAT_LABELS = ("normal", "ventricular", "supraventricular")
 # These come last in a table, whichever estimator added them.
-VERDICT_COLUMNS = ("usable", "af", "af_probability")
+LAST_COLUMNS = ("usable", "af", "af_probability")
 WAVE_COLUMNS = (
     *("p_on_s", "p_peak_s", "p_off_s"),
     *("qrs_on_s", "q_s", "r_s", "s_s", "qrs_off_s"),
@@ -26,6 +26,11 @@ WAVE_COLUMNS = (
 
 # A detector may place a beat this long before its mark.
 _EARLY_S = 0.1
+
+
+def public(columns: Columns) -> Columns:
+    """Leave out the columns that only serve to join leads, whose names start with ``_``."""
+    return {name: values for name, values in columns.items() if not name.startswith("_")}
 
 
 def shift(columns: Columns, offset_s: float) -> Columns:

@@ -9,20 +9,17 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from biomodels.core import ops
+from biomodels.core.adam import Adam, Floats
 from biomodels.core.ops import Array
-
-Floats = NDArray[np.float32]
 
 # The usual number of residual layers, and the rows to each side that an output then depends on.
 _N_LAYERS = 5
 REACH = 2**_N_LAYERS - 1
 
-_LEARNING_RATE = 4e-3
-_WEIGHT_DECAY = 0.1
-_DROPOUT = 0.1
+_LEARNING_RATE = 4e-3  # at its peak
+_DROPOUT = 0.1  # share of the hidden units
 
 
 @dataclass(eq=False)
@@ -123,27 +120,33 @@ class TemporalNetwork:
 
         The learning rate, scaled by `pace`, rises briefly and then falls along a cosine.
         """
-        parameters = [*self.weights, *self.biases]
-        means, squares = ([np.zeros_like(p) for p in parameters] for _ in range(2))
-        masks = None
+        optimizers = [Adam(parameters) for parameters in (*self.weights, *self.biases)]
+        dropout = None
         for step in range(steps):
             rows, targets, importance = next(batches)
-            if masks is None:
-                kept = rng.random((8 * len(rows), len(self.biases[0]))) > _DROPOUT
-                masks = kept.astype(np.float32) / (1 - _DROPOUT)
-            starts = rng.integers(7 * len(rows), size=len(self.weights) - 1)
-            keep = [masks[start : start + len(rows)] for start in starts]
+            dropout = dropout or Dropout(self, len(rows), _DROPOUT, rng)
+            keep = dropout.draw()
             gradients = self.gradients(rows, targets, importance, keep)
 
             rate = pace * _LEARNING_RATE * min((step + 1) / 50, 1)
             rate *= (1 + math.cos(math.pi * step / steps)) / 2
-            unbias = math.sqrt(1 - 0.99 ** (step + 1)) / (1 - 0.9 ** (step + 1))
-            for p, gradient, mean, square in zip(
-                parameters, gradients, means, squares, strict=True
-            ):
-                # The small terms keep the moments of an idle unit from becoming denormal.
-                mean += 0.1 * (gradient + 1e-20 - mean)
-                square += 0.01 * (gradient * gradient + 1e-16 - square)
-                p *= 1 - rate * _WEIGHT_DECAY * (p.ndim > 1)
-                p -= rate * unbias * mean / np.sqrt(square)
+            for adam, gradient in zip(optimizers, gradients, strict=True):
+                adam.observe(gradient)
+                adam.move(adam.direction(rate), rate)
         return self
+
+
+class Dropout:
+    """Masks for batches of `n_rows`. Cutting them from one long mask is quicker than drawing."""
+
+    def __init__(
+        self, network: TemporalNetwork, n_rows: int, share: float, rng: np.random.Generator
+    ) -> None:
+        kept = rng.random((8 * n_rows, len(network.biases[0]))) > share
+        self._mask = kept.astype(np.float32) / (1 - share)
+        self._n_rows, self._n_layers, self._rng = n_rows, len(network.weights) - 1, rng
+
+    def draw(self) -> list[Floats]:
+        """Give a mask for each layer but the readout."""
+        starts = self._rng.integers(7 * self._n_rows, size=self._n_layers)
+        return [self._mask[start : start + self._n_rows] for start in starts]

@@ -6,9 +6,8 @@ import pandas as pd
 
 from biomodels.core.tables import UNSCORED
 
-# In the `attrs` of a reference table: whether the clip holds events that nobody gave a time, and
-# what kind of sound it is.
-UNTIMED, KIND = "untimed", "kind"
+UNTIMED = "untimed"  # in a reference's `attrs`: the clip holds events that nobody gave a time
+KIND = "kind"  # in a reference's `attrs`: the kind of sound
 
 
 def untimed_table() -> pd.DataFrame:

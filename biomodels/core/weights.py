@@ -14,7 +14,16 @@ from biomodels.core.errors import InputError
 from biomodels.core.files import atomic
 
 FOLDER = Path(__file__).parents[1] / "pretrained"
-NAMES = ("beats", "labels", "ecg", "dotsinsky", "mmd", "cough", "hull")
+NAMES = ("beats", "labels", "ecg", "af", "quality", "waves", "dotsinsky", "mmd", "cough", "hull")
+
+# The annotators: the file of each, and the shipped model that it takes its beats from.
+_ANNOTATORS = {
+    "af": ("af", "beats"),
+    "quality": ("quality", "beats"),
+    "labels": ("labels", "beats"),
+    "ecg": ("waves", "labels"),
+    "waves": ("waves", "af"),  # in fibrillation there is no P wave to mark
+}
 
 _PACKAGES = ("biomodels", "sklearn")
 
@@ -23,12 +32,13 @@ def shipped_model(name: str) -> Any:
     """Put together the shipped model of that name."""
     if name not in NAMES:
         raise InputError(f"No shipped model is named {name!r}. Choose one of {', '.join(NAMES)}.")
-    if name not in ("labels", "ecg"):
+    if name not in _ANNOTATORS:
         return load_weights(name)
-    beats = load_weights("beats")
-    judges = {part: load_weights(part).set_params(detector=beats) for part in ("quality", "af")}
-    labels = load_weights("labels").set_params(detector=beats, **judges)
-    return labels if name == "labels" else load_weights("waves").set_params(detector=labels)
+    file, source = _ANNOTATORS[name]
+    model, detector = load_weights(file), shipped_model(source)
+    for part in model._companion_params:
+        setattr(model, part, load_weights(part).set_params(detector=detector))
+    return model.set_params(detector=detector)
 
 
 def save_weights(model: Any, name: str, folder: Path = FOLDER) -> None:
@@ -36,7 +46,8 @@ def save_weights(model: Any, name: str, folder: Path = FOLDER) -> None:
     model = copy.copy(model)
     if "detector" in getattr(model, "_fitted_params", ()):
         vars(model).update(dict.fromkeys(model._fitted_params))
-        vars(model).pop("detector_", None)
+        for attribute in ("detector_", "_template_settings"):
+            vars(model).pop(attribute, None)
     arrays: dict[str, Any] = {}
     layout = _encode(model, arrays)
     with atomic(folder / f"{name}.npz") as path, path.open("wb") as file:

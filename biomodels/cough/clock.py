@@ -10,10 +10,11 @@ import pandas as pd
 
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
-from biomodels.cough import measures
+from biomodels.cough.counts import counts_from
 from biomodels.cough.figures import HOUR_S, ratio
+from biomodels.cough.unusable import checked, unusable_stretches
 
-NIGHT = (22, 6)
+NIGHT = (22, 6)  # from and to these hours
 COLUMNS = ["hour", "usable_s", "coughs", "coughs_per_hour"]
 
 Start = datetime | time
@@ -51,11 +52,11 @@ def counts_by_hour_of_day(
     22    22    1800.0       2              4.0
     23    23    3600.0       1              1.0
     """
-    start, coughs = parse_start(start), measures.checked(recording, coughs)
-    stretches = measures.unusable(recording, coughs=coughs) if stretches is None else stretches
+    start, coughs = parse_start(start), checked(recording, coughs)
+    stretches = unusable_stretches(recording, coughs=coughs) if stretches is None else stretches
     past_s = 60 * start.minute + start.second + start.microsecond / 1e6
     start_s = np.r_[0, np.arange(HOUR_S - past_s, recording.duration_s, HOUR_S)]
-    periods = measures.counts_from(start_s, recording.duration_s, coughs, stretches)
+    periods = counts_from(start_s, recording.duration_s, coughs, stretches)
     hour = (start.hour + np.arange(len(periods))) % 24
     sums = periods[["usable_s", "coughs"]].groupby(hour).sum().reindex(range(24), fill_value=0)
     rates = ratio(sums["coughs"].to_numpy() * HOUR_S, sums["usable_s"].to_numpy())

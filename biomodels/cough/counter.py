@@ -20,8 +20,9 @@ from biomodels.cough import spectra
 from biomodels.cough.base import CoughEstimator, with_untimed
 from biomodels.cough.spectra import HOP, N_FEATURES, SURROUNDINGS
 
-# In hops of 16 ms: the distance within which two onsets are one, and how short and long a cough is.
-_APART, _SHORTEST, _LONGEST = 14, 7, 68
+_APART = 14  # hops of 16 ms within which two onsets are one
+_SHORTEST = 7  # hops in the shortest cough
+_LONGEST = 68  # hops in the longest cough
 # Hops to each side that decide an onset.
 _MARGIN = 2 * temporal.REACH + _APART + 14
 
@@ -32,10 +33,13 @@ _FOLLOWING = 12  # a cough must go on for this many
 _CENTRE = 6  # its time is the centre of mass within this many
 _PAUSE = 6  # it ends after a pause of this many
 # From a score of 0.325 to one of 0.575, a cough goes from having stopped to going on.
-_GOING_SLOPE, _GOING_OFFSET = 4, 1.3
+_GOING_SLOPE = 4
+_GOING_OFFSET = 1.3
 
-_N_INPUTS, _WIDTH = 2 * N_FEATURES, 80
-_STEPS_PER_S, _STEPS = 6, (300, 30_000)
+_N_INPUTS = 2 * N_FEATURES  # a row of the network holds two frames
+_WIDTH = 80  # units in each hidden layer
+_STEPS_PER_S = 6  # training steps per second of sound
+_STEPS = (300, 30_000)  # the fewest and the most training steps
 _ENOUGH_TO_TEACH = 100  # marked coughs, from which a network learns to mark the others
 
 
@@ -54,7 +58,7 @@ class CoughCounter(CoughEstimator):
         The least `probability` of a cough, which is a score that seldom passes 0.9. It can be
         changed after `fit`.
     n_networks : int
-        Number of networks whose verdicts are averaged.
+        Number of networks whose scores are averaged.
     n_steps : int, optional
         Training steps of each network, on stretches that are moved to other rooms, backgrounds
         and pitches. By default 6 per second of sound, from 300 to 30,000.
@@ -112,7 +116,7 @@ class CoughCounter(CoughEstimator):
             None stands for a clip that is only known to hold coughs. The counter marks those
             itself as it learns, with the shipped one's help if `y` has under 100 coughs.
             Recordings without coughs are drawn by their table's ``attrs["kind"]``, so that a rare
-            kind of sound is heard almost as often as a common one.
+            kind of sound is drawn almost as often as a common one.
         rooms : sequence of Recording, optional
             Measured impulse responses to play the sounds through, beside simulated ones.
 
@@ -143,7 +147,7 @@ class CoughCounter(CoughEstimator):
             train(network, recordings, references, responses, teacher, steps, pace, rng)
         if start:
             pairs = zip(networks, start, strict=True)
-            networks = [fine_tuning.held_back(*pair, len(recordings)) for pair in pairs]
+            networks = [fine_tuning.shrunk_to_start(*pair, len(recordings)) for pair in pairs]
         self.networks_: list[TemporalNetwork] = networks
         return self
 

@@ -7,6 +7,9 @@ from biomodels.core.ops import Array
 
 HOUR_S = 3600.0
 
+# Coughs less than this apart are one bout, the usual limit in cough studies.
+BOUT_GAP_S = 2.0
+
 
 def cough_figures(
     start_s: Array, end_s: Array, duration_s: Array, usable_s: Array, bout_gap_s: float

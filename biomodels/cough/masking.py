@@ -11,17 +11,18 @@ from biomodels.core.ops import Array
 # Coughs must stand this far above the noise, as a mean over the bands.
 MIN_SNR_DB = 6.0
 
-_BAND_EDGES_HZ = (250, 700, 1600, 3800)
-# A level is that of 4 frames of 1/32 s, and a verdict is for 8 levels.
-_FRAMES_PER_S, _FRAMES_PER_LEVEL, _LEVELS_PER_SECOND = 32, 4, 8
+_BAND_EDGES_HZ = (250, 700, 1600, 3800)  # three bands that a recording at 8 kHz still holds
+_FRAMES_PER_S = 32  # frames of the spectrum
+_FRAMES_PER_LEVEL = 4  # a level is the power in an eighth of a second
+_LEVELS_PER_SECOND = 8  # time is usable or not by the second
 # The noise of a second is the median over it and this many seconds to each side.
 _AROUND_S = 2
-# Levels from an onset: those in which a cough is loudest, and those that it takes.
-_LOUDEST, _COUGH = 3, 5
+_LOUDEST = 3  # levels from an onset in which a cough is loudest
+_COUGH = 5  # levels from an onset that a cough takes
 # A sound that doesn't rise this far above the noise says nothing of how loud a cough is.
 _AUDIBLE_DB = 1.5
-# With fewer coughs than this, a cough is taken to be at least so far above the quietest second.
-_ENOUGH_COUGHS, _ABOVE_QUIET_DB = 3, 40.0
+_ENOUGH_COUGHS = 3  # to measure a typical cough's level
+_ABOVE_QUIET_DB = 40.0  # with fewer, a cough is taken as this far above the quietest second
 _TINY = 1e-30
 
 

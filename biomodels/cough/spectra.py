@@ -1,4 +1,4 @@
-"""What the learned counter hears: features of short frames, blind to gain, sign and offset."""
+"""The learned counter's features of short frames, which don't depend on gain, sign or offset."""
 
 from functools import lru_cache
 
@@ -9,12 +9,12 @@ from scipy import fft
 from biomodels.core import ops
 from biomodels.core.ops import Array
 
-RATE_HZ = 16_000.0
-HOP = 256
-N_BANDS = 40
-N_FEATURES = N_BANDS + 12
-# Frames before and after a frame whose loudness it is compared with: nearby, and at large.
-_NEAR, SURROUNDINGS = (30, 30), (190, 120)
+RATE_HZ = 16_000.0  # the usual rate of speech recordings
+HOP = 256  # samples between frames: 16 ms
+N_BANDS = 40  # of the spectrum
+N_FEATURES = N_BANDS + 12  # per frame
+_NEAR = (30, 30)  # frames before and after a frame, for its loudness against what is nearby
+SURROUNDINGS = (190, 120)  # the same for its loudness against the background
 
 _N_BINS = 224  # up to 7 kHz, clear of the resampler's edge
 _N_FINE = 96  # harmonics are looked for up to 3 kHz

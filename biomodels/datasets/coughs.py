@@ -1,6 +1,5 @@
 """Audio files with the times of their coughs, as ``X, y, groups``."""
 
-import warnings
 from difflib import SequenceMatcher
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
 from biomodels.core.untimed import KIND, is_untimed, untimed_table
@@ -95,10 +94,9 @@ def load_coughs(
     if not X:
         raise InputError(f"Found no labelled audio files that match {pattern!r} in {root}. {fix}")
     if left_out := unknown + without_times:
-        warnings.warn(
+        warn_quality(
             f"Left out {len(left_out)} of the clips, such as {left_out[0]}, since the times of "
-            f"their coughs are unknown. {fix}",
-            stacklevel=2,
+            f"their coughs are unknown. {fix}"
         )
     reader.warn()
     return X, y, np.array(groups, dtype=str)
@@ -131,10 +129,9 @@ class LabelReader:
             for text in texts[:_MOST_NAMED]
         ]
         more = f" and {len(texts) - len(named)} more" if len(texts) > len(named) else ""
-        warnings.warn(
+        warn_quality(
             f"Left out the labels that don't say {self.label!r}: {', '.join(named)}{more}. They "
-            "count as other sounds. Correct any that is a cough, or set label to your word for it.",
-            stacklevel=3,
+            "count as other sounds. Correct any that is a cough, or set label to your word for it."
         )
 
 

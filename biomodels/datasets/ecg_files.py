@@ -1,14 +1,13 @@
 """Which files in a folder of ECGs are recordings, whose they are, and which hold their labels."""
 
 import re
-import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.io.channels import STANDARD_LEADS
 from biomodels.io.discovery import find_recordings
 from biomodels.io.ecg.annotation_files import TABLE_ENDINGS
@@ -106,10 +105,9 @@ def find_entries(root: Path, label_files: LabelFiles) -> list[Entry]:
     ]
     listed = {entry.path for entry in entries}
     if unlisted := [path for path in found if path not in listed and label_files.are_beside(path)]:
-        warnings.warn(
+        warn_quality(
             f"Left out {len(unlisted)} labelled recordings that {manifest} doesn't list, such as "
-            f"{unlisted[0].name}.",
-            stacklevel=3,
+            f"{unlisted[0].name}."
         )
     return entries
 

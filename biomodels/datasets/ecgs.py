@@ -1,7 +1,6 @@
 """A user's own labelled ECGs, as ``X, y, groups``."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
 from biomodels.core.tables import UNSCORED, is_scored, value_at
@@ -106,17 +105,15 @@ def load_ecg(
     if not any(len(table) for table in y):
         raise InputError(_nothing_found(root, pattern, wanted, [*unlabelled, *(x.name for x in X)]))
     if unlabelled:
-        warnings.warn(
+        warn_quality(
             f"Left out {len(unlabelled)} of the recordings, such as {unlabelled[0]}, since they "
-            f"have no {wanted}. {_LAYOUT}",
-            stacklevel=2,
+            f"have no {wanted}. {_LAYOUT}"
         )
     if in_part:
-        warnings.warn(
+        warn_quality(
             f"The labels of {len(in_part)} of the recordings, such as {in_part[0]}, cover only a "
             "part of them. The rest is neither learned from nor scored. If they should cover all, "
-            "check the unit of their times.",
-            stacklevel=2,
+            "check the unit of their times."
         )
     return X, y, np.array(groups, dtype=str)
 
@@ -146,16 +143,14 @@ def _labels(files: list[Path], recording: Recording, columns: Sequence[str]) -> 
 def _warn_of_doubts(file: Path, recording: Recording) -> None:
     # They name no file, so that each is shown once for a folder.
     if file.with_name(f"{recording.name}.result.json").is_file() and ".beats" in file.suffixes:
-        warnings.warn(
+        warn_quality(
             "Some labels are results of 'biomodels ecg'. Unless someone has corrected them, a "
-            "score on them only shows how well a model agrees with the one that made them.",
-            stacklevel=4,
+            "score on them only shows how well a model agrees with the one that made them."
         )
     if recording.n_leads > 1 and standard_name(file.suffix.removeprefix(".atr_")):
-        warnings.warn(
+        warn_quality(
             "Some labels mark the waves of one lead, which are shorter than those over all leads. "
-            "To learn or score waves with them, leave channel out.",
-            stacklevel=4,
+            "To learn or score waves with them, leave channel out."
         )
 
 

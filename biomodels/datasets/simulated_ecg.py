@@ -15,8 +15,9 @@ from biomodels.core.tables import WAVE_COLUMNS
 # Onset, peak and end in seconds from the beat, and height in millivolts.
 Wave = tuple[float, float, float, float]
 
-# In fibrillation: the SD of the log interval, and the rate and height of the atrial waves.
-_AF_SCATTER, _AF_HZ, _AF_MV = 0.22, 6.0, 0.03
+_AF_SCATTER = 0.22  # SD of the log RR interval in fibrillation
+_AF_HZ = 6.0  # rate of the fibrillatory waves: 360 a minute
+_AF_MV = 0.03  # their height
 
 
 def simulate_ecg(

@@ -17,9 +17,10 @@ from biomodels.datasets.leg_activities import ACTIVITIES
 # From each segment's upper joint to its end, in metres: X forward, Y left, Z up.
 _SEGMENTS = {"thigh": (0, 0, -0.43), "shank": (0, 0, -0.43), "foot": (0.18, 0, -0.06)}
 _SACRUM_M = (-0.1, 0, 0.08)
-# In gait the pelvis tilts twice a stride, and the body's speed and height swing with it. It drops
-# to the side once.
-_TILT_DEG, _DROP_DEG, _SURGE_M, _BOUNCE_M = 1.5, 4.0, 0.012, 0.02
+_TILT_DEG = 1.5  # the pelvis tilts forward and back twice a stride
+_DROP_DEG = 4.0  # and drops to the side once
+_SURGE_M = 0.012  # the body sways forward and back twice a stride
+_BOUNCE_M = 0.02  # and up and down
 _STEP_S = 1e-3
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from biomodels.core import ops
 from biomodels.core.ops import Array, Spans
-from biomodels.core.quality import spans_of
 from biomodels.core.recording import Recording
+from biomodels.core.stretches import spans_of
 from biomodels.core.tables import WAVE_COLUMNS, Columns
-from biomodels.ecg.quality import unusable_stretches
+from biomodels.ecg.unusable import unusable_stretches
 
 # QT is corrected by this power of RR in seconds.
 QTC_POWERS = {"qtc_bazett_ms": 1 / 2, "qtc_fridericia_ms": 1 / 3}
@@ -58,12 +58,13 @@ def intervals_of(beats: pd.DataFrame, unusable: pd.DataFrame) -> pd.DataFrame:
 
 
 def columns_of(beats: pd.DataFrame) -> Columns:
-    """Give the columns of a table that figures use, in the types that a model gives."""
+    """Give a table's columns as arrays, those of our annotators in the types that they give."""
     types = dict.fromkeys(["time_s", *WAVE_COLUMNS, "af_probability"], float)
+    types |= {"usable": bool, "af": bool}
     columns = {
-        name: beats[name].astype(kind).to_numpy() for name, kind in types.items() if name in beats
+        name: (values.astype(types[name]) if name in types else values).to_numpy()
+        for name, values in beats.items()
     }
-    columns |= {name: beats[name].to_numpy(bool) for name in ("usable", "af") if name in beats}
     if "label" in beats:
         columns["label"] = beats["label"].to_numpy(object, na_value=np.nan)
     return columns
@@ -100,7 +101,7 @@ def rr_ms_of(beats: Columns, lost: Spans, harmless_s: float = 0.0) -> Array:
 
 
 def is_usable(beats: Columns, lost: Spans) -> Array:
-    """Tell which beats lie in no unusable stretch, and aren't doubted by their model."""
+    """Tell which beats lie in no unusable stretch, and are usable by their model."""
     clear = lost.covered(beats["time_s"] - _MOMENT_S, beats["time_s"] + _MOMENT_S) < 1e-9
     return clear & beats.get("usable", True)
 

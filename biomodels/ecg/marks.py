@@ -10,7 +10,9 @@ from biomodels.core import ops
 from biomodels.core.ops import Array
 from biomodels.core.tables import WAVE_COLUMNS, Columns
 
-P_WAVE, QRS_COMPLEX, T_WAVE = WAVE_COLUMNS[:3], WAVE_COLUMNS[3:8], WAVE_COLUMNS[8:]
+P_WAVE = WAVE_COLUMNS[:3]
+QRS_COMPLEX = WAVE_COLUMNS[3:8]
+T_WAVE = WAVE_COLUMNS[8:]
 
 # A wave survives this much missing signal: a line across it changes no mark.
 BRIDGED_S = 0.012

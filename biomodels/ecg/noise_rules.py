@@ -1,4 +1,4 @@
-"""Fixed rules for noise, for the models that pass no verdict on their own beats."""
+"""Fixed rules for noise, for the models that give no column ``usable``."""
 
 import math
 
@@ -6,17 +6,17 @@ import numpy as np
 
 from biomodels.core import ops
 from biomodels.core.ops import Array, Spans
-from biomodels.core.quality import Stretches
+from biomodels.core.stretches import Stretches
 from biomodels.core.tables import Columns
 from biomodels.core.traced_recording import AnyRecording, count_blocks, samples_between
-from biomodels.ecg.verdicts import AFTER_S, BEFORE_S, NO_BEATS_S
+from biomodels.ecg.unusable_beats import AFTER_S, BEFORE_S, NO_BEATS_S
 
-_BLOCK_S = 300.0
-_OVERLAP_S = 8.0
-_RATE_HZ = 100.0
-_BIN_S = 0.1
+_BLOCK_S = 300.0  # a recording is read this much at a time
+_OVERLAP_S = 8.0  # with this much more on each side
+_RATE_HZ = 100.0  # the rate at which the rules work
+_BIN_S = 0.1  # activity is averaged in bins of this length
 
-# A beat is believed if its slope is this many times its surroundings' usual one, or if its shape
+# A beat is credible if its slope is this many times its surroundings' usual one, or if its shape
 # correlates this well with one of the beats around it.
 _CONTRAST = 10.0
 _LIKENESS = 0.85
@@ -39,7 +39,7 @@ def _measure(k: Array, recording: AnyRecording, time_s: Array) -> Columns:
     """Give a block's activity, and each beat's steepest slope as ``height``.
 
     The activity is the mean ``slope`` of the signal and the ``drift`` of its baseline, per bin. A
-    beat that isn't believed gets NaN.
+    beat that isn't credible gets NaN.
     """
     xp, fs, start_s = ops.namespace(time_s), recording.fs, k * _BLOCK_S
     end_s = xp.minimum(start_s + _BLOCK_S, recording.duration_s)
@@ -60,7 +60,7 @@ def _measure(k: Array, recording: AnyRecording, time_s: Array) -> Columns:
     n_bins = xp.astype(xp.round((end_s - start_s) / _BIN_S), xp.int64)
     bins = index(start_s + _BIN_S * (xp.arange(n_bins, dtype=xp.int64) + 0.5))
     near = ops.take(time_s, ops.nonzero((time_s >= first_s) & (time_s < end_s + _OVERLAP_S)))
-    height = _believed_heights(wave, slope, index(near))
+    height = _credible_heights(wave, slope, index(near))
     return {
         "slope": ops.take(ops.running_mean(slope, 5, 4), bins),
         "drift": ops.take(xp.abs(rise + ops.previous(rise, None)) / 2, bins),
@@ -68,25 +68,25 @@ def _measure(k: Array, recording: AnyRecording, time_s: Array) -> Columns:
     }
 
 
-def _believed_heights(wave: Array, slope: Array, at: Array) -> Array:
+def _credible_heights(wave: Array, slope: Array, at: Array) -> Array:
     xp, around = ops.namespace(wave), ops.windows(ops.pad(slope, 50, 50), at, 101)
     height = ops.sort(around[:, 42:59])[:, -1]
-    believed = height > _CONTRAST * ops.sort(around)[:, 50]
+    credible = height > _CONTRAST * ops.sort(around)[:, 50]
 
     shapes = xp.astype(ops.windows(ops.pad(wave, 25, 25, 0), at, 51), xp.float64)
     sizes = xp.sqrt(xp.sum(shapes * shapes, axis=1)) + float(np.finfo(np.float32).tiny)
     shapes = shapes / sizes[:, None]
     for lag in range(1, _NEIGHBOURS + 1):
         alike = xp.sum(shapes * ops.previous(shapes, by=lag), axis=1) > _LIKENESS
-        believed = believed | alike | ops.following(alike, False, lag)
-    return ops.only(xp.astype(height, xp.float64), believed)
+        credible = credible | alike | ops.following(alike, False, lag)
+    return ops.only(xp.astype(height, xp.float64), credible)
 
 
 def _beatless(time_s: Array, measured: Columns, dead: Spans, duration_s: Array) -> Stretches:
-    """Judge each long stretch between two believed beats."""
-    xp, believed = ops.namespace(time_s), ops.known(measured["height"])
+    """Classify each long stretch between two credible beats."""
+    xp, credible = ops.namespace(time_s), ops.known(measured["height"])
     # The recording's ends count as two more beats, of no height.
-    at = ops.nonzero(ops.pad(believed, 1, 1, True))
+    at = ops.nonzero(ops.pad(credible, 1, 1, True))
     past_end_s = xp.asarray(duration_s + BEFORE_S)[None]
     edges_s = ops.take(xp.concat([ops.pad(time_s, 1, 0, -AFTER_S), past_end_s], axis=0), at)
     heights = ops.take(ops.pad(measured["height"], 1, 1, math.inf), at)
@@ -102,7 +102,7 @@ def _beatless(time_s: Array, measured: Columns, dead: Spans, duration_s: Array) 
     loud = (slope > _LOUD * scale) | ((drift > _GLIDING * scale) & (interval_s > 2.5 * usual_s))
     long = (interval_s > xp.minimum(1.6 * usual_s, 2.0)) & (live_s > 0.3)
     # A lone odd beat in a stretch of two intervals is more likely ectopic than noise.
-    explained = (doubtful == 1) & (interval_s < 2.5 * usual_s) & (ops.count(believed) > 1)
+    explained = (doubtful == 1) & (interval_s < 2.5 * usual_s) & (ops.count(credible) > 1)
     # Where a dead stretch explains the missing beats, the step at its edge is no noise.
     explained = explained | (live_s < xp.minimum(spans.lengths / 2, 2.0))
     noise = long & ~explained & (loud | (doubtful > 1))

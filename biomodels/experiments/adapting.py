@@ -12,16 +12,15 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
 from biomodels.core.errors import InputError
-from biomodels.ecg import BeatClassifier, MMDDelineator, WaveDelineator
+from biomodels.ecg import BeatAnnotator
 from biomodels.experiments.evaluation import (
     Evaluation,
     Labelled,
     evaluate,
     held_out,
     in_order,
-    judge,
+    score_tables,
 )
-from biomodels.experiments.measures import LABELS, WAVES
 from biomodels.experiments.tuning import tune_thresholds
 
 
@@ -44,23 +43,22 @@ class Adapted(NamedTuple):
 def adapt(model: Any, X: Any, y: Any, seed: int = 0) -> Any:
     """Give a copy of a learned model that is fine-tuned, or of a paper's method that is tuned.
 
-    A model of waves or labels, given references without those, passes them on to its detector.
+    An annotator, given references without its columns, passes them on to its detector.
     """
     if hasattr(model, "steps"):
         raise InputError("A Pipeline can't be trained by name. Call its own fit in Python.")
-    has_waves = WAVES.applies(y, [])
-    if isinstance(model, MMDDelineator):
-        if not has_waves:
-            raise InputError("The labels mark no waves, which MMD is tuned on. Mark their ends.")
-        return clone(model).fit(X, y)
+    annotates = isinstance(model, BeatAnnotator)
+    learns = not annotates or model._scorer.applies(y, [])
     if not hasattr(model, "warm_start"):
-        return tune_thresholds(model, X, y)
+        if not learns:
+            raise InputError(
+                f"The labels mark no {model._name or 'column'} for {type(model).__name__} to be "
+                f"tuned on. Mark {', '.join(model._scorer.columns)}."
+            )
+        return clone(model).fit(X, y) if annotates else tune_thresholds(model, X, y)
 
-    learns = has_waves if isinstance(model, WaveDelineator) else True
-    learns &= LABELS.applies(y, []) if isinstance(model, BeatClassifier) else True
     model = copy.deepcopy(model)
-    # Wave marks are often set on a few beats only, which would teach a detector little.
-    if isinstance(model, BeatClassifier) or not learns:
+    if annotates and (model._learns_from_every_beat or not learns):
         model.set_params(detector=adapt(model._detector, X, y, seed))
     if learns:
         was_warm = model.warm_start
@@ -89,7 +87,7 @@ def adapt_and_score(
         results.append(result)
         advance(len(results) + 1, len(jobs) + 1)
     adapted, *parts = results
-    return Adapted(adapted, before, judge(model, data, in_order(parts)) if parts else None)
+    return Adapted(adapted, before, score_tables(model, data, in_order(parts)) if parts else None)
 
 
 def _folds(data: Labelled, n_folds: int) -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from biomodels.core.recording import Recording
 
-_BLOCK_SAMPLES = 2**21
+_BLOCK_SAMPLES = 2**21  # read at a time
 
 
 def digest_of(X: Any, y: Any) -> str:

@@ -14,12 +14,14 @@ from biomodels.core import tables
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.recording import Recording, as_recordings
+from biomodels.core.stages import stages
 from biomodels.cough.base import with_untimed
 from biomodels.experiments.folds import Folds, deal_folds, out_of_fold
-from biomodels.experiments.measures import Measure, checked_kind, measures_of
-from biomodels.export.stages import stages, unwrapped
+from biomodels.experiments.scoring import checked_kind, scorers_of
+from biomodels.metrics.scorers import Scorer
 
-_RESAMPLES, _LEVELS = 2000, (0.025, 0.975)
+_RESAMPLES = 2000  # draws of the bootstrap
+_LEVELS = (0.025, 0.975)  # the quantiles that bound a 95% interval
 
 # With fewer people, resampling them gives an interval that is far too narrow.
 _FEWEST_PEOPLE = 5
@@ -56,7 +58,7 @@ class Evaluation:
     X: list[Recording] = field(repr=False)
     y: list[pd.DataFrame] = field(repr=False)
     found: list[pd.DataFrame] = field(repr=False)
-    _measure: Measure = field(repr=False)
+    _scorers: list[Scorer] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Labelled:
     def check(cls, model: Any, X: Any, y: Any, groups: ArrayLike | None) -> "Labelled":
         """Check the data for a model. Without `groups`, each recording is a person of its own."""
         column = "time_s" if checked_kind(model) == "ecg" else "start_s"
-        rates = (getattr(step, "fs", None) for step in stages(unwrapped(model)))
+        rates = (getattr(step, "fs", None) for step in stages(model))
         recordings = as_recordings(X, next(filter(None, rates), None), many_leads=True)
         people = np.arange(len(recordings)) if groups is None else np.asarray(groups)
         if people.shape != (len(recordings),) or pd.isna(people).any():
@@ -117,7 +119,7 @@ def evaluate(model: Any, X: Any, y: Any, groups: ArrayLike | None = None) -> Eva
     """
     data = Labelled.check(model, X, y, groups)
     found = Parallel()(delayed(model.predict)([recording]) for recording in data.X)
-    return judge(model, data, [each[0] for each in found])
+    return score_tables(model, data, [each[0] for each in found])
 
 
 def cross_validate(
@@ -143,7 +145,7 @@ def cross_validate(
     data = Labelled.check(model, X, y, groups)
     folds = data.folds(n_folds)
     jobs = (delayed(held_out)(clone(model).fit, data, folds == k) for k in np.unique(folds))
-    return judge(model, data, in_order(Parallel()(jobs)))
+    return score_tables(model, data, in_order(Parallel()(jobs)))
 
 
 def evaluate_folds(
@@ -152,7 +154,7 @@ def evaluate_folds(
     """Score each recording with the model of its fold, for folds and fits of one's own."""
     model = next(iter(models.values()))
     data = Labelled.check(model, X, y, groups)
-    return judge(model, data, list(out_of_fold(models, folds, data.X)))
+    return score_tables(model, data, list(out_of_fold(models, folds, data.X)))
 
 
 def held_out(
@@ -169,16 +171,16 @@ def in_order(parts: Sequence[dict[int, pd.DataFrame]]) -> list[pd.DataFrame]:
     return [found[row] for row in sorted(found)]
 
 
-def judge(model: Any, data: Labelled, found: list[pd.DataFrame]) -> Evaluation:
+def score_tables(model: Any, data: Labelled, found: list[pd.DataFrame]) -> Evaluation:
     """Score the tables that a model, or its clones, gave."""
-    own, *_ = measures = measures_of(model, data.X, data.y, found)
+    own, *_ = scorers = scorers_of(model, data.X, data.y, found)
     tallies = pd.DataFrame(
-        {name: n for measure in measures for name, n in measure.tally(*pair).items()}
+        {name: n for scorer in scorers for name, n in scorer.tally(*pair).items()}
         for pair in zip(data.y, found, strict=True)
     )
 
     def figures(sums: pd.DataFrame) -> pd.DataFrame:
-        parts = {name: v for measure in measures for name, v in measure.parts(sums).items()}
+        parts = {name: v for scorer in scorers for name, v in scorer.figures(sums).items()}
         return pd.DataFrame({"score": own.score(sums), **parts})
 
     by_person = tallies.groupby(data.people).sum()
@@ -196,14 +198,14 @@ def judge(model: Any, data: Labelled, found: list[pd.DataFrame]) -> Evaluation:
         data.X,
         data.y,
         found,
-        own,
+        scorers,
     )
 
 
-def _interval(measure: Measure, by_person: pd.DataFrame) -> tuple[float, float]:
+def _interval(scorer: Scorer, by_person: pd.DataFrame) -> tuple[float, float]:
     if (count := len(by_person)) < _FEWEST_PEOPLE:
         return np.nan, np.nan
     draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
     sums = pd.DataFrame(draws @ by_person.to_numpy(float), columns=by_person.columns)
-    low, high = measure.score(sums).quantile(_LEVELS)
+    low, high = scorer.score(sums).quantile(_LEVELS)
     return float(low), float(high)

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
+from biomodels.core.stages import unwrapped
 from biomodels.experiments.digests import digest_of
 from biomodels.experiments.evaluation import Evaluation
 from biomodels.experiments.tracking import check_run, log_metrics, log_params, mlflow
 from biomodels.export.mlflow_model import log_model
-from biomodels.export.stages import unwrapped
 
 CHAMPION = "champion"
 

@@ -9,25 +9,10 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 
 from biomodels.core.errors import InputError
+from biomodels.core.stages import stages, unwrapped
 from biomodels.experiments.evaluation import Labelled, evaluate
-from biomodels.export.stages import unwrapped
 
 Grid = Mapping[str, Sequence[Any]]
-
-_PROBABILITIES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
-
-# The settings that need no new fit, with the values to try.
-_THRESHOLDS: Grid = {
-    **dict.fromkeys(["threshold", "p_threshold", "t_threshold"], _PROBABILITIES),
-    **dict.fromkeys(["ventricular_threshold", "supraventricular_threshold"], _PROBABILITIES),
-    # Dotsinsky's detector.
-    "mains_hz": (50.0, 60.0),
-    "threshold_ratio": (0.5, 0.6, 0.7),
-    "threshold_decay": (0.1, 0.2, 0.4),
-    "min_sum_mv": (0.05, 0.1, 0.2),
-    "min_peak_mv": (0.04, 0.08),
-    "wave_ratio": (0.6, 0.8, 1.0),
-}
 
 
 def tune_thresholds(model: Any, X: Any, y: Any, grid: Grid | None = None) -> Any:
@@ -74,9 +59,8 @@ def tune_thresholds(model: Any, X: Any, y: Any, grid: Grid | None = None) -> Any
 
 def _own_thresholds(model: Any) -> Grid:
     prefix = f"{model.steps[-1][0]}__" if hasattr(model, "steps") else ""
-    grid = {
-        prefix + name: v for name, v in _THRESHOLDS.items() if prefix + name in model.get_params()
-    }
+    declared = stages(model)[-1]._thresholds
+    grid = {prefix + name: v for name, v in declared.items() if prefix + name in model.get_params()}
     if not grid:
         raise InputError(f"{type(model).__name__} has no thresholds of its own. Give a grid.")
     return grid

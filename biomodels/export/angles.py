@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 
 from biomodels.core import ops
 from biomodels.core.errors import InputError, require
+from biomodels.core.stages import stages
 from biomodels.export.graph import Graph
-from biomodels.export.stages import stages
 from biomodels.imu import columns
-from biomodels.imu.angles import JointAngleTransformer
-from biomodels.imu.gravity import upward
-from biomodels.imu.orientation import OrientationEstimator
-from biomodels.imu.strapdown import track
+from biomodels.imu.angles.transformer import JointAngleTransformer
+from biomodels.imu.orientation.estimator import OrientationEstimator
+from biomodels.imu.orientation.gravity import upward
+from biomodels.imu.orientation.strapdown import track
 
 
 def angle_graph(model: Any, fs: float | None = None, raw: bool = False) -> Graph:

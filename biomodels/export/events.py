@@ -10,14 +10,13 @@ from biomodels.core.chunking import CUT_OFFSET, chunk_samples
 from biomodels.core.errors import require
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.ops import Array
+from biomodels.core.stages import stages
 from biomodels.core.tables import Columns
 from biomodels.core.traced_recording import TracedRecording
-from biomodels.ecg.base import BeatAnnotator
 from biomodels.ecg.dotsinsky.detector import DotsinskyDetector
 from biomodels.ecg.dotsinsky.parts import find_in_parts
 from biomodels.export.graph import Graph
 from biomodels.export.signals import SignalInput
-from biomodels.export.stages import stages
 
 
 def event_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
@@ -41,7 +40,7 @@ def event_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
             "context_before_s": repr(reach.before_s + filters_s),
             "context_after_s": repr(reach.after_s + reach.hold_s + filters_s),
             "chunk_grid": str(reach.grid),
-            "chunks": "exact" if _is_local(finder) else "approximate",
+            "chunks": "exact" if finder._is_local else "approximate",
         },
         known_inputs=given.short_feed(min(table.iloc[:, 0], default=0)),
     )
@@ -50,7 +49,7 @@ def event_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
 def traced_events(finder: EventEstimator, recording: TracedRecording) -> Columns:
     """Give the columns of a recording's table, chunk by chunk where the model allows it."""
     xp = ops.namespace(recording.signal)
-    if _is_local(finder):
+    if finder._is_local:
         size = chunk_samples(finder._whole_reach(recording.fs), recording.fs, recording.n_leads)
         count = (recording.n_samples + size - 1) // size
         columns = ops.in_parts(_chunk_events, count, finder, recording, size)
@@ -66,14 +65,7 @@ def traced_events(finder: EventEstimator, recording: TracedRecording) -> Columns
 
 def memory_of(finder: EventEstimator) -> str:
     """Tell whether the memory of `traced_events` is "bounded", or "grows" with the signal."""
-    return "bounded" if _is_local(finder) or type(finder) is DotsinskyDetector else "grows"
-
-
-def _is_local(finder: EventEstimator) -> bool:
-    """Tell whether the signal within its reach decides an event, with no state from before."""
-    if isinstance(finder, BeatAnnotator):
-        return _is_local(finder._detector)
-    return type(finder)._advance is EventEstimator._advance
+    return "bounded" if finder._is_local or type(finder) is DotsinskyDetector else "grows"
 
 
 def _chunk_events(

@@ -8,17 +8,17 @@ import numpy as np
 
 from biomodels.core.errors import InputError, require
 from biomodels.core.features import RecordingFeatures
+from biomodels.core.stages import stages
 from biomodels.core.version import GRAPH_FORMAT_VERSION
 from biomodels.export.events import memory_of, traced_events
 from biomodels.export.graph import Graph
 from biomodels.export.progress import progress
 from biomodels.export.signals import SignalInput
-from biomodels.export.stages import stages
 from biomodels.export.table_steps import inlined
 from biomodels.export.tabular import TableModel
 
-# Events differ from Python's by rounding in float32, and the figures by about this much.
-_ATOL, _RTOL = 1e-2, 1e-3
+_ATOL = 1e-2  # in a figure's unit; events differ from Python's by rounding in float32
+_RTOL = 1e-3  # a share of the figure that adds to it
 
 
 def figure_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
@@ -29,28 +29,28 @@ def figure_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     rates = (fs, features.fs, finder.fs)
     given = SignalInput(filters, finder, next((r for r in rates if r is not None), None), leads)
 
-    example = given.example
+    example, names = given.example, features._names
     for step in filters:
         (example,) = step.transform([example])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         events = features._event_model().predict([example])[0]
         summary = features._summarize(example, events)
-    row = np.array([[summary[name] for name in features._names]], float)
+    row = np.array([[summary[name] for name in names]], float)
     # Before the tracing, so that a step without a converter is named at once.
-    table_model = TableModel(later, len(features._names), row[0]) if later else None
+    table_model = TableModel(later, len(names), row[0]) if later else None
     table_graph = table_model.graph(np.float64) if table_model else None
 
-    heard = given.recording._replace(filters=(*filters, *inner_filters))
-    columns = traced_events(given.model, heard)
+    filtered = given.recording._replace(filters=(*filters, *inner_filters))
+    columns = traced_events(given.model, filtered)
     progress.info("Tracing the figures")
     figures = features._figures(given.recording, columns)
-    if missing := [name for name in features._names if name not in figures]:
+    if missing := [name for name in names if name not in figures]:
         raise InputError(
             f"{type(features).__name__} can't trace {', '.join(missing)}. Export it without "
             "those figures, or store it with save()."
         )
-    outputs = {name: xp.astype(figures[name], xp.float64)[None] for name in features._names}
+    outputs = {name: xp.astype(figures[name], xp.float64)[None] for name in names}
     expected = dict(zip(outputs, row.T, strict=True))
     metadata = given.metadata(*inner_filters) | {
         "gives": "figures",

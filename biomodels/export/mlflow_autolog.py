@@ -1,4 +1,8 @@
-"""What ``mlflow.sklearn.autolog`` records when one of our estimators is fitted."""
+"""What ``mlflow.sklearn.autolog`` records when one of our estimators is fitted.
+
+It knows only scikit-learn's own estimators, and would log each MLP or Pipeline inside one of ours
+as if that were the model. The package imports this module at once, so its own imports wait.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -6,42 +10,38 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from biomodels.core.errors import describe, require
-from biomodels.core.estimator import Estimator
-from biomodels.export.mlflow_model import log_model
-
-_FLAVOUR = "sklearn"
 
 
 @contextmanager
-def logging_fit(model: Estimator, X: Any) -> Iterator[None]:
+def logging_fit(model: Any, X: Any) -> Iterator[None]:
     """Keep autolog from the fits inside a block. If it is the outermost fit, log the model."""
-    mlflow, autolog = (
-        require("mlflow", "mlflow"),
-        require("mlflow.utils.autologging_utils", "mlflow"),
-    )
-    if autolog.autologging_is_disabled(_FLAVOUR) or autolog._AUTOLOGGING_GLOBALLY_DISABLED:
+    from biomodels.core.adapters import mlflow as internals
+    from biomodels.core.estimator import Estimator
+
+    if not internals.is_autologging():
         yield
         return
-    sessions = require("mlflow.sklearn", "mlflow")._SklearnTrainingSession
-    logs_models = autolog.get_autologging_config(_FLAVOUR, "log_models", True)
-    is_left_out = autolog.get_autologging_config(_FLAVOUR, "exclusive") and mlflow.active_run()
-    outermost = sessions._session_stack[0].estimator if sessions.is_active() else model
-    if logs_models and not isinstance(outermost, Estimator):
+    mlflow, outer = require("mlflow", "mlflow"), internals.outermost_fit()
+    logs_models = internals.autolog_option("log_models", True)
+    is_left_out = internals.autolog_option("exclusive", False) and mlflow.active_run()
+    if logs_models and not isinstance(outer, Estimator | None):
         warnings.warn(
-            f"MLflow's autolog stores this {type(outermost).__name__} with the requirement "
+            f"MLflow's autolog stores this {type(outer).__name__} with the requirement "
             "biomodels, which on PyPI is someone else's package. Don't install from that list: "
             "use autolog(log_models=False), and log the model with biomodels.log_model.",
             stacklevel=1,
         )
-    logs = not sessions.is_active() and not is_left_out and hasattr(model, "predict")
+    logs = outer is None and not is_left_out and hasattr(model, "predict")
     run = mlflow.start_run() if logs and not mlflow.active_run() else nullcontext()
-    with run, sessions(estimator=model, allow_children=False):
+    with run, internals.hiding_inner_fits(model):
         yield
         if logs:
             _log(mlflow, model, X, logs_models)
 
 
-def _log(mlflow: Any, model: Estimator, X: Any, logs_models: bool) -> None:
+def _log(mlflow: Any, model: Any, X: Any, logs_models: bool) -> None:
+    from biomodels.export.mlflow_model import log_model
+
     kind = type(model)
     names = {
         "estimator_name": kind.__name__,

@@ -11,11 +11,11 @@ from biomodels.core.errors import InputError
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.features import RecordingFeatures
 from biomodels.core.recording import Recording, check_rate
+from biomodels.core.stages import is_filter, stages
 from biomodels.export.angles import example_orientations
-from biomodels.export.stages import is_filter, stages
 from biomodels.imu import columns
-from biomodels.imu.angles import JointAngleTransformer
-from biomodels.imu.orientation import OrientationEstimator
+from biomodels.imu.angles.transformer import JointAngleTransformer
+from biomodels.imu.orientation.estimator import OrientationEstimator
 
 _EXAMPLE_ROWS = 5
 
@@ -27,11 +27,11 @@ def takes_signals(model: Any) -> bool:
 
 
 def example_request(model: Any, fs: float | None, example: Any) -> Any:
-    """Give a request from the user's example, or from made-up samples that are nobody's data."""
+    """Give a request from the user's example, or from simulated samples that are nobody's data."""
     if takes_signals(model):
         recording = _recording(model, fs, example)
         return {"signal": recording.signal.astype(np.float64), "fs": np.array([recording.fs])}
-    table = _made_up_table(stages(model)[0]) if example is None else example
+    table = _simulated_table(stages(model)[0]) if example is None else example
     return table.assign(fs=_rate(fs, table.attrs.get("fs"))) if _lacks_rate(model) else table
 
 
@@ -73,7 +73,7 @@ def _recording(model: Any, fs: float | None, example: Any) -> Recording:
     return datasets.simulate_ecg(30, rate, random_state=0)[0]
 
 
-def _made_up_table(step: Any) -> Any:
+def _simulated_table(step: Any) -> Any:
     if isinstance(step, JointAngleTransformer):
         return example_orientations(step).dropna().head(_EXAMPLE_ROWS).astype(np.float64)
     if isinstance(step, OrientationEstimator):

@@ -7,19 +7,19 @@ import tempfile
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from biomodels.core.adapters.mlflow import log_pyfunc_with
 from biomodels.core.errors import InputError, require
+from biomodels.core.stages import fitted, is_filter, stages
 from biomodels.core.version import FORMAT_VERSION, __version__
 from biomodels.export.joblib_file import save
 from biomodels.export.mlflow_inputs import example_request, takes_signals, to_input
 from biomodels.export.mlflow_store import ESTIMATOR_FILE, quiet
 from biomodels.export.onnx_file import to_onnx
-from biomodels.export.stages import fitted, is_filter, stages
 
 _PACKAGE = Path(__file__).parents[1]
 _GRAPH_FILE = "model.onnx"
@@ -50,7 +50,7 @@ def log_model(
     fs : float, optional
         The sampling rate in Hz of the ONNX file and the example; else the example's or the model's.
     example : Recording, DataFrame or ndarray, optional
-        An input, which is stored with the model for all to see. By default one is made up.
+        An input, which is stored with the model for all to see. By default one is simulated.
     onnx : bool, default=True
         Whether to add ``artifacts/model.onnx``, which ``mlflow.onnx.load_model`` opens. A model
         with no ONNX form gets a warning.
@@ -86,9 +86,9 @@ def log_model(
                 files["onnx"] = to_onnx(model, folder / _GRAPH_FILE, fs=fs)
             except InputError as error:
                 warnings.warn(f"The model is logged without an ONNX file. {error}", stacklevel=2)
-        return mlflow.models.Model.log(
+        return log_pyfunc_with(
+            _save,
             artifact_path=options.pop("artifact_path", None),
-            flavor=SimpleNamespace(save_model=_save, __name__=mlflow.pyfunc.__name__),
             name=name,
             python_model=str(_SCRIPT),
             artifacts={key: str(path) for key, path in files.items()},

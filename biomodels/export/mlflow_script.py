@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import mlflow
-import numpy as np
 
 
 class LoggedEstimator(mlflow.pyfunc.PythonModel):
@@ -22,12 +21,13 @@ class LoggedEstimator(mlflow.pyfunc.PythonModel):
         """Open the estimator with the installed package, or else with the model's own copy."""
         if not _is_installed():
             sys.path.insert(0, str(Path(context.artifacts["package"]).parent))
+        from biomodels.core.adapters.mlflow import take_any_numbers
         from biomodels.export.joblib_file import load
 
         self.estimator = load(context.artifacts["estimator"])
         # While the model is being logged, it has no description yet.
         if (about := Path(context.artifacts["estimator"]).parents[1] / "MLmodel").is_file():
-            _take_any_numbers(mlflow.models.Model.load(str(about)).get_input_schema())
+            take_any_numbers(mlflow.models.Model.load(str(about)).get_input_schema())
 
     # MLflow would take type hints here for the model's signature.
     def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
@@ -35,32 +35,6 @@ class LoggedEstimator(mlflow.pyfunc.PythonModel):
         from biomodels.export.mlflow_model import answer
 
         return answer(self.estimator, model_input)
-
-
-def _take_any_numbers(own_schema: Any) -> None:
-    """Let tensors of this schema be lists or float32 in Python, as they may be over HTTP.
-
-    MLflow refuses them before a model sees them, and has no setting for it.
-    """
-    checks = mlflow.models.utils
-    enforce = getattr(checks, "_enforce_tensor_schema", None)
-    if enforce is None or own_schema in (known := getattr(enforce, "schemas", [])):
-        return
-
-    def lenient(given: Any, schema: Any) -> Any:
-        if schema == own_schema and all(spec.type == np.float64 for spec in schema.inputs):
-            if isinstance(given, dict) and schema.has_input_names():
-                given = {name: _floats(given[name]) for name in schema.input_names()}
-            elif isinstance(given, list | np.ndarray):
-                given = _floats(given)
-        return enforce(given, schema)
-
-    lenient.schemas = [*known, own_schema]  # type: ignore[attr-defined]
-    checks._enforce_tensor_schema = lenient
-
-
-def _floats(values: Any) -> Any:
-    return np.atleast_1d(np.asarray(values, np.float64))
 
 
 def _is_installed() -> bool:

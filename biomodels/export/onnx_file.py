@@ -9,6 +9,7 @@ from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.features import RecordingFeatures
 from biomodels.core.files import PathLike, atomic
+from biomodels.core.stages import fitted, stages
 from biomodels.core.version import __version__
 from biomodels.export.angles import angle_graph
 from biomodels.export.events import event_graph
@@ -16,9 +17,8 @@ from biomodels.export.figures import figure_graph
 from biomodels.export.graph import Graph
 from biomodels.export.progress import progress
 from biomodels.export.seal import known_answer, sealed
-from biomodels.export.stages import fitted, stages
 from biomodels.export.tabular import tabular_graph
-from biomodels.imu.angles import JointAngleTransformer
+from biomodels.imu.angles.transformer import JointAngleTransformer
 
 
 def to_onnx(

@@ -16,7 +16,7 @@ _KNOWN_VALUES = 4000
 # Fewer digits keep the file small. With too few, neighbouring samples would tie.
 _DIGITS = 5
 
-_DIGEST_CHARACTERS = 64
+_DIGEST_CHARACTERS = 64  # of SHA-256 in hexadecimal
 
 
 def known_answer(graph: Graph) -> str:

@@ -11,9 +11,9 @@ from biomodels import datasets
 from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.recording import Recording
+from biomodels.core.stages import is_filter
 from biomodels.core.traced_recording import TracedRecording
 from biomodels.export.progress import progress
-from biomodels.export.stages import is_filter
 
 # The known input starts this long before the example's first event, and lasts this long.
 _KNOWN_S = {"ecg": (0.5, 10.0), "audio": (0.4, 1.2)}

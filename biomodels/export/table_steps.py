@@ -1,13 +1,10 @@
 """One step of a scikit-learn Pipeline as a part of a graph.
 
-skl2onnx converts most steps. Those here are traced instead, or mended on the way.
+skl2onnx converts most steps. Those here are traced instead.
 """
 
 import copy
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from sklearn.compose import ColumnTransformer
@@ -27,8 +24,7 @@ def traced_step(step: Any, rows: Array) -> dict[str, Array]:
     if type(step) is StandardScaler:
         return {"variable": _scaled(step, rows)}
     width = getattr(step, "n_features_in_", rows.shape[1])
-    with _trees_that_route_nan():
-        proto = convert(_by_position(step), width)
+    proto = convert(_by_position(step), width)
     if proto.functions:
         proto = require("onnx.inliner", "onnx").inline_local_functions(proto)
     # It declares the oldest versions that would do, but its nodes are those of ours.
@@ -79,20 +75,3 @@ def _by_position(step: Any) -> Any:
     step = copy.copy(step)
     step.transformers_ = [(name, part, positions(at)) for name, part, at in step.transformers_]
     return step
-
-
-@contextmanager
-def _trees_that_route_nan() -> Iterator[None]:
-    """Mend skl2onnx's trees and forests, which send NaN right whatever they learned."""
-    add_tree = require("skl2onnx.common.tree_ensemble", "onnx").add_tree_to_attribute_pairs
-
-    def mended(attributes: Any, is_classifier: bool, tree: Any, *more: Any, **options: Any) -> None:
-        add_tree(attributes, is_classifier, tree, *more, **options)
-        goes_left = (tree.missing_go_to_left == 1) & (tree.children_left >= 0)
-        attributes["nodes_missing_value_tracks_true"][-len(goes_left) :] = map(int, goes_left)
-
-    with ExitStack() as patches:
-        for name in ("decision_tree", "random_forest"):
-            module = require(f"skl2onnx.operator_converters.{name}", "onnx")
-            patches.enter_context(mock.patch.object(module, "add_tree_to_attribute_pairs", mended))
-        yield

@@ -17,13 +17,13 @@ from sklearn.pipeline import make_pipeline
 from biomodels.core import ops
 from biomodels.core.errors import require
 from biomodels.core.ops import Array
+from biomodels.core.stages import stages
 from biomodels.export.graph import Graph
 from biomodels.export.progress import progress
-from biomodels.export.stages import stages
 from biomodels.export.table_steps import traced_step
 
-# The check runs this many whole rows, and as many with this share of their values missing.
-_N_ROWS, _MISSING = 64, 0.3
+_N_ROWS = 64  # the check runs this many whole rows, and as many with missing values
+_MISSING = 0.3  # share of the values that are missing in those
 
 # Rows are drawn around a typical one, with this share of each value as their spread.
 _SPREAD = 0.3

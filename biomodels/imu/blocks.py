@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from biomodels.core import quality
+from biomodels.core import ops
 
 Rows = NDArray[np.float64]
 
@@ -27,17 +27,20 @@ def known(rows: Rows) -> Rows:
     return rows.compress(~lost, axis=1) if lost.any() else rows
 
 
-def bridged(rows: Rows, longest: int) -> Rows:
-    """Fill gaps of up to `longest` samples with straight lines."""
-    lost = np.isnan(rows[0])
+def bridged(rows: Rows, longest: float = math.inf) -> Rows:
+    """Fill gaps of up to `longest` samples with straight lines. A gap in one row is one in all."""
+    lost = np.isnan(rows.sum(axis=0))
     if not lost.any() or lost.all():
         return rows
-    kept, filled = np.flatnonzero(~lost), rows.copy()
-    for start, stop in quality.runs(lost).tolist():
-        lost[start:stop] = stop - start <= longest
-    for row in filled:
-        row[lost] = np.interp(np.flatnonzero(lost), kept, row[kept])
-    return filled
+    filled = np.array([ops.bridge(row, len(row))[0] for row in np.where(lost, np.nan, rows)])
+    return np.where(in_long_gap(lost, longest), np.nan, filled)
+
+
+def in_long_gap(lost: NDArray[np.bool_], longest: float) -> NDArray[np.bool_]:
+    """Tell which lost samples lie in a gap of more than `longest`."""
+    lengths, is_long = ops.Spans.of_runs(lost).lengths, lost.copy()
+    is_long[lost] = np.repeat(lengths > longest, lengths)
+    return is_long
 
 
 def mean_direction(up: Rows) -> Rows:

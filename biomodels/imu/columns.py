@@ -18,10 +18,15 @@ SEGMENTS = ("thigh", "shank", "foot")
 # Each angle needs the segment at the same place in `SEGMENTS`, and the one above it.
 ANGLES = ("thigh_deg", "knee_deg", "ankle_deg")
 # One pelvis serves both legs. It comes after them, and the hips after their other angles.
-PELVIS, HIP = "pelvis", "hip_deg"
+PELVIS = "pelvis"
+HIP = "hip_deg"
 JOINTS = (*ANGLES, HIP)
+ALL_ANGLES = (
+    *(side + angle for side in SIDES for angle in ANGLES),
+    *(side + HIP for side in SIDES),
+)
 
-_RATE_RANGE_HZ = (10.0, 10_000.0)
+_RATE_RANGE_HZ = (10.0, 10_000.0)  # a rate outside this is a mistake of unit
 _PARTS = {
     "acc": tuple("xyz"),
     "gyr": tuple("xyz"),
@@ -153,11 +158,21 @@ def span_rows(span_s: Any, n_samples: int, fs: float, name: str = "span_s") -> s
     return slice(first, min(max(round(end_s * fs), first + 1), n_samples))
 
 
+def angles_from(sensors: Sequence[str]) -> list[str]:
+    """Give the joint angles that some sensors measure."""
+    legs = find_legs(sensors)
+    angles = [side + name for side, leg in legs.items() for name in ANGLES[: len(leg)]]
+    return angles + [side + HIP for side in legs if PELVIS in sensors]
+
+
+def holds_angles(table: pd.DataFrame) -> bool:
+    """Tell a table of joint angles from one of sensor readings."""
+    return any(side + "knee_deg" in table for side in SIDES)
+
+
 def angle_names(angles: Any) -> list[str]:
     """Give the joint angle columns of a table, or refuse it."""
-    known = [side + angle for side in SIDES for angle in ANGLES]
-    known += [side + HIP for side in SIDES]
-    found = [name for name in known if isinstance(angles, pd.DataFrame) and name in angles]
+    found = [name for name in ALL_ANGLES if isinstance(angles, pd.DataFrame) and name in angles]
     if not found:
         raise InputError(
             f"Expected a DataFrame with some of the columns {list(ANGLES)}, after left_ or right_ "

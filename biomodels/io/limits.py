@@ -4,12 +4,11 @@ import errno
 import logging
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from biomodels.core.errors import InputError, MissingExtraError
+from biomodels.core.errors import InputError, MissingExtraError, warn_quality
 from biomodels.core.files import PathLike
 
 MAX_RATE_HZ = 768_000
@@ -90,7 +89,7 @@ def cut_short(path: Path, claimed_s: float, held_s: float, partial: bool) -> Non
         raise cut_off(path, detail)
     if not partial:
         raise InputError(f"{path} is cut off: {detail}. {PARTIAL_FIX}")
-    warnings.warn(f"{path} is cut off: {detail}. It is read up to the cut.", stacklevel=4)
+    warn_quality(f"{path} is cut off: {detail}. It is read up to the cut.")
 
 
 def check_xml(path: Path, content: bytes) -> None:

@@ -13,7 +13,7 @@ _SECONDS = {
     r"min|minutes?": 60.0,
     r"hours?": 3600.0,
 }
-_GRAVITY = 9.80665
+_GRAVITY = 9.80665  # standard gravity in m/s²
 _ACCELERATION = {
     r"m[/_]?s(?:ec)?(?:\^?-?2|[/_]?s)|mps2": 1.0,
     r"g|gs": _GRAVITY,

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from biomodels.core.tables import check_tables, is_scored
 
-BEAT_TOLERANCE_S = 0.15
+BEAT_TOLERANCE_S = 0.15  # the matching window of ANSI/AAMI EC57
 
 
 def match_events(
@@ -129,8 +129,8 @@ def event_scores(
             counts.append((len(in_reference), len(missed), len(false)))
             continue
         true, said = (table["label"].to_numpy() == label for table in (reference, found))
-        judged = reference["label"].to_numpy()[in_reference] != "other"
-        is_true, is_said = true[in_reference], said[in_found] & judged
+        scored = reference["label"].to_numpy()[in_reference] != "other"
+        is_true, is_said = true[in_reference], said[in_found] & scored
         counts.append(
             (
                 np.sum(is_true & is_said),
@@ -143,11 +143,11 @@ def event_scores(
     return scores.assign(
         sensitivity=scores.tp / (scores.tp + scores.fn),
         ppv=scores.tp / (scores.tp + scores.fp),
-        f1=2 * scores.tp / (2 * scores.tp + scores.fn + scores.fp),
+        f1=f1_of(scores),
     )
 
 
-def event_f1(y_true: Any, y_pred: Any, **options: Any) -> float:
-    """Give the F1 of `event_scores` over all recordings; 1 if neither side has an event."""
-    f1 = event_scores(y_true, y_pred, **options)["f1"].iloc[-1]
-    return 1.0 if np.isnan(f1) else float(f1)
+def f1_of(counts: pd.DataFrame, prefix: str = "") -> pd.Series:
+    """Give the F1 of each row's ``tp``, ``fn`` and ``fp``; NaN if all three are 0."""
+    tp, fn, fp = (counts[prefix + name] for name in ("tp", "fn", "fp"))
+    return 2 * tp / (2 * tp + fn + fp)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from biomodels.core.errors import InputError
 from biomodels.core.tables import check_tables
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_tables
 
@@ -51,12 +50,3 @@ def wave_scores(y_true: Any, y_pred: Any, *, tolerance_s: float = BEAT_TOLERANCE
             "mae_ms": pooled.abs().mean(),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
-
-
-def wave_error_ms(y_true: Any, y_pred: Any) -> float:
-    """Give the mean absolute error over the boundaries, with a missed mark as 150 ms off."""
-    scores = wave_scores(y_true, y_pred).query("n > 0")
-    if scores.empty:
-        raise InputError(f"The reference has no marks to score. Give times in {BOUNDARIES}.")
-    found = scores["sensitivity"]
-    return float((found * scores["mae_ms"].fillna(0) + (1 - found) * 1e3 * BEAT_TOLERANCE_S).mean())

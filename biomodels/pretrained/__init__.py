@@ -8,10 +8,12 @@ def pretrained(name: str) -> Any:
 
     Parameters
     ----------
-    name : {"beats", "labels", "ecg", "dotsinsky", "mmd", "cough", "hull"}
-        ``"beats"`` finds heartbeats, ``"labels"`` adds their labels and the verdicts on noise and
-        fibrillation, and ``"ecg"`` their waves too. ``"cough"`` finds coughs. The others are the
-        papers' methods, tuned.
+    name : str
+        ``"beats"`` finds heartbeats. ``"labels"`` adds their labels, and tells which are usable and
+        which are in atrial fibrillation. ``"ecg"`` marks their waves too. ``"quality"``, ``"af"``
+        and ``"waves"`` each add just that part to the beats, and ``"waves"`` needs ``"af"`` for it.
+        ``"cough"`` finds coughs. ``"dotsinsky"``, ``"mmd"`` and ``"hull"`` are the papers' methods,
+        tuned.
 
     Returns
     -------

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
-from biomodels.cough import clock, measures
+from biomodels.cough import clock
+from biomodels.cough.counts import counts_by_hour
+from biomodels.cough.unusable import checked, unusable_stretches
 from biomodels.metrics.agreement import bland_altman, complete_pairs
 from biomodels.report import style
 
-_COLUMNS = 2000
+_COLUMNS = 2000  # of pixels in a waveform's outline
 _BINS_S = (1, 5, 10, 30, 60, 300, 600, 1800, 3600)
 
 
@@ -49,7 +51,7 @@ def plot_coughs(
     >>> plot_coughs(*simulate_coughs(10, fs=8000, random_state=0)).axes[0].get_title("left")
     '5 coughs'
     """
-    coughs = measures.checked(recording, coughs)
+    coughs = checked(recording, coughs)
     end_s = recording.duration_s if end_s is None else min(end_s, recording.duration_s)
     if not 0 <= start_s < end_s:
         raise InputError(
@@ -101,11 +103,11 @@ def plot_cough_counts(
     >>> plot_cough_counts(*simulate_coughs(60, fs=8000, random_state=0)).axes[0].get_ylabel()
     'Coughs per 5 s'
     """
-    coughs = measures.checked(recording, coughs)
+    coughs = checked(recording, coughs)
     if bin_s is None:
         bin_s = next((size for size in _BINS_S if recording.duration_s < 24 * size), _BINS_S[-1])
-    stretches = measures.unusable(recording, coughs=coughs) if stretches is None else stretches
-    counts = measures.counts_by_hour(recording, coughs, bin_s=bin_s, stretches=stretches)
+    stretches = unusable_stretches(recording, coughs=coughs) if stretches is None else stretches
+    counts = counts_by_hour(recording, coughs, bin_s=bin_s, stretches=stretches)
 
     figure, ax = style.new_axes(ax)
     unit, seconds = style.time_unit(recording.duration_s)

@@ -9,8 +9,9 @@ from biomodels.report.wording import value_of
 # Shorter fibrillation isn't counted as such in the clinic, and is more often a false alarm.
 _SHORTEST_EPISODE_S = 30.0
 
-_SLOW_BPM, _FAST_BPM = 40, 150
-_FREQUENT_PERCENT = 5
+_SLOW_BPM = 40  # the usual limit of marked bradycardia
+_FAST_BPM = 150  # and of marked tachycardia
+_FREQUENT_PERCENT = 5  # of the beats, from which ectopy is a finding
 
 
 def findings_of(summary: dict[str, Any]) -> list[str]:

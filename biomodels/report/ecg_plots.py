@@ -28,13 +28,16 @@ _LONGEST_GRID_S = 20.0
 _TALLEST_GRID_MV = 12.0
 _MOST_MARKED_BEATS = 120
 
-_MOST_AVERAGED_BEATS = 300
+_MOST_AVERAGED_BEATS = 300  # in a median beat
 
-# A large square of ECG paper. A signal without a unit is made this many of them high.
-_SQUARE_S, _SQUARE_MV, _SQUARES_HIGH = 0.2, 0.5, 7
+_SQUARE_S = 0.2  # a large square of ECG paper at 25 mm/s
+_SQUARE_MV = 0.5  # and at 10 mm/mV
+_SQUARES_HIGH = 7  # the height that a signal without a unit is given
 _FLATTEST = 0.12  # the paper's least height over its width
 _HEADROOM = 0.14  # above the signal, for labels
-_PAPER_WIDTH_IN, _TALLEST_PAPER_IN, _MARGINS_IN = 9.4, 3.6, 0.8
+_PAPER_WIDTH_IN = 9.4
+_TALLEST_PAPER_IN = 3.6
+_MARGINS_IN = 0.8
 
 
 def plot_ecg(

@@ -6,11 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from biomodels.core.files import PathLike
-from biomodels.core.quality import lost_s
 from biomodels.core.recording import Recording
-from biomodels.ecg.figures import trust
-from biomodels.ecg.figures.basis import UNREADABLE
-from biomodels.ecg.figures.evidence import Evidence
+from biomodels.ecg.figures import readability
+from biomodels.ecg.figures.series import UNREADABLE, BeatSeries
+from biomodels.ecg.summary import figure_groups
 from biomodels.io.channels import usual_lead
 from biomodels.report import ecg_plots, lead_plots, style
 from biomodels.report.ecg_strips import STRIP_S, Strip, choose_strips
@@ -22,8 +21,8 @@ _LISTED_STRETCHES = 10
 # Our figure for one of an ECG machine's. Most correct QT as Bazett did.
 _OURS = {"qtc_ms": "qtc_bazett_ms"}
 
-# The median beat takes in this much signal before and after each beat.
-_BEFORE_S, _AFTER_S = 0.3, 0.5
+_BEFORE_S = 0.3  # the median beat takes in this much signal before each beat
+_AFTER_S = 0.5  # and this much after it
 
 
 def write_ecg_report(
@@ -34,26 +33,31 @@ def write_ecg_report(
     unusable: pd.DataFrame,
     episodes: pd.DataFrame,
     leads: pd.DataFrame | None = None,
+    model: Any = None,
 ) -> None:
     """Write the report, from the beats, the episodes of fibrillation and any `lead_quality`."""
     good = _good_leads(recording, leads)
     shown = good[usual_lead([" ".join(lead.channels) for lead in good]) or 0]
-    evidence = Evidence(beats, unusable, recording.duration_s)
-    trusted = trust.refusal(evidence) is None
+    series = BeatSeries.from_tables(beats, unusable, recording.duration_s)
+    is_readable = readability.refusal(series) is None
     lengths = unusable.assign(duration_s=unusable["end_s"] - unusable["start_s"])
-    strips = choose_strips(evidence, episodes, recording.duration_s) if trusted else []
-    rr_ms = evidence.rr_ms if trusted else evidence.rr_ms * float("nan")
+    strips = choose_strips(series, episodes) if is_readable else []
+    rr_ms = pd.Series(series.rr_ms if is_readable else series.rr_ms * float("nan"))
+    sections: dict[str, list[tuple[str, ...]]] = {}
+    for group in figure_groups(model):
+        sections.setdefault(group.title, []).append(group.names)
 
     with style.offscreen():
         write_page(
             "ecg.html",
             path,
             summary=summary,
+            sections=sections,
             heart_rate=ecg_plots.plot_heart_rate(
-                evidence.beats["time_s"], rr_ms, unusable, episodes, recording.duration_s
+                beats["time_s"], rr_ms, unusable, episodes, recording.duration_s
             ),
-            median_beat=_median_beat(summary, good, evidence),
-            intervals=_intervals(summary, evidence),
+            median_beat=_median_beat(summary, good, series),
+            intervals=_intervals(summary, series),
             strips=[
                 (title, ecg_plots.plot_ecg(shown, beats, start_s=at_s, duration_s=end_s - at_s))
                 for title, at_s, end_s in strips
@@ -92,11 +96,11 @@ def _longest(stretches: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _median_beat(
-    summary: dict[str, Any], leads: list[Recording], evidence: Evidence
+    summary: dict[str, Any], leads: list[Recording], series: BeatSeries
 ) -> Figure | None:
-    time_s = evidence.beats["time_s"]
-    clear = lost_s(evidence.unusable, time_s - _BEFORE_S, time_s + _AFTER_S) == 0
-    normal = evidence.beats[evidence.normal & clear]
+    time_s = series.beats["time_s"]
+    clear = series.lost_to(series.stretches).covered(time_s - _BEFORE_S, time_s + _AFTER_S) == 0
+    normal = pd.DataFrame(series.beats)[series.normal & clear]
     if normal.empty or "rr_ms" in summary["withheld"]:
         return None
     if len(leads) > 1:
@@ -104,10 +108,10 @@ def _median_beat(
     return ecg_plots.plot_median_beat(leads[0], normal, summary["rr_ms"] / 1000)
 
 
-def _intervals(summary: dict[str, Any], evidence: Evidence) -> Figure | None:
+def _intervals(summary: dict[str, Any], series: BeatSeries) -> Figure | None:
     """Plot the distribution of each interval that isn't withheld."""
-    normal = evidence.intervals[evidence.normal]
-    intervals = {"rr_ms": evidence.rr_ms, **{k: normal[k] for k in ("pr_ms", "qrs_ms", "qt_ms")}}
+    normal = pd.DataFrame(series.intervals)[series.normal]
+    intervals = {"rr_ms": pd.Series(series.rr_ms), **normal[["pr_ms", "qrs_ms", "qt_ms"]]}
     given = {title_of(k): v.dropna() for k, v in intervals.items() if k not in summary["withheld"]}
     return ecg_plots.plot_intervals(given) if given else None
 
@@ -115,7 +119,7 @@ def _intervals(summary: dict[str, Any], evidence: Evidence) -> Figure | None:
 def _unreadable_signal(recording: Recording, stretches: pd.DataFrame) -> Figure | None:
     """Plot the bare signal of the longest unreadable stretch, if the summary doubts or lacks it."""
     unreadable = stretches[stretches["reason"].isin(UNREADABLE)]
-    if not unreadable["duration_s"].max() >= min(trust.NOTABLE_S, recording.duration_s / 2):
+    if not unreadable["duration_s"].max() >= min(readability.NOTABLE_S, recording.duration_s / 2):
         return None
     start_s, length_s = unreadable.loc[unreadable["duration_s"].idxmax(), ["start_s", "duration_s"]]
     start_s += max(length_s - STRIP_S, 0) / 2

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from biomodels import imu
-from biomodels.core import quality
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
+from biomodels.core.stretches import runs
 from biomodels.imu import columns
-from biomodels.imu.curves import sd_name
-from biomodels.imu.cycles import mean_over_cycles
+from biomodels.imu.angles.curves import sd_name
+from biomodels.imu.gait.cycles import mean_over_cycles
 from biomodels.metrics.angles import angle_scores, paired_trials
 from biomodels.report import style
 
@@ -53,7 +53,7 @@ def plot_angles(
         if name in behind:
             ax.plot(time_s, behind[name], color=style.GREY, linewidth=1.8, label="reference")
         ax.plot(time_s, angles[name], color=_COLOURS[side], linewidth=0.9, label=_leg(side))
-        lost = quality.runs(angles[name].isna().to_numpy()) / fs
+        lost = runs(angles[name].isna().to_numpy()) / fs
         style.shade_unusable(ax, pd.DataFrame(lost, columns=["start_s", "end_s"]))
         ax.margins(x=0)
     figure = _figure(panels)

@@ -12,8 +12,8 @@ from biomodels.metrics.angles import angle_scores
 from biomodels.report import imu_plots, style
 from biomodels.report.page import write_page
 
-# Beside the commonest task, so many others get a mean cycle, if they have this many cycles.
-_OTHER_TASKS, _LEAST_CYCLES = 3, 3
+_OTHER_TASKS = 3  # that get a mean cycle, beside the commonest
+_LEAST_CYCLES = 3  # that such a task needs
 
 
 def write_imu_report(

@@ -13,8 +13,8 @@ from biomodels.report.ecg_plots import draw_paper, mark_median, median_shape, st
 _SHEET = (("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6"), ("II",))
 _SHEET_S = 10.0
 
-# Rows lie this far apart. A signal without a unit is scaled so that its leads are about 1.5 high.
-_ROW_MV, _USUAL_HEIGHT = 3.0, 1.5
+_ROW_MV = 3.0  # between two rows
+_USUAL_HEIGHT = 1.5  # in mV, that the leads of a signal without a unit are scaled to
 
 
 def plot_leads(recording: Recording, start_s: float) -> Figure:

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from biomodels.core.files import PathLike, atomic
-from biomodels.core.quality import clock
+from biomodels.core.stretches import clock
 from biomodels.core.version import __version__
 from biomodels.report import wording
 

@@ -11,7 +11,7 @@ from biomodels.report import style
 # The columns that are plotted, if the table has any of them.
 _PLOTTED = re.compile("f1|sensitivity|ppv|mae|rmse|sd_ms|error_ms")
 
-_MOST_LABELS = 60
+_MOST_LABELS = 60  # names of recordings on an axis
 _LABEL_LETTERS = 24  # a longer label keeps its end, where paths differ
 _INCHES_PER_LETTER = 0.07
 

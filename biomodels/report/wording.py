@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from biomodels.core.quality import clock
+from biomodels.core.stretches import clock
 
 # The ending of a name, with the unit and the decimals that it stands for.
 _UNITS = {
@@ -11,6 +11,7 @@ _UNITS = {
     "_ms": (" ms", 0),
     "_ms2": (" ms²", 0),
     "_percent": ("%", 1),
+    "_mv": (" mV", 2),
     "_deg": ("°", 1),
     "_s": (" s", 1),
 }

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from biomodels.ecg.base import BeatAnnotator, ECGEstimator
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.base import clone
@@ -9,7 +10,6 @@ import biomodels as bm
 from biomodels.core import chunking, ops
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import ExportError
-from biomodels.ecg.base import BeatAnnotator, ECGEstimator
 from tests.helpers import assert_same_table, run_graph, run_stream, session
 
 

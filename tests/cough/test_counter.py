@@ -207,6 +207,7 @@ def test_a_row_reaches_as_far_as_stated():
     assert (changed[0], changed[-1]) == (50 - REACH, 50 + REACH)
 
 
-def test_the_shipped_counter_finds_real_coughs(data):
+def test_the_shipped_counter_still_finds_the_coughs_that_it_was_fitted_on(data):
+    """Most of these were trained on: the floor guards against faults, and shows no accuracy."""
     X, y, _ = bm.datasets.load_coughs(data / "cough", "coughvid_sharan/[0-5]*")
     assert bm.pretrained("cough").score(X, y) > 0.9

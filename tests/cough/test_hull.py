@@ -168,6 +168,7 @@ def test_both_classes_weigh_the_same_however_many_frames_each_has(model):
     assert model.classifier_.class_prior_.tolist() == [0.5, 0.5]
 
 
-def test_the_shipped_counter_finds_real_coughs(data):
+def test_the_shipped_counter_still_finds_the_coughs_that_it_was_fitted_on(data):
+    """This is training data, so the floor guards against faults and shows no accuracy."""
     X, y, _ = bm.datasets.load_coughs(data / "cough", "coughvid_sharan/*")
     assert bm.pretrained("hull").score(X, y) > 0.83

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import biomodels as bm
-from biomodels.cough import CoughFeatures, counts_by_hour, figures, masking
-from biomodels.cough.measures import summarize, unusable
+from biomodels.cough import CoughFeatures, counts_by_hour, figures, masking, summarize
+from biomodels.cough.unusable import unusable_stretches
 from tests.helpers import traced
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -24,7 +24,7 @@ def with_noise(sd, signal=SOUND.signal, start_s=20, end_s=40):
 
 
 def spans(recording, coughs=COUGHS):
-    return unusable(recording, coughs=coughs).to_numpy().tolist()
+    return unusable_stretches(recording, coughs=coughs).to_numpy().tolist()
 
 
 @settings(max_examples=6)

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy import fft, linalg, signal
 
 import biomodels as bm
-from biomodels.cough import CepstralFeaturizer, SoundEventDetector, cepstra
+from biomodels.cough import CepstralFeaturizer, SoundEventDetector
+from biomodels.cough.hull import cepstra
 from tests.helpers import assert_same_table, run_stream
 
 FS = 11_025

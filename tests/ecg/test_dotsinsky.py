@@ -7,7 +7,7 @@ from scipy import signal as scipy_signal
 import biomodels as bm
 from biomodels.ecg import DotsinskyDetector
 from biomodels.ecg.dotsinsky import edges
-from biomodels.metrics.events import event_f1
+from biomodels.metrics import event_scores
 from tests.helpers import assert_same_table, run_stream
 
 FS = 300
@@ -239,9 +239,10 @@ def test_a_bad_setting_is_refused_by_name():
         detect(beats(SINUS), mains_hz=0)
 
 
-def test_real_ventricular_beats_are_found_and_labelled(data):
+def test_ventricular_beats_are_found_and_labelled_in_a_record_that_it_was_tuned_on(data):
+    """This is training data, so the floor guards against faults and shows no accuracy."""
     X, y, _ = bm.datasets.load_mitdb(data / "ecg" / "mitdb", [119])
     found = bm.pretrained("dotsinsky").predict(X)[0]
-    assert event_f1(y, [found]) > 0.995
+    assert event_scores(y, [found]).f1["all"] > 0.995
     labelled = found.replace("ectopic", "ventricular")
-    assert event_f1(y, [labelled], label="ventricular") > 0.95
+    assert event_scores(y, [labelled], label="ventricular").f1["all"] > 0.95

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import biomodels as bm
-from biomodels.ecg.measures import ALL_FIGURES, DEFAULT_FIGURES
+from biomodels.ecg.features import ALL_FIGURES, DEFAULT_FIGURES
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -29,8 +29,8 @@ def test_motion_makes_no_ectopy(data):
     (recording,), (beats,), _ = bm.datasets.load_mitdb(data / "ecg" / "mitdb", [123])
     noisy = summary(with_noise(recording, beats, beat_data.load_noise(data, test=True)[0], 6))
     assert noisy["heart_rate_bpm"] == pytest.approx(50.4, rel=0.03)
-    assert not noisy["ventricular_percent"] > 1
-    assert not noisy["rmssd_ms"] > 1.25 * summary(recording)["rmssd_ms"]
+    assert noisy["ventricular_percent"] <= 1
+    assert noisy["rmssd_ms"] == pytest.approx(summary(recording)["rmssd_ms"], rel=0.25)
 
 
 @pytest.mark.parametrize("name", ["07_TYPE02", "11_TYPE02"])

@@ -206,7 +206,8 @@ def test_a_threshold_changes_without_fitting():
         model.set_params(t_threshold=50).predict([simulate()[0]])
 
 
-def test_the_shipped_delineator_marks_real_waves(data):
+def test_the_shipped_delineator_still_marks_the_waves_that_it_was_fitted_on(data):
+    """These were trained on: the floor guards against faults, and shows no accuracy."""
     X, y, _ = bm.datasets.load_ludb(data / "ecg" / "ludb")
     scores = bm.metrics.wave_scores(y, shipped().predict(X))
     assert (scores["sensitivity"] > 0.99).all()

@@ -18,8 +18,8 @@ from sklearn.preprocessing import SplineTransformer, StandardScaler
 import biomodels as bm
 from biomodels.core import ops
 from biomodels.core.traced_recording import TracedRecording
+from biomodels.ecg.features import ALL_FIGURES
 from biomodels.ecg.intervals import columns_of
-from biomodels.ecg.measures import ALL_FIGURES
 from tests.core.test_chunking import Peaks
 from tests.helpers import run_graph, session
 

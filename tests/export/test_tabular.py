@@ -17,7 +17,6 @@ from sklearn.tree import DecisionTreeClassifier
 
 import biomodels as bm
 from biomodels.cough import PNNClassifier
-from biomodels.export import table_steps
 from biomodels.export.graph import ExportError
 from tests.helpers import session
 
@@ -92,7 +91,7 @@ def test_a_converter_that_is_wrong_for_some_nan_is_refused_with_a_way_out(tmp_pa
 
 
 def test_the_check_finds_a_forest_that_routes_nan_wrongly(tmp_path, monkeypatch):
-    monkeypatch.setattr(table_steps, "_trees_that_route_nan", nullcontext)
+    monkeypatch.setattr("biomodels.core.conversion.mended_trees", nullcontext)
     with pytest.raises(ExportError, match="differs"):
         bm.to_onnx(RandomForestClassifier(9, random_state=0).fit(HOLED, NAMES), tmp_path / "m.onnx")
 

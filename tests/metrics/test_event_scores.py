@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import biomodels as bm
-from biomodels.metrics.waves import wave_error_ms
+from biomodels.metrics.scorers import BoundaryError
 
 TIMES = st.lists(st.integers(0, 200), max_size=25).map(lambda ticks: np.array(ticks) / 100)
 
@@ -44,4 +44,4 @@ def test_pooled_and_per_record_sd_differ_by_the_records_biases():
     p_on = bm.metrics.wave_scores([truth, truth], found).loc["p_on_s"]
     expected = [20, 10 * np.sqrt(20 / 19), 0]
     assert p_on[["mean_ms", "sd_ms", "record_sd_ms"]].tolist() == pytest.approx(expected, abs=1e-6)
-    assert wave_error_ms([truth], [truth.assign(t_on_s=np.nan)]) == 150 / 6
+    assert BoundaryError()([truth], [truth.assign(t_on_s=np.nan)]) == pytest.approx(-150 / 6)

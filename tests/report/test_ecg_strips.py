@@ -5,16 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import biomodels as bm
-from biomodels.core.quality import lost_s
-from biomodels.ecg.figures.evidence import Evidence
+from biomodels.core.stretches import lost_s
 from biomodels.ecg.figures.fibrillation import episodes_of
+from biomodels.ecg.figures.series import BeatSeries
 from biomodels.report import style
 from biomodels.report.ecg_strips import choose_strips
 
 
 def strips_of(beats, unusable):
-    evidence = Evidence(beats, unusable, 200)
-    return choose_strips(evidence, episodes_of(evidence), 200)
+    series = BeatSeries.from_tables(beats, unusable, 200)
+    return choose_strips(series, pd.DataFrame(episodes_of(series)))
 
 
 @given(st.integers(0, 10_000))

@@ -10,8 +10,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import biomodels as bm
-from biomodels.core.quality import dead_stretches
 from biomodels.core.recording import Source
+from biomodels.core.stretches import dead_spans, stretch_table
 from biomodels.report import cough_report
 
 pytestmark = pytest.mark.usefixtures("files")
@@ -146,6 +146,6 @@ def test_a_day_of_coughs_stays_under_20_mb(monkeypatch):
     recording, start_s = bm.Recording(Day(), 200), np.arange(0, 86_399, 2.0)
     coughs = pd.DataFrame({"start_s": start_s, "end_s": start_s + 0.4, "probability": 0.9})
     summary = {"file": "day.wav", "fs": 200, "model": "cough"}
-    stretches = dead_stretches(recording, 10)
+    stretches = stretch_table(dead_spans(recording, 10))
     cough_report.write_cough_report("day.html", summary, recording, coughs, stretches, True)
     assert 10e6 < Path("day.html").stat().st_size < 20e6

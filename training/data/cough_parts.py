@@ -13,7 +13,9 @@ from biomodels.core.untimed import KIND, UNTIMED, is_untimed, untimed_table
 from biomodels.cough.training.rooms import simulated_room
 from training.data.cough_data import Clips
 
-TRAINING, DEVELOPMENT, TEST = "training", "development", "test"
+TRAINING = "training"
+DEVELOPMENT = "development"
+TEST = "test"
 
 # Of COUGHVID's five folds, and of the ten shares that the other people and uploaders fall into.
 _FOLDS = {2: DEVELOPMENT, 4: TEST}
@@ -21,7 +23,8 @@ _SHARES = {0: TEST, 1: TEST, 2: DEVELOPMENT, 3: DEVELOPMENT}
 _ROOMS = {"EmptyApartmentBedroom": TEST, "SpokaneWomansClub": TEST, "Basement": DEVELOPMENT}
 # One source holds all of its kind, so that it can only be trained on.
 _ONLY_OF_THEIR_KIND = ("chen:", "wakewords:")
-COUGHVID_OTHER, ESC50 = "COUGHVID, no cough", "ESC-50"
+COUGHVID_OTHER = "COUGHVID, no cough"
+ESC50 = "ESC-50"
 _FS = 16_000
 
 

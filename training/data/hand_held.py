@@ -13,10 +13,14 @@ from biomodels.experiments.folds import deal_folds
 from biomodels.metrics.events import match_events
 from training.data.beat_data import FOLDS, Data
 
-NORMAL, AF, OTHER, NOISY = "N", "A", "O", "~"
+NORMAL = "N"
+AF = "A"
+OTHER = "O"
+NOISY = "~"
 
 # Three strips in ten are set aside for the scores. The source names no people.
-_PARTS, _TEST_PARTS = 10, 3
+_PARTS = 10
+_TEST_PARTS = 3
 
 _AGREEMENT_S = 0.06
 # A longer interval between beats, as a multiple of the median, may hold one that both missed.

@@ -17,7 +17,9 @@ _QRS_HALF_S = 0.05
 _TRIMMED = 0.05
 
 # A summary is off if it differs from the clean recording's by more than one of these.
-_RATE_SHARE, _VENTRICULAR_POINTS, _RMSSD_SHARE = 0.03, 1.0, 0.25
+_RATE_SHARE = 0.03
+_VENTRICULAR_POINTS = 1.0
+_RMSSD_SHARE = 0.25
 
 
 def with_noise(

@@ -20,12 +20,14 @@ from training.data.beat_data import FOLDS, Data, mixed_leads
 _AF = {"AFIB": 1, "AFIB/AFL": 1, "AFL": np.nan, "MAT": np.nan, "Noise": np.nan, "VFL": np.nan}
 
 # In a regular rhythm the median change of the log interval, over this many beats, stays under this.
-_WINDOW_BEATS, _REGULAR = 41, 0.08
+_WINDOW_BEATS = 41
+_REGULAR = 0.08
 
 _FREQUENT = 0.08  # as a share of the beats
 
 # Ventricular fibrillation is cut into strips of this length, clear of its onset.
-_STRIP_S, _ONSET_S = 15, 2
+_STRIP_S = 15
+_ONSET_S = 2
 
 
 def af_changes(record: Path) -> pd.DataFrame:

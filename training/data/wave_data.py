@@ -20,7 +20,8 @@ N_SIMULATED = 150
 DEVELOPMENT_FOLDS = (0, 1)
 
 # The leads that the scores are given for.
-QTDB, LUDB = "qtdb 0", "ludb ii"
+QTDB = "qtdb 0"
+LUDB = "ludb ii"
 
 # A recording's share of the examples. QTDB has two leads of a patient, where LUDB has twelve.
 _WEIGHTS = {QTDB: 6.0, "qtdb 1": 3.0, LUDB: 3.0}

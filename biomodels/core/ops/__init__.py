@@ -4,6 +4,7 @@ Inference is written over ``xp = ops.namespace(x)`` and these functions. Only `b
 `looping` and `scanning` may take different routes for the two.
 """
 
+from biomodels.core.adapters.spox import tracing
 from biomodels.core.ops.backend import (
     FAR,
     Array,
@@ -65,7 +66,6 @@ from biomodels.core.ops.statistics import (
     std,
     total,
 )
-from biomodels.core.ops.tracing import tracing
 
 __all__ = [
     "FAR",

@@ -1,12 +1,13 @@
 """Operations that the Array API lacks, or that each side has a much faster way to do."""
 
-import importlib
 import math
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, special
+
+from biomodels.core.adapters.spox import opset
 
 # A NumPy array, or an ndonnx array that is being traced.
 Array = Any
@@ -23,11 +24,6 @@ def is_traced(x: Array) -> bool:
 def namespace(x: Array) -> Any:
     """Give the Array API namespace of an array, such as NumPy or ndonnx. A number gets NumPy."""
     return np if isinstance(x, int | float) else x.__array_namespace__()
-
-
-def opset() -> Any:
-    """Give the ONNX operators, in the version that ndonnx uses."""
-    return importlib.import_module("spox.opset.ai.onnx.v21")
 
 
 def _onnx(operator: str, *inputs: Array, **attributes: Any) -> Array:

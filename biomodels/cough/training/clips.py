@@ -21,16 +21,16 @@ _KIND_POWER = 0.15
 # A clip whose coughs a person marked is drawn this much more often than one that a model marked.
 _MARKED_WEIGHT = 2.5
 _LEVEL_S = 0.25
-# The upper part of a telephone's band, where it has ended, and the share of power that lies beyond.
-_TELEPHONE_HZ, _NARROW_SHARE = (2000, 3400, 4400), 3e-3
+_TELEPHONE_HZ = (2000, 3400, 4400)  # the upper part of a telephone's band, and where it has ended
+_NARROW_SHARE = 3e-3  # of the power, that lies beyond that end in a clip by telephone
 
 
 class Stretch(NamedTuple):
-    """Samples, with the starts and ends of the coughs and of the stretches that nobody judged."""
+    """Samples, with the starts and ends of the coughs and of the stretches that nobody labelled."""
 
     sound: Sound
     coughs_s: Spans
-    unjudged_s: Spans
+    unscored_s: Spans
 
 
 class Clips:
@@ -44,7 +44,7 @@ class Clips:
     ) -> None:
         self.recordings, self._rng = recordings, rng
         self._coughs = [table[["start_s", "end_s"]].to_numpy(float) for table in references]
-        self._unjudged = [np.reshape(t.attrs.get(tables.UNSCORED, ()), (-1, 2)) for t in references]
+        self._unscored = [np.reshape(t.attrs.get(tables.UNSCORED, ()), (-1, 2)) for t in references]
         counts = np.array([len(coughs) for coughs in self._coughs])
         untimed = np.array([is_untimed(table) for table in references])
         lengths_s = pd.Series([recording.duration_s for recording in recordings])
@@ -96,10 +96,10 @@ class Clips:
             return spans_s[(spans_s[:, 1] > 0) & (spans_s[:, 0] < len(sound) / recording.fs)]
 
         coughs_s, end_s = within(self._coughs[index]), len(sound) / recording.fs
-        # What the ends cut short can't be judged.
+        # What the ends cut short can't be scored.
         is_cut = (coughs_s[:, 0] < 0) | (coughs_s[:, 0] > end_s - 0.15)
-        unjudged_s = np.vstack([within(self._unjudged[index]), coughs_s[is_cut]])
-        return Stretch(sound, coughs_s[~is_cut], unjudged_s.clip(0, end_s))
+        unscored_s = np.vstack([within(self._unscored[index]), coughs_s[is_cut]])
+        return Stretch(sound, coughs_s[~is_cut], unscored_s.clip(0, end_s))
 
     def _choose(self, weights: NDArray[np.float64], wide: bool) -> int:
         if wide and weights @ self._is_wide > 0.2 * weights.sum():

@@ -4,21 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from biomodels.core.temporal import Floats, TemporalNetwork
+from biomodels.core.adam import MOMENTUM, Adam, Floats
+from biomodels.core.temporal import Dropout, TemporalNetwork
 from biomodels.cough.spectra import N_BANDS, N_FEATURES
 from biomodels.cough.training.scenes import ROWS
 
-# Scenes in a batch, those of them that are new, and those that are kept to be heard again.
-_BATCH, _NEW, _KEPT = 8, 2, 4000
+_BATCH = 8  # scenes in a batch
+_NEW = 2  # of those, the scenes that are newly drawn
+_KEPT = 4000  # scenes that are kept to be replayed
 _TASK_WEIGHTS = np.array([1, 0.3], np.float32)  # of the onsets, and of what lies inside a cough
-# A scene's chance to return follows its worst error, within limits, since some labels are wrong.
-_LEAST_ERROR, _MOST_ERROR = 0.08, 0.5
+_LEAST_ERROR = 0.08  # a scene's chance of a replay follows its worst error, from this
+_MOST_ERROR = 0.5  # up to this, since some labels are wrong
 
-_LEARNING_RATE = 5e-3
-_WEIGHT_DECAY = 0.1
-_MOMENTUM = 0.9
-_WARM_UP = 30
-_DROPOUT = 0.05
+_LEARNING_RATE = 5e-3  # at its peak
+_WARM_UP = 30  # steps over which it rises
+_DROPOUT = 0.05  # share of the hidden units
 
 
 class Descent:
@@ -37,9 +37,7 @@ class Descent:
         self, network: TemporalNetwork, steps: int, pace: float, rng: np.random.Generator
     ) -> None:
         self._network, self._steps, self._pace, self._rng = network, steps, pace, rng
-        self._parameters = [*network.weights, *network.biases]
-        self._means = [np.zeros_like(p) for p in self._parameters]
-        self._squares = [np.zeros_like(p) for p in self._parameters]
+        self._optimizers = [Adam(p) for p in (*network.weights, *network.biases)]
         self.average = TemporalNetwork(
             [w.copy() for w in network.weights], [b.copy() for b in network.biases]
         )
@@ -51,9 +49,7 @@ class Descent:
 
     def run(self, draw: Callable[[], tuple[Floats, Floats]], until: int) -> None:
         """Go on up to step `until`, with new scenes from `draw`."""
-        rows, layers = _BATCH * ROWS, len(self._network.weights) - 1
-        kept = self._rng.random((8 * rows, len(self._network.biases[0]))) > _DROPOUT
-        masks = kept.astype(np.float32) / (1 - _DROPOUT)
+        dropout = Dropout(self._network, _BATCH * ROWS, _DROPOUT, self._rng)
         while self._step < until:
             chosen = self._choose(draw)
             frames = self._features[chosen].astype(np.float32)
@@ -62,9 +58,8 @@ class Descent:
                 scene[:, first : min(first + self._rng.integers(9), N_BANDS)] = 0
             wanted = self._targets[chosen].reshape(-1, 3)
             importance = wanted[:, 2:] * _TASK_WEIGHTS / len(wanted)
-            keep = [masks[at : at + rows] for at in self._rng.integers(7 * rows, size=layers)]
             misses, gradients = self._network.backpropagate(
-                frames.reshape(len(wanted), -1), wanted[:, :2], importance, keep
+                frames.reshape(len(wanted), -1), wanted[:, :2], importance, dropout.draw()
             )
             worst = np.abs(misses[:, 0] * wanted[:, 2]).reshape(_BATCH, -1).max(axis=1)
             self._errors[chosen] = worst.clip(_LEAST_ERROR, _MOST_ERROR)
@@ -90,19 +85,14 @@ class Descent:
         rate = self._pace * _LEARNING_RATE * min(self._step / _WARM_UP, 1)
         rate *= min(1.5 * (1 - (self._step - 1) / self._steps), 1)
         averages = [*self.average.weights, *self.average.biases]
-        for index, (p, gradient) in enumerate(zip(self._parameters, gradients, strict=True)):
-            mean, square = self._means[index], self._squares[index]
-            # The small terms keep the moments of an idle unit from becoming denormal.
-            mean += (1 - _MOMENTUM) * (gradient + 1e-20 - mean)
+        for index, (adam, gradient) in enumerate(zip(self._optimizers, gradients, strict=True)):
+            adam.observe(gradient)
             if index < len(self._network.weights) - 1:
-                change = _orthogonal(_MOMENTUM * mean + (1 - _MOMENTUM) * gradient)
+                change = _orthogonal(MOMENTUM * adam.mean + (1 - MOMENTUM) * gradient)
             else:
-                square += 0.01 * (gradient * gradient + 1e-16 - square)
-                unbias = (1 - 0.99**self._step) ** 0.5 / (1 - _MOMENTUM**self._step)
-                change = unbias * mean / np.sqrt(square)
-            p *= 1 - rate * _WEIGHT_DECAY * (p.ndim > 1)
-            p -= rate * change
-            averages[index] += max(0.01, 1 / self._step) * (p - averages[index])
+                change = adam.direction()
+            adam.move(rate * change, rate)
+            averages[index] += max(0.01, 1 / self._step) * (adam.parameters - averages[index])
 
 
 def _orthogonal(matrix: Floats) -> Floats:

@@ -9,11 +9,11 @@ from biomodels.core.recording import Recording
 from biomodels.cough.spectra import RATE_HZ
 from biomodels.cough.training.distractors import Sound
 
-_LENGTH = 24_000
+_LENGTH = 24_000  # samples of an impulse response: 1.5 s
 _DIRECT = 40  # samples of the direct sound
 _BAND_EDGES_HZ = (500, 1500, 3500)
-# From a furnished room to a hall, and from an arm's length to its far side.
-_DECAY_S, _ECHO_GAIN = (0.35, 2.8), (0.5, 6)
+_DECAY_S = (0.35, 2.8)  # reverberation time, from a furnished room to a hall
+_ECHO_GAIN = (0.5, 6)  # echoes over the direct sound, from an arm's length to a hall's far side
 
 
 def simulated_room(rng: np.random.Generator) -> Sound:

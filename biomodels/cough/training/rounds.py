@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from biomodels.core import quality, tables
+from biomodels.core import tables
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
+from biomodels.core.stretches import lost_s, runs
 from biomodels.core.temporal import TemporalNetwork
 from biomodels.core.untimed import UNTIMED, is_untimed
 from biomodels.cough.counter import CoughCounter
@@ -20,7 +21,8 @@ _SURE = 0.33  # from this score up, a sound in a clip of coughs is taken for one
 _DOUBTFUL = 0.1  # below this score it is taken for none
 # But a sound that comes this near to the clip's loudest may be a cough whatever its score.
 _LOUD_DB = -12
-_STEP_S, _TAIL_S = 0.03, 0.1
+_STEP_S = 0.03  # loudness is measured in blocks of this length
+_TAIL_S = 0.1  # a loud block this soon after a cough belongs to it
 
 
 def train(
@@ -51,7 +53,7 @@ def model_labelled(
     recordings: Sequence[Recording],
     references: Sequence[pd.DataFrame],
 ) -> list[pd.DataFrame]:
-    """Fill in the coughs of the clips without times. Doubtful sounds are left unjudged."""
+    """Fill in the coughs of the clips without times. Doubtful sounds are left unscored."""
     counter = CoughCounter(threshold=_DOUBTFUL)
     counter.networks_ = networks
     labelled = list(references)
@@ -71,6 +73,6 @@ def _loud_elsewhere(recording: Recording, found: pd.DataFrame) -> list[list[floa
     blocks = (np.resize(x, (-(-len(x) // size), size)) for x in recording.blocks(1024 * size))
     power = np.nan_to_num(np.concatenate([block.var(axis=1, dtype=float) for block in blocks]))
     start_s = np.arange(len(power)) * size / recording.fs
-    is_found = quality.lost_s(found, start_s - _TAIL_S, start_s + 2 * _STEP_S) > 1e-6
+    is_found = lost_s(found, start_s - _TAIL_S, start_s + 2 * _STEP_S) > 1e-6
     is_loud = power > power.max() * 10 ** (_LOUD_DB / 10)
-    return (quality.runs(is_loud & ~is_found) * size / recording.fs).tolist()
+    return (runs(is_loud & ~is_found) * size / recording.fs).tolist()

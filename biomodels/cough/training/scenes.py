@@ -23,13 +23,19 @@ _ROW_S = (0.5 + 2 * np.arange(ROWS)) * HOP / RATE_HZ
 _RISING = np.linspace(0.03, 1, _BINS, dtype=np.float32)
 _ONSET_SD_S = 0.045
 
-# Shares of the scenes, by what is in front.
-_COUGHS, _REVERSED, _OTHERS, _BITS, _SYNTHETIC = _FOREGROUNDS = range(5)
+# What is in front, and the shares of the scenes in that order.
+_COUGHS = 0
+_REVERSED = 1
+_OTHERS = 2
+_BITS = 3
+_SYNTHETIC = 4
 _FOREGROUND_SHARES = (0.4, 0.015, 0.415, 0.05, 0.12)
-# Shares of the scenes, whatever is in front.
-_IN_ROOM, _WITH_BACKGROUND, _WITH_HISS, _BY_TELEPHONE = 0.45, 0.5, 0.4, 0.25
-# Rooms and backgrounds are slow to make, so this many are kept, and replaced now and then.
-_KEPT, _RENEWED = 64, 0.15
+_IN_ROOM = 0.45  # share of the scenes with reverberation
+_WITH_BACKGROUND = 0.5  # share with a background sound
+_WITH_HISS = 0.4  # share with hiss
+_BY_TELEPHONE = 0.25  # share in a telephone's band
+_KEPT = 64  # rooms, and backgrounds, that are kept, since they are slow to make
+_RENEWED = 0.15  # the chance that a kept background is replaced when it is drawn
 
 Spectrum = NDArray[np.complex64]
 
@@ -55,24 +61,24 @@ class Scenes:
         """Give the frame features of a scene, and for each row its two targets and its weight."""
         # The band is drawn first, so that it says nothing of what the scene holds.
         wide = self._rng.random() > _BY_TELEPHONE
-        spectrum, coughs, unjudged = self._foreground(wide)
+        spectrum, coughs, unscored = self._foreground(wide)
         sound = self._recorded(self._surrounded(spectrum), wide)
         if self._rng.random() < 0.2:
             self._mute_ends(sound, coughs)
-        return frame_features(sound, RATE_HZ)[: 2 * ROWS], _targets(coughs, unjudged)
+        return frame_features(sound, RATE_HZ)[: 2 * ROWS], _targets(coughs, unscored)
 
     def _foreground(self, wide: bool) -> tuple[Spectrum, Spans, Spans]:
         rng = self._rng
-        kind = rng.choice(len(_FOREGROUNDS), p=_FOREGROUND_SHARES)
+        kind = rng.choice(len(_FOREGROUND_SHARES), p=_FOREGROUND_SHARES)
         if kind == _SYNTHETIC:
             return self._synthetic(), NO_SPANS, NO_SPANS
-        spectrum, coughs, unjudged = self._series(kind in (_COUGHS, _REVERSED), wide)
+        spectrum, coughs, unscored = self._series(kind in (_COUGHS, _REVERSED), wide)
         if kind == _REVERSED:
             # Played backwards, a cough has the right spectrum and the wrong course.
             return spectrum.conj(), NO_SPANS, NO_SPANS
-        if kind == _BITS and not len(coughs) and not len(unjudged):
+        if kind == _BITS and not len(coughs) and not len(unscored):
             return self._synthetic(fft.irfft(spectrum)), NO_SPANS, NO_SPANS
-        return spectrum, coughs, unjudged
+        return spectrum, coughs, unscored
 
     def _series(self, of_coughs: bool, wide: bool) -> tuple[Spectrum, Spans, Spans]:
         """Fill a scene with clips, one after another, and play it at another speed."""
@@ -81,20 +87,20 @@ class Scenes:
         fs = clips.recordings[index].fs
         widest = 1.22 if clips.has_coughs(index) or rng.random() < 0.6 else 1.6
         size = fft.next_fast_len(round(_SCENE_S * log_uniform(rng, 1 / widest, widest) * fs), True)
-        sound, coughs, unjudged = np.zeros(size, np.float32), [NO_SPANS], [NO_SPANS]
+        sound, coughs, unscored = np.zeros(size, np.float32), [NO_SPANS], [NO_SPANS]
         at, gain, at_cough = round(rng.uniform(0, 0.4) * fs), 1.0, of_coughs
         while at < size - 0.6 * fs and clips.recordings[index].fs == fs:
             if widest < 1.5 or not clips.has_coughs(index):
                 stretch = clips.cut(index, size - at, at_cough)
                 sound[at : at + len(stretch.sound)] = gain * stretch.sound
                 coughs.append(stretch.coughs_s * fs + at)
-                unjudged.append(stretch.unjudged_s * fs + at)
+                unscored.append(stretch.unscored_s * fs + at)
                 at += len(stretch.sound)
             at += round(rng.uniform(0.05, 0.7) * fs)
             gain, at_cough = log_uniform(rng, 0.4, 1.4), of_coughs and rng.random() < 0.6
             index = clips.with_coughs(wide) if at_cough else clips.other(wide)
         scale = _SCENE_S / size
-        return _played(sound), np.vstack(coughs) * scale, np.vstack(unjudged) * scale
+        return _played(sound), np.vstack(coughs) * scale, np.vstack(unscored) * scale
 
     def _synthetic(self, source: Sound | None = None) -> Spectrum:
         rng = self._rng
@@ -150,7 +156,7 @@ class Scenes:
         seconds = _SCENE_S * log_uniform(self._rng, 0.85, 1.18)
         size = fft.next_fast_len(round(seconds * self._clips.recordings[index].fs), True)
         stretch = self._clips.cut(index, size)
-        if len(stretch.unjudged_s):
+        if len(stretch.unscored_s):
             return self._synthetic()
         return _played(np.resize(stretch.sound, size))
 
@@ -182,14 +188,14 @@ class Scenes:
         sound[: max(int(start_s * RATE_HZ), 0)] = sound[int(end_s * RATE_HZ) :] = 0
 
 
-def _targets(coughs: Spans, unjudged: Spans) -> NDArray[np.float32]:
+def _targets(coughs: Spans, unscored: Spans) -> NDArray[np.float32]:
     """Give for each row its nearness to an onset, whether it lies in a cough, and its weight."""
     time_s = _ROW_S[:, None]
     since, left = time_s - coughs[:, 0], coughs[:, 1] - time_s
     onset = np.exp(-0.5 * np.minimum((since / _ONSET_SD_S) ** 2, 60)).max(axis=1, initial=0)
     inside = ((since >= 0) & (left > 0)).any(axis=1)
-    judged = ~((time_s > unjudged[:, 0] - 0.1) & (time_s < unjudged[:, 1])).any(axis=1)
-    return np.column_stack([onset, inside, judged | (onset > 0.3)]).astype(np.float32)
+    scored = ~((time_s > unscored[:, 0] - 0.1) & (time_s < unscored[:, 1])).any(axis=1)
+    return np.column_stack([onset, inside, scored | (onset > 0.3)]).astype(np.float32)
 
 
 def _played(sound: Sound) -> Spectrum:

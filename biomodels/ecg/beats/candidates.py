@@ -22,9 +22,8 @@ _COARSE_HALF_WIDTH = 16
 PEAK_SEARCH = 7
 _FINE_HALF_WIDTH = 14
 
-# In samples: two beats are never closer, which allows 340 bpm. A detector stored in format 1 was
-# fitted with the longer one.
-REFRACTORY, LONGEST_REFRACTORY = 20, 24
+REFRACTORY = 20  # samples that two beats lie apart at least, which allows 340 bpm
+LONGEST_REFRACTORY = 24  # the same in a detector that was stored in format 1
 
 # Steepness below this share of the signal's value is float32 rounding.
 _ROUNDING = 5e-5

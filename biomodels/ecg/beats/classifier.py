@@ -1,6 +1,6 @@
 """The learned beat classifier."""
 
-import math
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -9,24 +9,47 @@ from sklearn.utils import check_random_state
 from biomodels.core import ops
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
-from biomodels.core.estimator import check_range, was_fitted
+from biomodels.core.estimator import PROBABILITIES, check_range, was_fitted
 from biomodels.core.ops import Array
 from biomodels.core.tables import BEAT_LABELS, Columns
-from biomodels.ecg.base import BeatAnnotator, ECGEstimator
-from biomodels.ecg.beats.context import APART_S, BeatContext, context_reach_s
-from biomodels.ecg.beats.detector import BeatDetector
-from biomodels.ecg.beats.judge import BeatJudge
-from biomodels.ecg.beats.trace import make_trace, trace_grid
-from biomodels.metrics.events import event_scores
+from biomodels.ecg.annotator import BeatAnnotator
+from biomodels.ecg.beats.annotator import ContextAnnotator
+from biomodels.ecg.beats.context import context_reach_s, shared_context
+from biomodels.ecg.beats.trace import trace_grid
+from biomodels.ecg.figures.ectopy import ECTOPY
+from biomodels.ecg.leads.averages import weighted_mean
+from biomodels.ecg.leads.fusion import Leads
+from biomodels.metrics.scorers import LabelF1
 
-_PASSES = 2
-_NORMAL, _SUPRAVENTRICULAR = map(BEAT_LABELS.index, ("normal", "supraventricular"))
+_PASSES = 2  # networks, of which each sees the labels of the one before
+_NORMAL = BEAT_LABELS.index("normal")
+_SUPRAVENTRICULAR = BEAT_LABELS.index("supraventricular")
 
-# Among several leads, none is taken to be surer of a label than this.
+# Floor on a lead's class probability, so that one lead can't veto the others.
 _LEAST_CHANCE = 0.01
 
+# A lead's labels weigh as one over their recent variance plus this floor...
+_LEAST_VARIANCE = 0.01
+# ...times its odds of being usable to this power. Both were chosen on the training people.
+_QUALITY_POWER = 0.3
 
-class BeatClassifier(BeatAnnotator):
+
+def _label_in_leads(leads: Leads, name: str) -> Array:
+    """Average the log odds of each label. A noisy or often uncertain lead counts for less."""
+    xp = ops.namespace(leads.weight)
+    weight = leads.weight / (leads.recent_mean("_label_variance") + _LEAST_VARIANCE)
+    if "_usable_odds" in leads.columns:
+        weight = weight * xp.exp(_QUALITY_POWER * leads.recent_mean("_usable_odds"))
+    ventricular, supraventricular = (
+        weighted_mean(xp.astype(leads.columns[margin], xp.float64), weight)
+        for margin in ("_ventricular_margin", "_supraventricular_margin")
+    )
+    if "af" in leads.joined:
+        supraventricular = xp.where(leads.joined["af"], 0.0, supraventricular)
+    return ops.row_argmax(xp.stack([0 * ventricular, ventricular, supraventricular], axis=1))
+
+
+class BeatClassifier(ContextAnnotator):
     """Label each beat of a detector as normal, ventricular or supraventricular.
 
     Small neural networks compare a beat's QRS complex, P wave, T wave and RR intervals with those
@@ -35,7 +58,9 @@ class BeatClassifier(BeatAnnotator):
     branch block and the beats of atrial fibrillation count as normal. Gain and polarity don't
     matter.
 
-    ``pretrained("labels")`` gives a fitted one.
+    ``score`` is the mean F1 of the ventricular and the supraventricular beats. A label that is
+    neither in `y` nor found is left out, and if both are, the score is 1. ``pretrained("labels")``
+    gives a fitted one.
 
     Parameters
     ----------
@@ -45,8 +70,8 @@ class BeatClassifier(BeatAnnotator):
     ventricular_threshold, supraventricular_threshold : float
         The least probability for each label. They can be changed without fitting again.
     quality, af : QualityClassifier, AFDetector, optional
-        Fitted ones, which add their columns to these beats; their own detectors aren't run, and
-        `fit` leaves them as they are. With `af`, no beat in fibrillation is supraventricular.
+        Fitted ones, which add their columns to the same detector's beats. `fit` leaves their
+        weights as they are. With `af`, no beat in fibrillation is supraventricular.
     epochs : int
         Length of training, as for `BeatDetector`.
     warm_start : bool
@@ -80,7 +105,15 @@ class BeatClassifier(BeatAnnotator):
     """
 
     _labels = BEAT_LABELS
-    _fitted_params = ("detector", "quality", "af")
+    _name = "labels"
+    _columns = MappingProxyType({"label": _label_in_leads})
+    _scorer = LabelF1(BEAT_LABELS[1:])
+    _figure_groups = (ECTOPY,)
+    _thresholds = dict.fromkeys(
+        ["ventricular_threshold", "supraventricular_threshold"], PROBABILITIES
+    )
+    _companion_params = ("quality", "af")
+    _learns_from_every_beat = True
 
     def __init__(
         self,
@@ -88,8 +121,8 @@ class BeatClassifier(BeatAnnotator):
         *,
         ventricular_threshold: float = 0.5,
         supraventricular_threshold: float = 0.5,
-        quality: BeatJudge | None = None,
-        af: BeatJudge | None = None,
+        quality: BeatAnnotator | None = None,
+        af: BeatAnnotator | None = None,
         epochs: int = 10,
         warm_start: bool = False,
         fs: float | None = None,
@@ -107,7 +140,7 @@ class BeatClassifier(BeatAnnotator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, noise: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, noise: Any = None) -> Self:
         """Learn from recordings with labelled beats.
 
         Parameters
@@ -134,7 +167,8 @@ class BeatClassifier(BeatAnnotator):
             )
         sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
         start = self._starting_point()
-        # Made-up rhythms then rehearse a label that the new data lacks.
+        # Keep sampling synthetic beats of classes missing from the new data, so that they aren't
+        # forgotten.
         given.update(start.get("classes_", ()))
         sampler.kinds.update(BEAT_LABELS.index(label) for label in start.get("classes_", ()))
         self._fit_detector(recordings, references)
@@ -143,65 +177,40 @@ class BeatClassifier(BeatAnnotator):
         self.classes_ = np.array([label for label in BEAT_LABELS if label in given])
         return self
 
-    def score(self, X: Any, y: Any) -> float:
-        """Give the mean F1 of the ventricular and the supraventricular beats.
-
-        A label that is neither in `y` nor found is left out, and if both are, the score is 1.
-        """
-        found = self.predict(X)
-        scores = [event_scores(y, found, label=label)["f1"].iloc[-1] for label in BEAT_LABELS[1:]]
-        return 1.0 if np.isnan(scores).all() else float(np.nanmean(scores))
-
-    def _default_detector(self) -> ECGEstimator:
-        return BeatDetector()
-
     def _check_params(self) -> None:
         super()._check_params()
         check_range("ventricular_threshold", self.ventricular_threshold, 0.01, 1)
         check_range("supraventricular_threshold", self.supraventricular_threshold, 0.01, 1)
-        check_range("epochs", self.epochs, 1, math.inf)
         for name, kind in (("quality", "QualityClassifier"), ("af", "AFDetector")):
-            if (judge := getattr(self, name)) is None:
+            if (part := getattr(self, name)) is None:
                 continue
-            if getattr(judge, "_role", None) != name or not was_fitted(judge):
+            if getattr(part, "_name", None) != name or not was_fitted(part):
                 raise InputError(
-                    f"{name} must be a fitted {kind}, got {judge!r}. "
-                    f'Give one such as pretrained("labels").{name}, or None.'
+                    f"{name} must be a fitted {kind}, got {part!r}. "
+                    f'Give one such as pretrained("{name}"), or None.'
                 )
-            judge._check_params()
-
-    def _judges(self) -> list[BeatJudge]:
-        return [judge for judge in (self.quality, self.af) if judge is not None]
+            part._check_params()
 
     def _annotation_reach(self, fs: float) -> Reach:
-        reaches = [context_reach_s(_PASSES), *(j._annotation_reach(fs)[:2] for j in self._judges())]
-        before_s, after_s = map(max, zip(*reaches, strict=True))
-        return Reach(before_s, after_s, trace_grid(fs))
-
-    def _annotation_silence_s(self, fs: float) -> float:
-        return APART_S
+        return Reach(*context_reach_s(_PASSES), trace_grid(fs))
 
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
-        xp, context = ops.namespace(signal), BeatContext(make_trace(signal, fs), beats["time_s"])
+        xp, context = ops.namespace(signal), shared_context(signal, fs, beats)
         thresholds = [self.ventricular_threshold, self.supraventricular_threshold]
         weights = (np.isin(BEAT_LABELS[1:], self.classes_) / thresholds).astype(np.float32)
         votes = context.label(self.networks_).ectopic * ops.constant(weights, signal)
         label = ops.row_argmax(xp.concat([xp.ones_like(votes[:, :1]), votes], axis=1))
-
-        columns: Columns = {}
-        for judge in self._judges():
-            columns |= judge._judge(context, beats)
-        if (af := (beats | columns).get("af")) is not None:
-            label = xp.where(af & (label == _SUPRAVENTRICULAR), _NORMAL, label)
+        if "af" in beats:
+            label = xp.where(beats["af"] & (label == _SUPRAVENTRICULAR), _NORMAL, label)
         limits = ops.constant(np.array(thresholds, np.float32), signal)
         margins = _soft_log_odds(votes * limits) - _soft_log_odds(limits)
         ventricular = votes[:, 0] * self.ventricular_threshold
         details = {
             "_ventricular_margin": margins[:, 0],
             "_supraventricular_margin": margins[:, 1],
-            "_label_doubt": ventricular * (1 - ventricular),
+            "_label_variance": ventricular * (1 - ventricular),
         }
-        return {"label": label, **columns, **details}
+        return {"label": label, **details}
 
 
 def _soft_log_odds(chance: Array) -> Array:

@@ -7,6 +7,7 @@ from biomodels.core import ops
 from biomodels.core.columns import Features, stack
 from biomodels.core.network import Network
 from biomodels.core.ops import Array
+from biomodels.core.tables import Columns
 from biomodels.ecg.beats.morphology import LONGEST_RR_S, N_P, N_QRS, N_T, Beats, describe_beats
 from biomodels.ecg.beats.neighbours import (
     AFTER_S,
@@ -19,16 +20,21 @@ from biomodels.ecg.beats.neighbours import (
     shares,
     total,
 )
-from biomodels.ecg.beats.trace import TRACE_REACH_S, Trace, row_products, row_sum
+from biomodels.ecg.beats.trace import TRACE_REACH_S, Trace, make_trace, row_products, row_sum
+from biomodels.ecg.chain import StageColumns
 
-# These bring differences of logarithms to about 1.
-_RR_GAIN, _RR_STEP_GAIN, _GROUP_GAIN, _NORMAL_GAIN = 2.5, 6, 2.5, 2
+_RR_GAIN = 2.5  # brings a difference of log RR intervals to about 1
+_RR_STEP_GAIN = 6  # the same for successive intervals
+_GROUP_GAIN = 2.5  # the same for a beat against a group of like shape
+_NORMAL_GAIN = 2  # the same for a beat against the normal ones
 
-# Floors under what a logarithm is taken of, at about the level of noise.
-_LEAST_RR_CHANGE, _LEAST_POWER, _LEAST_RESIDUAL = 0.01, 0.02, 0.005
+_LEAST_RR_CHANGE = 0.01  # floor under the log of a relative change, at about the level of noise
+_LEAST_POWER = 0.02  # the same for a wave's relative power
+_LEAST_RESIDUAL = 0.005  # the same for the power of a difference
 
-# Two QRS complexes are the same if their cosine, less a cost per unit of log size, passes a limit.
-_SAME_QRS_COSINE, _SAME_QRS_SIZE_COST, _SAME_QRS_SHARPNESS = 0.85, 0.25, 25
+_SAME_QRS_COSINE = 0.85  # two QRS complexes are the same from this cosine on
+_SAME_QRS_SIZE_COST = 0.25  # taken off that cosine per unit of log size
+_SAME_QRS_SHARPNESS = 25  # slope of the sigmoid around that limit
 _SAME_P_SHARPNESS = 6
 
 # Where no neighbour fits a group, all stand in with this weight.
@@ -133,6 +139,14 @@ class BeatContext(BeatTiming):
         *first, last = networks
         chances = ops.softmax(last(stack(self.features(self.label(first) if first else None))))
         return Labelling(normal=chances[:, :1], ectopic=chances[:, 1:])
+
+
+def shared_context(signal: Array, fs: float, beats: Columns) -> BeatContext:
+    """Give the context of the beats, which the annotators of one stage compute only once."""
+    stage = beats if isinstance(beats, StageColumns) else StageColumns()
+    if stage.context is None:
+        stage.context = BeatContext(make_trace(signal, fs), beats["time_s"])
+    return stage.context
 
 
 class _Timing:

@@ -12,7 +12,6 @@ from biomodels.core.columns import stack
 from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
-from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.beats.candidates import LONGEST_REFRACTORY, REFRACTORY, winners
 from biomodels.ecg.beats.fiducials import peak_times
 from biomodels.ecg.beats.review import (
@@ -24,6 +23,7 @@ from biomodels.ecg.beats.review import (
     shortlist,
 )
 from biomodels.ecg.beats.trace import RATE_HZ, make_trace, trace_grid
+from biomodels.ecg.estimator import ECGEstimator
 
 # Taken off the log odds beside an edge or a gap, which may hide the QRS complex of a P or T wave.
 _EDGE_DOUBT = 1.0
@@ -32,7 +32,7 @@ _EDGE_DOUBT = 1.0
 class BeatDetector(ECGEstimator):
     """Find heartbeats in one lead, at any gain and polarity, with three small neural networks.
 
-    Each steep place of the signal is a candidate. The first network judges its waveform. The
+    Each steep place of the signal is a candidate. The first network scores its waveform. The
     second also compares its time, size and shape with the likely beats of the last 10 s and the
     next 2 s, and the third does so again where doubt remains. A beat's time is that of its QRS
     complex's largest peak, upward or downward.
@@ -71,6 +71,8 @@ class BeatDetector(ECGEstimator):
     >>> pretrained("beats").predict([recording])[0]["time_s"].round(1).tolist()
     [0.4, 1.5, 2.5, 3.5]
     """
+
+    _name = "beats"
 
     def __init__(
         self,

@@ -6,12 +6,11 @@ from biomodels.ecg.beats.candidates import PEAK_SEARCH
 from biomodels.ecg.beats.review import HISTORY, N_BEFORE
 from biomodels.ecg.beats.trace import MARGIN, TINY, Trace, around, row_sum
 
-# The baseline is the median of this many samples to each side, this far apart.
-_BASELINE_SAMPLES, _BASELINE_STEP = 7, 3
+_BASELINE_SAMPLES = 7  # to each side, whose median is the baseline
+_BASELINE_STEP = 3  # samples between two of those
 
-# Beats have the same shape if the lag between their two peaks, in samples, and their balance of
-# upward and downward height differ by no more than this.
-_SAME_LAG, _SAME_BALANCE = 2, 0.3
+_SAME_LAG = 2  # beats of one shape differ by no more samples in the lag between their two peaks
+_SAME_BALANCE = 0.3  # and by no more in their balance of upward and downward height
 
 
 def peak_times(trace: Trace, at: Array) -> Array:

@@ -11,16 +11,20 @@ from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, TINY, Trace, around, row_
 
 # Beats on the two sides of a longer silence have nothing to do with each other.
 LONGEST_RR_S = 6.0
-_SHORTEST_RR_S, _TYPICAL_RR_S = 0.15, 0.8
+_SHORTEST_RR_S = 0.15  # floor on an interval: 400 bpm
+_TYPICAL_RR_S = 0.8  # the interval whose log is 0: 75 bpm
 
-# In samples from the middle of a QRS complex.
-_FIRST, _LAST, _HALF_QRS = -40, 54, 13
+_FIRST = -40  # samples from the middle of a QRS complex to the start of a beat
+_LAST = 54  # and to its end
+_HALF_QRS = 13  # and to either end of the complex
 
-# The number of values that describe each wave.
-N_QRS, N_P, N_T = 16, 10, 6
+N_QRS = 16  # values that describe the QRS complex
+N_P = 10  # values that describe the P wave
+N_T = 6  # values that describe the T wave
 
-# These bring each wave, over the size of its QRS complex, and the log width to about 1.
-_QRS_GAIN, _P_GAIN, _T_GAIN = 3, 5, 1.5
+_QRS_GAIN = 3  # brings the QRS complex, over its size, to about 1
+_P_GAIN = 5  # the same for the P wave
+_T_GAIN = 1.5  # the same for the T wave
 _TYPICAL_LOG_WIDTH = 2.5
 
 

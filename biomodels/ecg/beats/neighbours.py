@@ -11,7 +11,8 @@ from biomodels.ecg.beats.trace import row_sum
 
 # The beats that one is compared with, and how far off they may be. The far ones outlast a run.
 _OFFSETS = np.r_[-45, -37, -29, -23, -18, -14, -11, -8:0, 1:9, 11, 14, 19]
-BEFORE_S, AFTER_S = 40.0, 20.0
+BEFORE_S = 40.0  # a beat's neighbours lie no further back
+AFTER_S = 20.0  # and no further ahead, which delays a stream
 N_NEIGHBOURS = len(_OFFSETS)
 
 # In samples: a long silence puts the beats beyond it out of reach.

@@ -31,11 +31,11 @@ from biomodels.ecg.beats.trace import (
     unit_rows,
 )
 
-# Neighbours count this many samples back and ahead.
-HISTORY, _FUTURE = 1200, 250
+HISTORY = 1200  # samples back that neighbours count: 10 s
+_FUTURE = 250  # samples ahead: about 2 s, which delays a stream
 
-# How many likely beats, and how many prominent candidates, are compared before and after.
-N_BEFORE, _N_AFTER = 8, 3
+N_BEFORE = 8  # likely beats, and prominent candidates, that are compared before a candidate
+_N_AFTER = 3  # the same after it
 _N_PROMINENT = (3, 1)
 
 # The signal that decides a beat. Its time depends on earlier beats, and they on theirs.
@@ -64,8 +64,8 @@ _GRID_TOLERANCE = 0.2
 _ODDS_UNIT = 6
 _HIDDEN_UNIT = 4
 
-# Two beats are twins if their cosine, less this much per unit of log steepness, passes the floor.
-_TWIN_SIZE_COST, _TWIN_FLOOR = 0.3, 0.7
+_TWIN_SIZE_COST = 0.3  # taken off two beats' cosine per unit of log steepness
+_TWIN_FLOOR = 0.7  # they have the same shape if what is left passes this
 
 
 class Shortlist(NamedTuple):

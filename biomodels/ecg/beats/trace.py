@@ -7,7 +7,7 @@ import numpy as np
 from biomodels.core import ops
 from biomodels.core.ops import Array
 
-RATE_HZ = 120.0
+RATE_HZ = 120.0  # the rate at which the networks work, which holds a QRS complex's band
 
 # The coarse trace has one value for this many samples.
 POOL = 3
@@ -21,7 +21,7 @@ TINY = 1e-30
 # How far a sample of a trace looks. Filling a gap takes the samples on both of its sides.
 TRACE_REACH_S = 0.62
 
-_LONGEST_BRIDGE_S = 0.25
+_LONGEST_BRIDGE_S = 0.25  # a gap up to this long gets a straight line before filtering
 
 
 def _band_pass() -> np.ndarray:

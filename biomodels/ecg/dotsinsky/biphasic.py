@@ -17,9 +17,12 @@ from biomodels.ecg.dotsinsky.settings import Settings
 
 # From the paper.
 _CROSSING_SHARE = 0.25  # of Vmax: the level of W1 and W2, if that is lower than the next two
-_W1_MV, _W2_MV, _W3_MV = 0.2, 0.3, 0.1
+_W1_MV = 0.2  # level of the first crossing
+_W2_MV = 0.3  # level of the second
+_W3_MV = 0.1  # level of the third
 _PEAKS_APART_S = (0.03, 0.3)
-_LONGEST_S, _LONGEST_TALL_S = 0.4, 0.7  # from W1 to W3
+_LONGEST_S = 0.4  # from W1 to W3
+_LONGEST_TALL_S = 0.7  # the same in a tall wave
 _TALL_SHARE = 0.8  # of Vmax: an A1 above this makes a wave tall
 _LOW_LEV_MV = 1.0  # stands in for a low Vmax, so that LEV is 600 µV
 _MOST_A2_OVER_A1 = 2

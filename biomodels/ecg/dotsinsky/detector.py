@@ -1,6 +1,7 @@
 """The detector as an estimator, and its state from chunk to chunk."""
 
 import math
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,12 +14,12 @@ from biomodels.core.estimator import EventEstimator, check_range
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, millivolts_per
 from biomodels.core.tables import Columns
-from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.dotsinsky import ectopic, edges
 from biomodels.ecg.dotsinsky.edges import LONGEST_DIST_S, LONGEST_RR_S, PEAK_SEARCH_S, Threshold
 from biomodels.ecg.dotsinsky.millivolts import Tally, check_millivolts
 from biomodels.ecg.dotsinsky.settings import Settings
 from biomodels.ecg.dotsinsky.template import Template, label_beats
+from biomodels.ecg.estimator import ECGEstimator
 
 # By then every beat that could end the longest reviewed interval is certain.
 _LONGEST_WAIT_S = LONGEST_RR_S + LONGEST_DIST_S + PEAK_SEARCH_S
@@ -132,6 +133,16 @@ class DotsinskyDetector(ECGEstimator):
 
     _unit = "mV"
     _labels = ("normal", "ectopic")
+    _thresholds = MappingProxyType(
+        {
+            "mains_hz": (50.0, 60.0),
+            "threshold_ratio": (0.5, 0.6, 0.7),
+            "threshold_decay": (0.1, 0.2, 0.4),
+            "min_sum_mv": (0.05, 0.1, 0.2),
+            "min_peak_mv": (0.04, 0.08),
+            "wave_ratio": (0.6, 0.8, 1.0),
+        }
+    )
 
     def __init__(
         self,

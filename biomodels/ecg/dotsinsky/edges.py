@@ -15,14 +15,18 @@ from biomodels.ecg.dotsinsky.settings import Settings
 
 # From the paper.
 PEAK_SEARCH_S = 0.06  # Vmax is sought this far to each side of a candidate
-_SHORTEST_DIST_S, LONGEST_DIST_S = 0.2, 0.35
+_SHORTEST_DIST_S = 0.2  # DIST, within which candidates are one beat, is no shorter
+LONGEST_DIST_S = 0.35  # and no longer
 LOW_VMAX_MV = 0.4
-_SHARP_SUM_MV, _SHARP_SHARE = 0.3, 0.6 / 0.7  # after a low but sharp peak, AT starts lower
+_SHARP_SUM_MV = 0.3  # after a low peak with this SUM,
+_SHARP_SHARE = 0.6 / 0.7  # AT starts lower, by this factor
 _LEVEL_S = 0.2  # AT stays level this long after a beat,
 _FALLEN_S = 1.0  # and falls quickly until this time
-_N_INTERVALS, _MEAN_PARTS = 4, 7  # mRR is 7 parts of their mean, and one of the shortest
+_N_INTERVALS = 4  # mRR is made of this many intervals:
+_MEAN_PARTS = 7  # this many parts of their mean, and one of the shortest
 _WIDTH_S = 0.025  # a beat's widths count the samples this near its peak
-_WIDTH_SHARE, _WIDTH_MV = 0.4, 0.4  # that lie beyond this share of Vmax, and beyond this level
+_WIDTH_SHARE = 0.4  # that lie beyond this share of Vmax,
+_WIDTH_MV = 0.4  # and beyond this level
 
 # Our choices.
 _BAZETT_S = 0.335  # DIST at an RR of 1 s, which gives the paper's 0.35 s at 55 bpm

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from biomodels.core.chunking import Span
 from biomodels.core.errors import InputError
 
-# A second of ECG spans from a few hundredths of a millivolt to a few millivolts.
-_SMALLEST_MV, _LARGEST_MV = 0.02, 40.0
+_SMALLEST_MV = 0.02  # a second of ECG spans a few hundredths of a millivolt at least
+_LARGEST_MV = 40.0  # and a few millivolts at most, far less than this
 _ENOUGH_S = 5
 
 

@@ -1,12 +1,12 @@
 """The PR, QRS and QT intervals, and QT corrected for the rate."""
 
 from biomodels.core import ops
+from biomodels.core.figures import Doubt, Figure, FigureGroup, Figures, unless, withheld
 from biomodels.core.ops import Array
-from biomodels.ecg.figures.basis import Basis
-from biomodels.ecg.figures.figure import Doubt, Figure, Figures, unless, withheld
+from biomodels.ecg.figures.series import BeatSeries
 from biomodels.ecg.intervals import QTC_POWERS
 
-CONDUCTION = ("pr_ms", "qrs_ms", "qt_ms", *QTC_POWERS, "pr_beats", "qrs_beats", "qt_beats")
+_NAMES = ("pr_ms", "qrs_ms", "qt_ms", *QTC_POWERS, "pr_beats", "qrs_beats", "qt_beats")
 
 _WAVES = {"pr": "a P wave", "qrs": "both ends of the QRS complex", "qt": "the end of the T wave"}
 
@@ -17,16 +17,16 @@ _LARGEST_PR_SPREAD_MS = 60.0
 _QTC_AGREEMENT = 0.05
 
 
-def conduction_figures(basis: Basis) -> Figures:
+def conduction_figures(series: BeatSeries) -> Figures:
     """Give the median of each interval over the normal beats, and on how many beats it rests."""
-    if "qrs_on_s" not in basis.beats:
-        return withheld(CONDUCTION, "this model doesn't mark waves")
-    beats = {"pr": basis.normal & basis.free_of_af, "qrs": basis.normal, "qt": basis.normal}
-    measured = {name: ops.only(basis.intervals[f"{name}_ms"], beats[name]) for name in beats}
+    if "qrs_on_s" not in series.beats:
+        return withheld(_NAMES, "this model doesn't mark waves")
+    beats = {"pr": series.normal & series.free_of_af, "qrs": series.normal, "qt": series.normal}
+    measured = {name: ops.only(series.intervals[f"{name}_ms"], beats[name]) for name in beats}
     medians = {name: _median(measured[name], beats[name], _WAVES[name]) for name in beats}
     spread_ms = ops.quantile(measured["pr"], 0.75) - ops.quantile(measured["pr"], 0.25)
     medians["pr"] = medians["pr"].unless(
-        Doubt(basis.too_much_af, "atrial fibrillation has no P waves"),
+        Doubt(series.too_much_af, "atrial fibrillation has no P waves"),
         Doubt(
             spread_ms > _LARGEST_PR_SPREAD_MS,
             "the P waves keep no steady distance from the QRS complexes",
@@ -35,9 +35,9 @@ def conduction_figures(basis: Basis) -> Figures:
 
     figures: Figures = {}
     for name, median in medians.items():
-        count = ops.count(ops.known(measured[name]) & ~median.is_withheld(basis.xp))
+        count = ops.count(ops.known(measured[name]) & ~median.is_withheld(series.xp))
         figures |= {f"{name}_ms": median, f"{name}_beats": Figure(count)}
-    return figures | unless(_corrected(basis, medians["qt"].value), *medians["qt"].doubts)
+    return figures | unless(_corrected(series, medians["qt"].value), *medians["qt"].doubts)
 
 
 def _median(values_ms: Array, beats: Array, needed: str) -> Figure:
@@ -50,10 +50,10 @@ def _median(values_ms: Array, beats: Array, needed: str) -> Figure:
     )
 
 
-def _corrected(basis: Basis, qt_ms: Array) -> Figures:
+def _corrected(series: BeatSeries, qt_ms: Array) -> Figures:
     """Correct each beat by its own interval, unless those intervals aren't the recording's."""
-    xp, intervals = basis.xp, basis.intervals
-    by_beat = {name: ops.median(ops.only(intervals[name], basis.normal)) for name in QTC_POWERS}
+    xp, intervals = series.xp, series.intervals
+    by_beat = {name: ops.median(ops.only(intervals[name], series.normal)) for name in QTC_POWERS}
     rr_s = ops.median(intervals["rr_ms"]) / 1000
     overall = {name: qt_ms / rr_s**power for name, power in QTC_POWERS.items()}
     bazett = overall["qtc_bazett_ms"], by_beat["qtc_bazett_ms"]
@@ -69,3 +69,6 @@ def _corrected(basis: Basis, qt_ms: Array) -> Figures:
         name: Figure(xp.where(agree, by_beat[name], overall[name]), doubts, warning)
         for name in QTC_POWERS
     }
+
+
+CONDUCTION = FigureGroup("conduction", "Intervals", _NAMES, conduction_figures)

@@ -1,17 +1,18 @@
 """Ectopic beats: their shares and counts, and their couplets and runs."""
 
 from biomodels.core import ops
+from biomodels.core.figures import Doubt, FigureGroup, Figures, unless, withheld
 from biomodels.core.ops import Array
-from biomodels.ecg.figures.basis import Basis
-from biomodels.ecg.figures.figure import Doubt, Figures, unless, withheld
+from biomodels.ecg.figures.series import BeatSeries
 
 KINDS = ("ventricular", "supraventricular")
 
 # This many ectopic beats in a row are a run, and one fewer a couplet.
 SHORTEST_RUN = 3
 
-# A count is in doubt if more beats are than this share of it, this share of all, and this number.
-_OF_COUNT, _OF_ALL, _FEW = 0.5, 0.01, 2
+_OF_COUNT = 0.5  # a count is withheld if its uncertain beats are over this share of it,
+_OF_ALL = 0.01  # over this share of all beats,
+_FEW = 2  # and over this number
 
 # The doubt of one beat spreads to less than this many on each side.
 _DOUBT_REACH = 2
@@ -25,14 +26,14 @@ def _names(kind: str) -> tuple[str, ...]:
     return (*counts, f"longest_{kind}_run")
 
 
-ECTOPY = ("ectopic_percent", "ectopic_beats", *(name for kind in KINDS for name in _names(kind)))
+_NAMES = ("ectopic_percent", "ectopic_beats", *(name for kind in KINDS for name in _names(kind)))
 
 
-def ectopy_figures(basis: Basis) -> Figures:
+def ectopy_figures(series: BeatSeries) -> Figures:
     """Count the ectopic beats among the usable ones."""
-    if "label" not in basis.beats:
-        return withheld(ECTOPY, "this model doesn't label beats")
-    xp, label, usable = basis.xp, basis.beats["label"], basis.usable
+    if "label" not in series.beats:
+        return withheld(_NAMES, "this model doesn't label beats")
+    xp, label, usable = series.xp, series.beats["label"], series.usable
     ectopic, n_usable = ops.count(usable & ~(label == "normal")), ops.count(usable)
     overall = unless(
         {"ectopic_percent": ops.ratio(100 * ectopic, n_usable), "ectopic_beats": ectopic}
@@ -42,8 +43,8 @@ def ectopy_figures(basis: Basis) -> Figures:
 
     figures: Figures = {}
     for kind in KINDS:
-        lengths = basis.runs(usable & (label == kind)).lengths
-        is_run, doubts = lengths >= SHORTEST_RUN, _doubts(basis, kind)
+        lengths = series.runs(usable & (label == kind)).lengths
+        is_run, doubts = lengths >= SHORTEST_RUN, _doubts(series, kind)
         counts = {
             f"{kind}_percent": ops.ratio(100 * xp.sum(lengths), n_usable),
             f"{kind}_beats": xp.sum(lengths),
@@ -56,9 +57,9 @@ def ectopy_figures(basis: Basis) -> Figures:
     return overall | figures
 
 
-def _doubts(basis: Basis, kind: str) -> tuple[Doubt, Doubt]:
+def _doubts(series: BeatSeries, kind: str) -> tuple[Doubt, Doubt]:
     """Tell if too many beats of a kind may be left out though real, or counted though noise."""
-    xp, usable, labelled = basis.xp, basis.usable, basis.beats["label"] == kind
+    xp, usable, labelled = series.xp, series.usable, series.beats["label"] == kind
     counted, left_out = labelled & usable, labelled & ~usable
     n_counted = ops.count(counted)
     limit = xp.maximum(xp.maximum(_OF_COUNT * n_counted, _OF_ALL * ops.count(usable)), _FEW)
@@ -77,3 +78,6 @@ def _nearby(mask: Array) -> Array:
     """Count the true values among the `_NOISE_BEATS` around each."""
     so_far = ops.count_so_far(ops.pad(mask, _NOISE_BEATS // 2 + 1, _NOISE_BEATS // 2, False))
     return so_far[_NOISE_BEATS:] - so_far[:-_NOISE_BEATS]
+
+
+ECTOPY = FigureGroup("ectopy", "Ectopic beats", _NAMES, ectopy_figures)

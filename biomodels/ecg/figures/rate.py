@@ -1,26 +1,26 @@
 """Heart rate and pauses."""
 
 from biomodels.core import ops
+from biomodels.core.figures import Doubt, Figure, FigureGroup, Figures, unless
 from biomodels.core.ops import Array
-from biomodels.ecg.figures.basis import Basis
-from biomodels.ecg.figures.figure import Doubt, Figure, Figures, unless
+from biomodels.ecg.figures.series import BeatSeries
 
-RATE = ("heart_rate_bpm", "rr_ms", "min_heart_rate_bpm", "max_heart_rate_bpm")
-PAUSES = ("pauses", "longest_pause_s")
+_RATE_NAMES = ("heart_rate_bpm", "rr_ms", "min_heart_rate_bpm", "max_heart_rate_bpm")
+_PAUSES_NAMES = ("pauses", "longest_pause_s")
 
 # The lowest and highest rate are means over this long.
 _RATE_WINDOW_S = 8.0
 
-PAUSE_S = 3.0
+PAUSE_S = 3.0  # the usual limit in Holter reports
 
 
-def rate_figures(basis: Basis) -> Figures:
+def rate_figures(series: BeatSeries) -> Figures:
     """Give the mean, lowest and highest rate, and the median interval."""
-    xp, rates_bpm = basis.xp, _window_rates_bpm(basis)
-    mean_bpm, median_ms = 60_000 / ops.mean(basis.rr_ms), ops.median(basis.intervals["rr_ms"])
+    xp, rates_bpm = series.xp, _window_rates_bpm(series)
+    mean_bpm, median_ms = 60_000 / ops.mean(series.rr_ms), ops.median(series.intervals["rr_ms"])
     figures = {
         "heart_rate_bpm": mean_bpm,
-        "rr_ms": xp.where(xp.isnan(median_ms), ops.median(basis.rr_ms), median_ms),
+        "rr_ms": xp.where(xp.isnan(median_ms), ops.median(series.rr_ms), median_ms),
     }
     extremes = {
         "min_heart_rate_bpm": xp.minimum(ops.smallest(rates_bpm), mean_bpm),
@@ -29,29 +29,29 @@ def rate_figures(basis: Basis) -> Figures:
     too_short = Doubt(
         ops.count(ops.known(rates_bpm)) == 0, f"no usable stretch lasts {_RATE_WINDOW_S:g} s"
     )
-    return unless(figures | unless(extremes, too_short), basis.no_intervals)
+    return unless(figures | unless(extremes, too_short), series.no_intervals)
 
 
-def _window_rates_bpm(basis: Basis) -> Array:
+def _window_rates_bpm(series: BeatSeries) -> Array:
     """Give the mean rate of the window that starts at each beat, or NaN if that is broken."""
-    xp, time_s = basis.xp, basis.beats["time_s"]
-    breaks = ops.count_so_far(xp.isnan(basis.rr_ms))
+    xp, time_s = series.xp, series.beats["time_s"]
+    breaks = ops.count_so_far(xp.isnan(series.rr_ms))
     last = ops.searchsorted(time_s, time_s + _RATE_WINDOW_S)
     n_intervals = last - xp.arange(ops.length(time_s), dtype=xp.int64)
     rates_bpm = ops.ratio(60 * n_intervals, ops.take(ops.pad(time_s, 0, 1, 0), last) - time_s)
     return ops.only(rates_bpm, ops.take(ops.pad(breaks, 0, 1, -1), last) == breaks)
 
 
-def pause_figures(basis: Basis) -> Figures:
+def pause_figures(series: BeatSeries) -> Figures:
     """Give the number of intervals over `PAUSE_S`, and the longest interval."""
-    rr_s, time_s = basis.rr_ms / 1000, basis.beats["time_s"]
+    rr_s, time_s = series.rr_ms / 1000, series.beats["time_s"]
     longest_s, before_s = ops.largest(rr_s), ops.previous(time_s)
-    # A silence between two believed beats may be a longer pause than any that was measured.
-    quiet_s = basis.lost_to(["no beats", "flat"]).covered(before_s, time_s)
-    silent = basis.usable & ops.previous(basis.usable, False) & (quiet_s > 0)
+    # A silence between two usable beats may be a longer pause than any that was measured.
+    quiet_s = series.lost_to(["no beats", "flat"]).covered(before_s, time_s)
+    silent = series.usable & ops.previous(series.usable, False) & (quiet_s > 0)
     silence_s = ops.largest(ops.only(time_s - before_s, silent))
     asystole = Doubt(
-        silence_s > basis.xp.maximum(longest_s, PAUSE_S),
+        silence_s > series.xp.maximum(longest_s, PAUSE_S),
         "{:.0f} s without a beat may be asystole or a loose electrode",
         (silence_s,),
     )
@@ -59,4 +59,10 @@ def pause_figures(basis: Basis) -> Figures:
         "pauses": ops.count(rr_s > PAUSE_S),
         "longest_pause_s": Figure(longest_s, (asystole,)),
     }
-    return unless(figures, basis.no_intervals)
+    return unless(figures, series.no_intervals)
+
+
+RATE = FigureGroup("rate", "Rhythm", _RATE_NAMES, rate_figures)
+
+
+PAUSES = FigureGroup("pause", "Rhythm", _PAUSES_NAMES, pause_figures)

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from biomodels.core import ops
+from biomodels.core.figures import Doubt, Figure, Figures, unless
 from biomodels.core.ops import Array, Spans
-from biomodels.ecg.figures.figure import Doubt, Figure, Figures, unless
 
-_BANDS_HZ = {"lf_ms2": (0.04, 0.15), "hf_ms2": (0.15, 0.4)}
+_BANDS_HZ = {"lf_ms2": (0.04, 0.15), "hf_ms2": (0.15, 0.4)}  # Task Force of the ESC, 1996
 SPECTRUM = (*_BANDS_HZ, "lf_hf_ratio")
 
-# Spectra are averaged over windows of this length, which overlap by half. A window must be this
-# full of NN intervals, with no longer hole than this.
-_WINDOW_S, _LEAST_COVER, _LONGEST_HOLE_S = 120, 0.9, 5.0
+_WINDOW_S = 120  # spectra are averaged over windows that overlap by half; LF needs 2 minutes
+_LEAST_COVER = 0.9  # share of a window that NN intervals must fill
+_LONGEST_HOLE_S = 5.0  # between two NN intervals of a window
 _SPECTRUM_HZ = 4
 _N_SAMPLES = _WINDOW_S * _SPECTRUM_HZ
 

@@ -1,59 +1,92 @@
-"""One row per heartbeat from what each lead says of it."""
+"""One row per heartbeat from each lead's row, by the rule that each annotator declares."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from biomodels.core import ops
+from biomodels.core import ops, tables
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg.leads import matching
 from biomodels.ecg.leads.averages import lead_sum, weighted_mean, weighted_quantile
-from biomodels.ecg.leads.boundaries import global_marks
 from biomodels.ecg.leads.matching import Matches
 
-# A lead's habits are its means over this many earlier beats, within this time.
-_PAST_BEATS, _PAST_S = 12, 12.0
+# A lead's recent mean is over this many earlier beats, within this time: about one 10 s strip.
+_PAST_BEATS = 12
+_PAST_S = 12.0
 
 # How far a row depends on the leads' own rows. Its marks keep clear of those of the next beats.
-BEFORE_S, AFTER_S = matching.BEFORE_S + _PAST_S + 2, matching.AFTER_S + 2
-
-# A beat with less of the vote is in doubt.
-_CLEAR_SUPPORT = 0.6
-
-# A beat is usable if the leads in which it is hold this share of the weight. Among many poor leads,
-# one will pass by chance.
-_LEAST_BELIEVED = 0.2
-
-# A lead's labels weigh as one over its doubt plus this, times its odds of quality to this power.
-_LEAST_DOUBT, _QUALITY_POWER = 0.01, 0.3
+BEFORE_S = matching.BEFORE_S + _PAST_S + 2
+AFTER_S = matching.AFTER_S + 2
 
 
-def fuse(matches: Matches) -> Columns:
-    """Give the model's columns, with each lead weighed by how believable it is."""
-    columns, xp = matches.columns, ops.namespace(matches.weight)
-    rough_s = weighted_quantile(columns["time_s"], matches.weight, 0.5)
-    past = _Past(rough_s, matches.weight)
-    fused = {"time_s": _times(matches, rough_s, past)}
-    # A lead in which beats are hard to find may still show their shape well.
-    weight = xp.sqrt(matches.weight)
-    if "probability" in columns:
-        fused["probability"] = weighted_mean(columns["probability"], matches.weight)
-    if "af" in columns:
-        fused["af"] = weighted_mean(columns["_af_margin"], weight) > 0
-        fused["af_probability"] = weighted_mean(columns["af_probability"], weight)
-    if "_ventricular_margin" in columns:
-        fused["label"] = _labels(columns, weight, past, fused.get("af"))
-    if "usable" in columns:
-        believed = weighted_mean(xp.astype(columns["usable"], xp.float64), matches.weight)
-        fused["usable"] = (believed > _LEAST_BELIEVED) & (matches.support > _CLEAR_SUPPORT)
-        weight = weight * xp.astype(ops.sigmoid(columns["_usable_odds"]), xp.float64)
-    if "qrs_on_s" in columns:
-        fused |= global_marks(columns, weight, fused["time_s"], fused.get("af"))
-    # Any column of a user's own model is the most believable lead's.
-    best = ops.row_argmax(matches.weight)[:, None]
+class Leads:
+    """The leads' values, with a row per beat and a column per lead.
+
+    Attributes
+    ----------
+    columns : dict of str to array
+    weight : float64 array
+        How much each lead counts for a beat's shape, or 0 if it didn't find the beat.
+    matches : Matches
+    joined : dict of str to array of shape (n_beats,)
+        The columns that are joined so far.
+    """
+
+    def __init__(self, matches: Matches) -> None:
+        self.matches, self.columns = matches, matches.columns
+        # A lead in which beats are hard to find may still show their shape well.
+        self.weight = ops.namespace(matches.weight).sqrt(matches.weight)
+        rough_s = weighted_quantile(self.columns["time_s"], matches.weight, 0.5)
+        self._past = _Past(rough_s, matches.weight)
+        self.joined = {"time_s": _times(matches, rough_s, self._past)}
+
+    def recent_mean(self, name: str) -> Array:
+        """Average a column in each lead over its latest beats."""
+        return self._past.mean(self.columns[name])
+
+
+# From the leads and a column's name to that column for all leads together.
+LeadRule = Callable[[Leads, str], Array]
+
+
+def best_lead(leads: Leads, name: str) -> Array:
+    """Take the value of the lead whose detection is surest. It suits any type of column."""
+    best = ops.row_argmax(leads.matches.weight)[:, None]
+    return ops.namespace(best).take_along_axis(leads.columns[name], best, axis=1)[:, 0]
+
+
+def lead_mean(leads: Leads, name: str) -> Array:
+    """Take the weighted mean of the leads that have a value."""
+    return weighted_mean(*_known(leads, name))
+
+
+def lead_median(leads: Leads, name: str) -> Array:
+    """Take the weighted median of the leads that have a value."""
+    return weighted_quantile(*_known(leads, name), 0.5)
+
+
+def lead_majority(leads: Leads, name: str) -> Array:
+    """Take a boolean as true if it is in leads that hold over half of the weight."""
+    return lead_mean(leads, name) > 0.5
+
+
+def _known(leads: Leads, name: str) -> tuple[Array, Array]:
+    xp = ops.namespace(leads.weight)
+    values = xp.astype(leads.columns[name], xp.float64)
+    return values, xp.where(xp.isnan(values), 0.0, leads.weight)
+
+
+def fuse(matches: Matches, annotators: Sequence[Any]) -> Columns:
+    """Give a model's columns. One that no annotator declares is the best lead's."""
+    leads = Leads(matches)
+    if "probability" in leads.columns:
+        leads.joined["probability"] = weighted_mean(leads.columns["probability"], matches.weight)
+    for annotator in annotators:
+        leads.joined |= annotator._join_leads(leads)
     return {
-        name: fused[name] if name in fused else xp.take_along_axis(values, best, axis=1)[:, 0]
-        for name, values in columns.items()
-        if not name.startswith("_")
+        name: leads.joined[name] if name in leads.joined else best_lead(leads, name)
+        for name in tables.public(leads.columns)
     }
 
 
@@ -81,24 +114,9 @@ class _Past:
 def _times(matches: Matches, rough_s: Array, past: _Past) -> Array:
     """Give the median of the leads' times, each less its usual lag.
 
-    A QRS complex peaks earlier in one lead than in another. A change of the most believable lead
+    A QRS complex peaks earlier in one lead than in another. A change of the most reliable lead
     would otherwise show as a change of the RR interval.
     """
     xp, time_s = ops.namespace(rough_s), matches.columns["time_s"]
     found_s = weighted_quantile(time_s - past.mean(time_s - rough_s[:, None]), matches.weight, 0.5)
     return xp.minimum(xp.maximum(found_s, matches.earliest_s), matches.latest_s)
-
-
-def _labels(columns: Columns, weight: Array, past: _Past, af: Array | None) -> Array:
-    """Average the log odds of each label. A noisy or often doubtful lead counts for less."""
-    xp = ops.namespace(weight)
-    weight = weight / (past.mean(columns["_label_doubt"]) + _LEAST_DOUBT)
-    if "_usable_odds" in columns:
-        weight = weight * xp.exp(_QUALITY_POWER * past.mean(columns["_usable_odds"]))
-    ventricular, supraventricular = (
-        weighted_mean(xp.astype(columns[name], xp.float64), weight)
-        for name in ("_ventricular_margin", "_supraventricular_margin")
-    )
-    if af is not None:
-        supraventricular = xp.where(af, 0.0, supraventricular)
-    return ops.row_argmax(xp.stack([0 * ventricular, ventricular, supraventricular], axis=1))

@@ -48,7 +48,9 @@ class ManyLeads(EventEstimator):
 
     def _find(self, signal: Array, fs: float) -> Columns:
         signal = _in_own_order(signal)
-        return fusion.fuse(matching.match(self._each_lead(signal, fs), signal, fs))
+        return fusion.fuse(
+            matching.match(self._each_lead(signal, fs), signal, fs), self.model._parts[1:]
+        )
 
     def _each_lead(self, signal: Array, fs: float) -> LeadEvents:
         """Run the model once, on the leads laid end to end with a silence around each.

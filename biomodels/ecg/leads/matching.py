@@ -19,22 +19,23 @@ _APART_S = 0.19  # two beats lie further apart
 # A beat's time stays this near its tick, and so in order.
 _SHIFT_S = 0.45 * _APART_S
 
-# A lead vouches for the quiet between two of its beats, if they are no further off than this.
-_VOUCHED_S = 6.0
+# A lead votes against a beat that it lacks, if one of its own beats lies within this time.
+_QUIET_S = 6.0
 
-# A lead is believed as much as its detector is sure: of a beat, and of so many before and after it,
-# within these times.
-_JUDGED_BEATS, _JUDGED_S = (8, 4), (6.0, 3.0)
-_OWN_SHARE, _USUAL_ODDS = 0.5, 4.0
+_CONTEXT_BEATS = (8, 4)  # before and after a beat, whose odds also set its lead's weight
+_CONTEXT_S = (6.0, 3.0)  # within these times
+_OWN_SHARE = 0.5  # weight of a beat's own log odds, beside their mean
+_USUAL_ODDS = 4.0  # log odds of a clear detection
 
 # Sure neighbours add no more than this to a doubtful beat, which may open a noisy stretch.
 _MOST_CREDIT = 2.0
 
-# Beyond these, a lead is as worthless, or as believable, as any.
-_WORST, _BEST = -8.0, 1.0
+_WORST = -8.0  # log odds below which a lead loses no more weight
+_BEST = 1.0  # and above which it gains no more
 
 # How far the vote on a beat depends on the leads' detections.
-BEFORE_S, AFTER_S = (_VOUCHED_S + judged_s + 1 for judged_s in _JUDGED_S)
+BEFORE_S = _QUIET_S + _CONTEXT_S[0] + 1
+AFTER_S = _QUIET_S + _CONTEXT_S[1] + 1
 
 # A lead that finds a beat counts this many times as much as one that doesn't, since a QRS complex
 # can be faint in a clean lead.
@@ -63,7 +64,7 @@ class Matches(NamedTuple):
     columns : dict of str to array
         The model's columns. Where a lead didn't find the beat, the values are another beat's.
     weight : float64 array
-        How believable each lead is, or 0 if it didn't find the beat.
+        How reliable each lead is, or 0 if it didn't find the beat.
     support : float64 array of shape (n_beats,)
         The share of the vote that was for the beat.
     earliest_s, latest_s : float64 arrays of shape (n_beats,)
@@ -166,7 +167,7 @@ class _Clock:
 
 
 def _log_odds(events: LeadEvents) -> Array:
-    """Tell how far each detection, and its lead around it, can be believed. 0 is well enough."""
+    """Give the reliability of each detection and of its lead around it. A clear one has 0."""
     xp, time_s = ops.namespace(events.lead), events.columns["time_s"]
     if "probability" not in events.columns:
         return xp.zeros_like(time_s)
@@ -174,9 +175,9 @@ def _log_odds(events: LeadEvents) -> Array:
     odds = xp.log(chance / (1 - chance)) - _USUAL_ODDS
 
     def around(values: Array, fill: float) -> Array:
-        return ops.neighbours(values, *_JUDGED_BEATS, fill)
+        return ops.neighbours(values, *_CONTEXT_BEATS, fill)
 
-    lag_s, (before_s, after_s) = around(time_s, math.inf) - time_s[:, None], _JUDGED_S
+    lag_s, (before_s, after_s) = around(time_s, math.inf) - time_s[:, None], _CONTEXT_S
     near = (lag_s > -before_s) & (lag_s < after_s)
     near = xp.astype(near & (around(events.lead, -1) == events.lead[:, None]), xp.float64)
     usual = weighted_mean(around(odds, 0), near)
@@ -189,10 +190,10 @@ def _weight(odds: Array) -> Array:
 
 
 def _odds_of_quiet(before: Array, before_s: Array, after: Array, after_s: Array) -> Array:
-    """Believe that a lead has no beat as much as the worse of its beats on the two sides."""
+    """Weigh a lead's vote against a beat by the worse of its own beats on the two sides."""
     xp = ops.namespace(before)
     sides = ((before, before_s), (after, after_s))
-    worse = xp.minimum(*(xp.where(at_s < _VOUCHED_S, odds, math.inf) for odds, at_s in sides))
+    worse = xp.minimum(*(xp.where(at_s < _QUIET_S, odds, math.inf) for odds, at_s in sides))
     return xp.where(worse < math.inf, worse, _WORST)
 
 

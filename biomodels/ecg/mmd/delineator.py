@@ -2,18 +2,17 @@
 
 from typing import Any, Self
 
-from sklearn.utils import Tags, get_tags
-
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
-from biomodels.core.estimator import check_range, was_fitted
+from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg import marks
-from biomodels.ecg.base import BeatAnnotator, ECGEstimator
+from biomodels.ecg.delineation import Delineator
+from biomodels.ecg.estimator import ECGEstimator
 from biomodels.ecg.mmd import morphology, paper, peaks, ranges, slow_waves, waves
 from biomodels.ecg.mmd.waves import Settings
-from biomodels.metrics.waves import BOUNDARIES, wave_error_ms
+from biomodels.metrics.waves import BOUNDARIES
 
 # Our choice: a wave that seems to end this near an edge or a gap may go on behind it.
 _EDGE_MARGIN_S = 0.01
@@ -34,12 +33,14 @@ _RULES = ("extended", "paper")
 _UNTUNED_TAILS = {"t_off_s": 1.0}
 
 
-class MMDDelineator(BeatAnnotator):
+class MMDDelineator(Delineator):
     """Marks P waves, QRS complexes and T waves by the multiscale morphological derivative.
 
     This is the method of Sun, Chan and Krishnan [1]_. It works without `fit`, at any gain and
     polarity. ``predict`` gives ``time_s``, any further columns of the detector, and the wave
     columns ``p_on_s`` to ``t_off_s``, with NaN for a wave that is missing or cut off.
+
+    ``score`` is minus the mean error of the boundaries in ms, with a missed one as 150 ms off.
 
     Parameters
     ----------
@@ -120,6 +121,8 @@ class MMDDelineator(BeatAnnotator):
     (True, 0.4)
     """
 
+    _must_learn = False
+
     def __init__(
         self,
         detector: Any = None,
@@ -166,6 +169,7 @@ class MMDDelineator(BeatAnnotator):
         recordings = self._recordings(X)
         for name in ("detector_", "settings_", "tail_shares_", "offsets_s_"):
             self.__dict__.pop(name, None)
+        self._template_settings = None
         if y is None:
             return self
         recordings, references = self._labelled(recordings, y, ["time_s", *BOUNDARIES])
@@ -182,10 +186,6 @@ class MMDDelineator(BeatAnnotator):
         self.settings_ = tuned.settings._asdict()
         self.tail_shares_, self.offsets_s_ = tuned.tail_shares, tuned.offsets_s
         return self
-
-    def score(self, X: Any, y: Any) -> float:
-        """Give minus the mean absolute error of the boundaries in ms, with a miss as 150 ms."""
-        return -wave_error_ms(y, self.predict(X))
 
     @property
     def _settings(self) -> Settings:
@@ -230,9 +230,3 @@ class MMDDelineator(BeatAnnotator):
             for name, offset_s in getattr(self, "offsets_s_", {}).items():
                 found[name] = found[name] + offset_s
         return marks.without_cut_waves(marks.in_order(found, time_s), signal, fs, _EDGE_MARGIN_S)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        given = isinstance(self.detector, ECGEstimator) and not was_fitted(self.detector)
-        tags.requires_fit = given and get_tags(self.detector).requires_fit
-        return tags

@@ -7,8 +7,10 @@ The functions work along the first axis of signals without gaps.
 from biomodels.core import ops
 from biomodels.core.ops import Array
 
-# The elements of Sun, Chan and Krishnan (2002), and the scale of the 2005 paper.
-OPENING_S, CLOSING_S, NOISE_S = 0.2, 0.3, 0.014
+OPENING_S = 0.2  # element of the opening, from Sun, Chan and Krishnan (2002)
+CLOSING_S = 0.3  # element of the closing, from the same
+NOISE_S = 0.014  # element against noise, from the same
+# The scale of the 2005 paper.
 SCALE_S = 0.058
 
 

@@ -19,7 +19,8 @@ _SCALE = 15
 _Q_AND_S_RANGE = samples(0.12)
 
 # Our choices. The paper doesn't say how local an extremum is, nor where a search ends.
-_TOP_RANGE, _TOP_SHARE = samples(0.012), 0.999  # an extremum comes this near the top around it
+_TOP_RANGE = samples(0.012)  # within this many samples,
+_TOP_SHARE = 0.999  # an extremum reaches this share of the top
 _RANGE = T_RANGE  # the furthest that a mark lies from its R peak
 _CLEARANCE = samples(0.06)  # the least that it lies from the next one
 

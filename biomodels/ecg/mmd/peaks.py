@@ -9,9 +9,9 @@ from biomodels.core import ops
 from biomodels.core.chunking import Reach
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
-from biomodels.ecg.base import ECGEstimator
+from biomodels.ecg.estimator import ECGEstimator
 from biomodels.ecg.mmd import morphology
-from biomodels.ecg.mmd.ties import untied
+from biomodels.ecg.mmd.ties import break_ties
 
 # From the papers: the rate of the QT Database, and the closing's length over the opening's.
 WORKING_HZ = 250.0
@@ -23,26 +23,33 @@ _BRIDGED_S = 0.3  # a gap up to this long gets a straight line
 # A histogram holds the extrema of `_CELLS` cells, and one starts every `_HOP` cells. A position
 # takes those that lie `_SIDE` such hops before and after it.
 _CELL = 25  # samples
-_CELLS, _HOP, _SIDE = 60, 5, 4
+_CELLS = 60  # cells per histogram
+_HOP = 5  # cells between histograms
+_SIDE = 4  # hops to each side
 # Its bins are in natural logarithms, around where the valley is expected.
 _BINS = np.linspace(-0.7, 0.7, 9, dtype=np.float32)
 _BIN_WIDTH = 0.35
 _BIN_DISTANCE_COST = 0.5  # in extrema per unit of logarithm
-_EXPECTED_BIN = untied(0, by=0.01)
+_EXPECTED_BIN = break_ties(0, by=0.01)
 # A typical R wave is the third highest extremum, but at least this share of the highest.
-_TYPICAL_RANK, _LEAST_TYPICAL_SHARE = 3, 0.5
+_TYPICAL_RANK = 3
+_LEAST_TYPICAL_SHARE = 0.5
 
 # A beat's extremum...
 _R_SHARE = 0.3  # tops the valley near this share of a typical R wave,
 _REFRACTORY_S = 0.22  # is the highest this far to each side,
-_T_WAVE_S, _T_WAVE_SHARE = 0.45, untied(0.5, by=0.001)  # reaches this share of all so far back,
+_T_WAVE_S = 0.45  # within this time before it,
+_T_WAVE_SHARE = break_ties(0.5, by=0.001)  # reaches this share of the highest,
 _ROUNDING = 1e-5  # tops the float32 rounding that resampling leaves, as a share of the signal,
-_MIN_CONTRAST = untied(5, by=0.01)  # and is this many times the transform's median.
-_BACKGROUND_S, _BACKGROUND_STEP_S = 1.5, 0.028  # that median's reach, and its spacing
+_MIN_CONTRAST = break_ties(5, by=0.01)  # and is this many times the transform's median.
+_BACKGROUND_S = 1.5  # that median's reach to each side
+_BACKGROUND_STEP_S = 0.028  # and its spacing
 
 _R_SEARCH_S = 0.02  # the R peak lies this near a detector's time
 _PEAK_SEARCH_S = 0.06  # the main peak lies this near the extremum
-_PEAK_TOP_SHARE = untied(0.9, by=0.001)  # and where the signal without noise is this near its top
+_PEAK_TOP_SHARE = break_ties(
+    0.9, by=0.001
+)  # and where the signal without noise is this near its top
 _EQUAL_SHARE = 1e-3  # values that differ by less are equally high
 
 

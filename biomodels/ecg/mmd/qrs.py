@@ -11,7 +11,7 @@ import numpy as np
 from biomodels.core import ops
 from biomodels.core.ops import Array
 from biomodels.ecg.mmd.peaks import Filtered, around, first_max, magnitude, samples, steps
-from biomodels.ecg.mmd.ties import untied
+from biomodels.ecg.mmd.ties import break_ties
 
 # All of these are our choices.
 _RANGE = samples(0.18)  # the furthest that a mark lies from the R peak
@@ -19,26 +19,32 @@ MARGIN = samples(0.02)  # beyond the complex: its baseline, and what is cut out 
 _TOP_RANGE = samples(0.06)  # the transform's top is sought this near the R peak
 
 # The noise is the transform's median over half a second to each side, read every few samples.
-_NOISE_STEP, _NOISE_HALF_COUNT = samples(0.016), 31
+_NOISE_STEP = samples(0.016)
+_NOISE_HALF_COUNT = 31
 
 # An extremum belongs to the complex if it tops a share of the transform's top, and the noise.
-_ONSET_SHARE, _END_SHARE = untied(0.07, by=0.0003), untied(0.06, by=0.0003)
-_NOISE_FACTOR = untied(3, by=0.01)
+_ONSET_SHARE = break_ties(0.07, by=0.0003)
+_END_SHARE = break_ties(0.06, by=0.0003)
+_NOISE_FACTOR = break_ties(3, by=0.01)
 # So does a slope above a share of the steepest, and a top above a share of the R peak.
 # The end needs more, since a T wave is steep too at a fast rate.
-_ONSET_STEEP_SHARE, _END_STEEP_SHARE = untied(0.2, by=0.0003), untied(0.3, by=0.0003)
-_PLATEAU_SHARE = untied(0.9, by=0.0003)
+_ONSET_STEEP_SHARE = break_ties(0.2, by=0.0003)
+_END_STEEP_SHARE = break_ties(0.3, by=0.0003)
+_PLATEAU_SHARE = break_ties(0.9, by=0.0003)
 
 # The complex is over once the transform stays low for this long, and not within the last.
-_ONSET_PAUSE, _END_PAUSE = samples(0.012), samples(0.024)
+_ONSET_PAUSE = samples(0.012)
+_END_PAUSE = samples(0.024)
 _SHORTEST_SIDE = samples(0.008)
 
 # An onset this far from the R peak may be a tall P wave's. Both limits are then this much higher.
-_LONGEST_ONSET, _STRICTER = samples(0.16), 3
+_LONGEST_ONSET = samples(0.16)
+_STRICTER = 3
 
 # It is also over where the signal rests: flat for this long to each side, and on the level.
 _REST_REACH = samples(0.008)
-_REST_SLOPE_SHARE, _REST_LEVEL_SHARE = untied(0.05, by=0.0003), untied(0.05, by=0.0003)
+_REST_SLOPE_SHARE = break_ties(0.05, by=0.0003)
+_REST_LEVEL_SHARE = break_ties(0.05, by=0.0003)
 
 # Of equally high extrema the outer one counts: each sample adds this share of the floor.
 _OUTWARD = 1e-3

@@ -10,19 +10,19 @@ from biomodels.core import ops
 from biomodels.core.ops import Array
 from biomodels.ecg.mmd import qrs
 from biomodels.ecg.mmd.peaks import WORKING_HZ, samples
-from biomodels.ecg.mmd.ties import untied
+from biomodels.ecg.mmd.ties import break_ties
 
 LONGEST_RR_S = 2.2  # a longer interval says nothing about the rate
 _USUAL_RR = samples(0.88)  # for a beat with no interval on either side
-_FAST_RR_S = untied(0.6, by=0.001)  # below this, the P wave closes in on the complex
+_FAST_RR_S = break_ties(0.6, by=0.001)  # below this, the P wave closes in on the complex
 
 # The T wave.
 T_RANGE = samples(0.96)  # the furthest that a mark lies from the R peak
 _T_AFTER_QRS = samples(0.02)  # the least from the complex's end to the peak
-_T_BEFORE_QRS_S = untied(0.1, by=0.001)  # kept for the next P wave, and less below an RR of 1 s
-_T_LATEST_SHARE = untied(0.68, by=0.001)  # of the next RR interval, for the peak
-_T_LATEST_S = untied(0.65, by=0.001)  # the same at an RR of 1 s; it follows the root of RR
-_T_LIKELIEST_S = untied(0.23, by=0.001)  # from R to the peak, likewise,
+_T_BEFORE_QRS_S = break_ties(0.1, by=0.001)  # kept for the next P wave, and less below an RR of 1 s
+_T_LATEST_SHARE = break_ties(0.68, by=0.001)  # of the next RR interval, for the peak
+_T_LATEST_S = break_ties(0.65, by=0.001)  # the same at an RR of 1 s; it follows the root of RR
+_T_LIKELIEST_S = break_ties(0.23, by=0.001)  # from R to the peak, likewise,
 _T_QRS_SHARE = 0.5  # and later by this share of the complex's width
 _T_SPREAD = samples(0.12)
 _T_BREADTH = 2.5  # wide enough for the broad wave of a long QT
@@ -34,7 +34,7 @@ _P_AFTER_T = samples(0.016)  # the least from the last T wave's end to the peak
 _P_OVERLAP = samples(0.028)  # how far before that the first foot may lie
 _P_LEAST_ROOM = samples(0.048)  # fast: left for the peak, however late the T wave ends
 _P_LATEST = samples(0.024)  # fast: the least from the peak to the end of the range
-_P_LIKELIEST = untied(samples(0.068), by=0.1)  # fast: the usual distance from there
+_P_LIKELIEST = break_ties(samples(0.068), by=0.1)  # fast: the usual distance from there
 _P_SPREAD = samples(0.2)
 _P_BREADTH = 1.55
 # A peak that lies further from the complex may be the last foot of a wave outside the range.

@@ -13,20 +13,26 @@ from biomodels.ecg.mmd import morphology
 from biomodels.ecg.mmd.peaks import first_max, samples, steps
 from biomodels.ecg.mmd.qrs import Limit
 from biomodels.ecg.mmd.ranges import Range
-from biomodels.ecg.mmd.ties import untied
+from biomodels.ecg.mmd.ties import break_ties
 
 _SMOOTHING_PER_SCALE = 4  # the moving mean reaches one part in this many of the scale to each side
 
-_NO_NOISE = 1e-20
+_NO_NOISE = 1e-20  # keeps a quotient finite in a signal without noise
 
 # The peak.
-_TOP_RANGE, _TOP_SHARE = samples(0.008), 0.999  # an extremum comes this near the top around it
-_UPRIGHT_BONUS = untied(0.1, by=0.0003)  # share by which a given sign is preferred
-_ISOELECTRIC_WEIGHT = untied(0.65, by=0.001)  # of an extremum that stays at the isoelectric level
-_LEAST_WEIGHT = untied(0.35, by=0.001)  # of an extremum far from the likeliest place
+_TOP_RANGE = samples(0.008)  # within this many samples,
+_TOP_SHARE = 0.999  # an extremum reaches this share of the top
+_UPRIGHT_BONUS = break_ties(0.1, by=0.0003)  # share by which a given sign is preferred
+_ISOELECTRIC_WEIGHT = break_ties(
+    0.65, by=0.001
+)  # of an extremum that stays at the isoelectric level
+_LEAST_WEIGHT = break_ties(0.35, by=0.001)  # of an extremum far from the likeliest place
 # A first foot is below this share of the extremum after it, and hardly raised off that level.
-_FIRST_FOOT_SHARE, _FIRST_FOOT_RAISED = untied(0.8, by=0.001), untied(0.3, by=0.001)
-_LATE_PEAK_RATIO = untied(2, by=0.001)  # a foot this much further off the level is the real peak
+_FIRST_FOOT_SHARE = break_ties(0.8, by=0.001)
+_FIRST_FOOT_RAISED = break_ties(0.3, by=0.001)
+_LATE_PEAK_RATIO = break_ties(
+    2, by=0.001
+)  # a foot this much further off the level is the real peak
 
 # A wave is likelier where the beats around it have one.
 _NEIGHBOURS = 2  # beats to each side,
@@ -35,9 +41,9 @@ _SAME_PLACE = samples(0.032)
 
 # The feet.
 _FOOT_RANGE_SCALES = 1.55  # a foot lies within this many scales of the peak
-_FOOT_DISTANCE_COST = untied(0.004, by=0.00003)  # per sample, as a share of the peak's height
+_FOOT_DISTANCE_COST = break_ties(0.004, by=0.00003)  # per sample, as a share of the peak's height
 _SLOPE_STEP = samples(0.008)  # a slope is taken over this much to each side
-_FLAT_SHARE = untied(0.2, by=0.0003)  # a flank is flat below this share of its steepest slope,
+_FLAT_SHARE = break_ties(0.2, by=0.0003)  # a flank is flat below this share of its steepest slope,
 _TAIL_SCALES = 0.6  # or this many scales beyond its foot
 
 

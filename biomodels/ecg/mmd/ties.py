@@ -1,7 +1,7 @@
 """Keeping thresholds off the values that a signal in whole ADC steps can meet exactly."""
 
 
-def untied(value: float, by: float) -> float:
+def break_ties(value: float, by: float) -> float:
     """Raise a round factor a little, so that rounding errors never decide a comparison with it.
 
     Sample counts and ADC steps are whole numbers, so their ratios often equal a round factor. Then

@@ -9,11 +9,11 @@ from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg.mmd import qrs, ranges, slow_waves
 from biomodels.ecg.mmd.peaks import Filtered, baseline, r_waves, samples
-from biomodels.ecg.mmd.ties import untied
+from biomodels.ecg.mmd.ties import break_ties
 
 # Our choices.
 _T_FLOOR_SHARE = 0.5  # of the lower threshold, which a T wave must top
-_P_CONTRAST = untied(7, by=0.01)  # times the mean size of the noise, which a P wave must top
+_P_CONTRAST = break_ties(7, by=0.01)  # times the mean size of the noise, which a P wave must top
 
 
 class Settings(NamedTuple):

@@ -1,1 +1,1 @@
-"""Verdicts on each beat: whether it can be believed, and whether it is in atrial fibrillation."""
+"""Annotators of signal quality and of rhythm."""

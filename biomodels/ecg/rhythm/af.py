@@ -1,5 +1,6 @@
 """The learned detector of atrial fibrillation."""
 
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -10,29 +11,39 @@ from biomodels.core import ops, tables
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import was_fitted
+from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
-from biomodels.ecg.beats.context import BeatContext
-from biomodels.ecg.beats.judge import BeatJudge
+from biomodels.ecg.beats.context import shared_context
 from biomodels.ecg.beats.trace import trace_grid
+from biomodels.ecg.figures.fibrillation import FIBRILLATION
+from biomodels.ecg.leads.fusion import Leads, lead_mean
 from biomodels.ecg.rhythm.af_features import atrial_features, timing_features
+from biomodels.ecg.rhythm.base import SequenceAnnotator
 from biomodels.ecg.rhythm.sequence import Sequence, sequence_reach_s
+from biomodels.metrics.scorers import FlagF1
 
-# The log odds are averaged over this many beats to each side, so that the verdict doesn't flicker.
+# The log odds are averaged over this many beats to each side, so that the label doesn't flicker.
 _SMOOTHING_ROWS = 8
 
 # A table with fewer rows a minute than this marks rhythms, not beats.
 _SLOWEST_BPM = 10
 
 
-class AFDetector(BeatJudge):
+def _af_in_leads(leads: Leads, name: str) -> Array:
+    """Take the rhythm as fibrillation if the leads' mean probability passes the threshold."""
+    return lead_mean(leads, "_af_margin") > 0
+
+
+class AFDetector(SequenceAnnotator):
     """Tell which beats are in atrial fibrillation, in the columns ``af`` and ``af_probability``.
 
     Three networks follow the RR intervals, and whether the same P wave comes before each beat. It
-    works on a strip of 10 s and on a day. Gain and polarity don't matter. Trust its verdict only
+    works on a strip of 10 s and on a day. Gain and polarity don't matter. Trust it only
     where the beats are usable, as `af_episodes` and `ECGFeatures` do.
 
-    ``pretrained("labels").af`` is a fitted one.
+    ``score`` is the F1 of fibrillation over the beats that are found, and ``pretrained("af")``
+    gives a fitted one.
 
     Parameters
     ----------
@@ -71,9 +82,12 @@ class AFDetector(BeatJudge):
     True
     """
 
-    _role = "af"
+    _name = "af"
+    _columns = MappingProxyType({"af": _af_in_leads, "af_probability": lead_mean})
+    _scorer = FlagF1("af", "AF F1")
+    _figure_groups = (FIBRILLATION,)
 
-    def fit(self, X: Any, y: Any, noise: Any = None, beat_series: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, noise: Any = None, beat_series: Any = None) -> Self:
         """Learn from recordings whose rhythm is known.
 
         Parameters
@@ -108,21 +122,11 @@ class AFDetector(BeatJudge):
         )
         return self
 
-    def score(self, X: Any, y: Any) -> float:
-        """Give the F1 of fibrillation over the beats that are found; 1 if neither side has any."""
-        from sklearn.metrics import f1_score
-
-        found = self.predict(X)
-        references = tables.check_tables(y, ["time_s", "af"], len(found))
-        pairs = zip(references, found, strict=True)
-        true = np.concatenate([tables.value_at(one, "af", other["time_s"]) for one, other in pairs])
-        said, known = np.concatenate([table["af"] for table in found]), ~np.isnan(true)
-        return float(f1_score(true[known] > 0, said[known], zero_division=1.0))
-
     def _annotation_reach(self, fs: float) -> Reach:
         return Reach(*sequence_reach_s(_SMOOTHING_ROWS), trace_grid(fs))
 
-    def _judge(self, context: BeatContext, beats: Columns) -> Columns:
+    def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
+        context = shared_context(signal, fs, beats)
         xp, sequence = ops.namespace(context.beats.at), Sequence(context.beats.at)
         features = timing_features(context) | atrial_features(context)
         log_odds = sequence.mean(sequence.log_odds(self.networks_, features), _SMOOTHING_ROWS)

@@ -1,4 +1,4 @@
-"""What the verdict `af` rests on: an irregular rhythm, and the lack of a steady P wave."""
+"""The features of atrial fibrillation: an irregular rhythm, and the lack of a steady P wave."""
 
 from biomodels.core import ops
 from biomodels.core.columns import Features
@@ -8,14 +8,14 @@ from biomodels.ecg.beats.morphology import N_P, Beats
 from biomodels.ecg.beats.neighbours import mean_row, nearest, quantiles, shares, total
 from biomodels.ecg.beats.trace import row_sum
 
-# A change in the log interval is shown coarsely, and finely enough to tell 1% from 3%.
-_COARSE_GAIN, _FINE_GAIN = 3, 25
+_COARSE_GAIN = 3  # shows a large change in the log interval
+_FINE_GAIN = 25  # tells a change of 1% from one of 3%
 
 # Two log intervals match within about this much.
 _MATCH = 0.04
 
-# Floors under what a logarithm is taken of.
-_LEAST_MATCHES, _LEAST_POWER = 0.02, 0.003
+_LEAST_MATCHES = 0.02  # floor under the log of a share of matching intervals
+_LEAST_POWER = 0.003  # floor under the log of a relative power
 
 # The features of the beat classifier that tell of fibrillation too.
 _SHARED_TIMING = ("rr_rank", "neighbour_count", "irregularity_lag_1", "irregularity_lag_2")

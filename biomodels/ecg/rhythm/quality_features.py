@@ -1,4 +1,4 @@
-"""What the verdict `usable` rests on: a beat's shape, its recurrence, and the signal around it."""
+"""The features of signal quality: a beat's shape, its recurrence, and the signal around it."""
 
 import numpy as np
 
@@ -10,17 +10,18 @@ from biomodels.ecg.beats.morphology import LONGEST_RR_S, N_P, N_QRS, N_T, Beats
 from biomodels.ecg.beats.neighbours import mean_row, nearest, shares, total
 from biomodels.ecg.beats.trace import MARGIN, POOL, RATE_HZ, TINY, Trace, around, row_sum
 
-# In samples: the unfiltered signal is seen at this many places to each side, this far apart.
-_RAW_PLACES, _RAW_STEP = 7, 7
+_RAW_PLACES = 7  # places to each side at which the unfiltered signal is seen
+_RAW_STEP = 7  # samples between two of them
 
-# In coarse samples of 25 ms. An interval is probed at evenly spaced places, clear of the QRS
-# complexes at its ends, and each probe gives the most activity within its reach.
-_N_PROBES, _PROBE_REACH, _QRS_CLEARANCE = 12, 4, 9
+_N_PROBES = 12  # evenly spaced places at which an interval's activity is probed
+_PROBE_REACH = 4  # coarse samples of 25 ms around a probe, of which the most active counts
+_QRS_CLEARANCE = 9  # coarse samples between the probes and the QRS complex at either end
 _LONGEST_INTERVAL = round(LONGEST_RR_S * RATE_HZ / POOL)
 _RANKS = (0, _N_PROBES // 2, _N_PROBES - 3, _N_PROBES - 1)
 
-# Floors under what a logarithm is taken of.
-_LEAST_RESIDUAL, _LEAST_ACTIVITY, _LEAST_DOUBT = 0.003, 0.02, 1e-4
+_LEAST_RESIDUAL = 0.003  # floor under the log of a relative residual
+_LEAST_ACTIVITY = 0.02  # floor under the log of a relative activity
+_LEAST_DOUBT = 1e-4  # floor under the log of the chance that a detection is false
 _MOST_ACTIVITY = 10.0
 
 # The features of the beat classifier that tell of quality too.

@@ -1,4 +1,4 @@
-"""Fitting the verdict `af`: on signals whose rhythm is known, and on bare series of beats."""
+"""Fitting the AF detector: on signals whose rhythm is known, and on bare series of beats."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from biomodels.core import ops, tables
 from biomodels.core.columns import stack
 from biomodels.core.draws import log_uniform
-from biomodels.core.fine_tuning import held_back
+from biomodels.core.fine_tuning import shrunk_to_start
 from biomodels.core.recording import Recording
 from biomodels.core.temporal import Floats, TemporalNetwork
-from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.beats.context import APART_S, BeatContext, BeatTiming
 from biomodels.ecg.beats.morphology import beats_without_signal
 from biomodels.ecg.beats.trace import RATE_HZ, make_trace
+from biomodels.ecg.estimator import ECGEstimator
 from biomodels.ecg.rhythm.af_features import atrial_features, timing_features
 from biomodels.ecg.training import augmentation
 from biomodels.ecg.training.augmentation import Samples
@@ -36,9 +36,9 @@ _LENGTH_POWER = 0.5
 # A recording with fibrillation is drawn this many times as often.
 _AF_BOOST = 2.0
 
-_HIDDEN_SHARE = 0.1
+_HIDDEN_SHARE = 0.1  # of the strips, whose atrial activity is hidden
 
-# One network's verdict on an unusual heart depends much on its seed.
+# One network's output for an unusual heart depends much on its seed.
 _N_NETWORKS = 3
 
 
@@ -82,7 +82,7 @@ def fit_af(
     steps = 2 * steps_for(n_beats)
     starts: Sequence[TemporalNetwork | None] = start or [None] * _N_NETWORKS
     return [
-        held_back(fit_network(draw, n_inputs, epochs, steps, rng, own), own, len(recordings))
+        shrunk_to_start(fit_network(draw, n_inputs, epochs, steps, rng, own), own, len(recordings))
         for own in starts
     ]
 

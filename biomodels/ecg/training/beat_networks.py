@@ -14,34 +14,35 @@ from biomodels.core import fine_tuning, ops
 from biomodels.core.columns import Features, stack
 from biomodels.core.draws import log_uniform
 from biomodels.core.network import Network
-from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.beats.candidates import Candidates, find_candidates
 from biomodels.ecg.beats.context import BeatContext
 from biomodels.ecg.beats.review import review, review_features, shortlist
 from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, Trace, make_trace
+from biomodels.ecg.estimator import ECGEstimator
 from biomodels.ecg.training import augmentation
 from biomodels.ecg.training.artefacts import strip_with_artefacts
 from biomodels.ecg.training.rhythms import NORMAL, OTHER
 from biomodels.ecg.training.strips import Strip, StripSampler
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_events
 
-# The detector's first network sees several candidates per beat, so it is the smallest.
-_FIRST_LAYERS, _LAYERS = (64, 32), (96, 48)
+_FIRST_LAYERS = (64, 32)  # units; the detector's first network sees several candidates per beat
+_LAYERS = (96, 48)  # units of every other network
 _LEARNING_RATE = 3e-3
 _REVIEWS = 2
 
 _EPOCHS_REPLAYED = 4  # an epoch's examples are learned from in this many
 _MOST_EPOCHS_DRAWN = 40  # their strips take up to 1 GB, and then the same ones come again
 
-# Fine-tuning takes this share of its strips without added artefacts, to learn the device's own.
-_PLAIN_SHARE, _PLAIN_S, _PLAIN_STRETCH = 0.5, (10, 60), 1.15
+_PLAIN_SHARE = 0.5  # of fine-tuning's strips keep just the device's own artefacts
+_PLAIN_S = (10, 60)  # the shortest and longest of those
+_PLAIN_STRETCH = 1.15  # the largest factor on their speed
 
 # Share of the candidates that are trained on although the network is already sure and right.
 _EASY_SHARE = 0.1
 
 
 def fit_detector(sampler: StripSampler, epochs: int, start: Sequence[Network]) -> list[Network]:
-    """Give the network that judges waveforms, and those that review its verdicts.
+    """Give the network that classifies waveforms, and those that review its output.
 
     They are those of `start`, fine-tuned, if it has any.
     """
@@ -77,7 +78,7 @@ def fit_classifier(
     return networks
 
 
-def _to_judge(networks: list[Network], trace: Trace) -> tuple[Candidates, Any, Features]:
+def _to_classify(networks: list[Network], trace: Trace) -> tuple[Candidates, Any, Features]:
     """Give the candidates after these networks, the rows that the next gets, and their features."""
     if not networks:
         found, features = find_candidates(trace)
@@ -109,7 +110,7 @@ def _fit_detection(
     def examples(epoch: int) -> tuple[NDArray[Any], ...]:
         parts = []
         for strip in strips(epoch):
-            found, rows, named = _to_judge(earlier, make_trace(strip.signal, RATE_HZ))
+            found, rows, named = _to_classify(earlier, make_trace(strip.signal, RATE_HZ))
             features = stack(named)
             is_beat, chance = (values[rows] for values in _beat_targets(found, strip))
             if so_far := Network(mlp.coefs_, mlp.intercepts_) if epoch else start:
@@ -160,7 +161,7 @@ def _train(
     if start is not None:
         mlp.set_params(learning_rate_init=fine_tuning.PACE * _LEARNING_RATE, alpha=0)
     trained = Network.train(mlp, examples, epochs, sampler.random_state, start)
-    return fine_tuning.held_back(trained, start, sampler.n_recordings)
+    return fine_tuning.shrunk_to_start(trained, start, sampler.n_recordings)
 
 
 def _gather(parts: Sequence[tuple[NDArray[Any], ...]], mlp: Any) -> tuple[Any, ...]:
@@ -171,7 +172,7 @@ def _gather(parts: Sequence[tuple[NDArray[Any], ...]], mlp: Any) -> tuple[Any, .
 
 
 def _beat_targets(found: Candidates, strip: Strip) -> tuple[NDArray[np.bool_], NDArray[np.float32]]:
-    """Tell which candidates are beats, and give 1 for those that can be judged, else 0.
+    """Tell which candidates are beats, and give 1 for those that can be scored, else 0.
 
     A beat's candidate is the closest to its mark. Another within the same QRS complex is left out.
     """
@@ -182,8 +183,8 @@ def _beat_targets(found: Candidates, strip: Strip) -> tuple[NDArray[np.bool_], N
     closest = np.full(len(marks), np.inf)
     np.minimum.at(closest, mark, distance)
     is_beat = (distance == closest[mark]) & (distance <= 0.15 * RATE_HZ)
-    judged = strip.scored[at] & (is_beat | (distance > 0.11 * RATE_HZ))
-    return is_beat, judged.astype(np.float32)
+    scored = strip.scored[at] & (is_beat | (distance > 0.11 * RATE_HZ))
+    return is_beat, scored.astype(np.float32)
 
 
 def _strip_to_tune_on(sampler: StripSampler) -> Strip:

@@ -35,11 +35,11 @@ INTERVALS = {
 }
 # An interval's error is scaled to this length, so that a QT's doesn't drown a QRS width's.
 _COMMON_LENGTH_S = 0.2
-# Long intervals are rare, but matter most. The bias of those above this quantile counts too.
-_LONG_QUANTILE, _LONG_WEIGHT = 0.9, 0.25
+_LONG_QUANTILE = 0.9  # long intervals are rare but matter most, so their bias counts too
+_LONG_WEIGHT = 0.25  # weight of that bias
 
-# A recording gives this much from its first marked beat on, with a margin on each side.
-_STRIP_S, _MARGIN_S = 60.0, 3.0
+_STRIP_S = 60.0  # a recording gives this much from its first marked beat on
+_MARGIN_S = 3.0  # with this much more on each side
 
 
 class Tuned(NamedTuple):

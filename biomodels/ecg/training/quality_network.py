@@ -1,4 +1,4 @@
-"""Fitting the verdict `usable`: on a detector's errors in noise, and on strips judged as wholes."""
+"""Fitting the quality classifier: on a detector's errors in noise, and on labelled strips."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from biomodels.core import ops
 from biomodels.core.columns import stack
 from biomodels.core.draws import log_uniform
-from biomodels.core.fine_tuning import held_back
+from biomodels.core.fine_tuning import shrunk_to_start
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
 from biomodels.core.temporal import Floats, TemporalNetwork
-from biomodels.ecg.base import ECGEstimator
 from biomodels.ecg.beats.context import BeatContext
 from biomodels.ecg.beats.trace import RATE_HZ, make_trace
+from biomodels.ecg.estimator import ECGEstimator
 from biomodels.ecg.rhythm.quality_features import quality_features
 from biomodels.ecg.training import augmentation
 from biomodels.ecg.training.augmentation import Samples
@@ -30,26 +30,27 @@ from biomodels.metrics.events import BEAT_TOLERANCE_S, beats_beside_errors, matc
 # Noise that moves a beat further than this spoils the variability.
 _LARGEST_SHIFT_S = 0.025
 
-# An epoch takes up to this many of the strips of each verdict.
+# An epoch takes up to this many of the strips of each label.
 _WHOLES_PER_EPOCH = 400
 
-# Unreadable strips tend to be short, so some readable ones are cut to their last seconds.
-_SHORTENED_SHARE, _SHORT_S = 0.4, (8, 20)
+_SHORTENED_SHARE = 0.4  # of the readable strips are cut, since unreadable ones tend to be short
+_SHORT_S = (8, 20)  # the shortest and longest end that is kept of those
 
-# A wrong figure is worse than a withheld one, and ectopy and pauses must stay counted.
-_ERROR_WEIGHT, _FINDING_WEIGHT = 6.0, 6.0
+_ERROR_WEIGHT = 6.0  # of a beat beside an error, since a wrong figure is worse than a withheld one
+_FINDING_WEIGHT = 6.0  # of ectopic beats and pauses, which must stay counted
 _PAUSE_S = 1.6
 
-# Of a strip that is judged as a whole, this share of the beats must agree: those that do best.
-_READABLE_SHARE, _UNREADABLE_SHARE = 0.75, 0.85
-_READABLE_WEIGHT, _UNREADABLE_WEIGHT = 3.0, 3.0
+_READABLE_SHARE = 0.75  # of the beats of a readable strip must be usable: those that do best
+_UNREADABLE_SHARE = 0.85  # of the beats of an unreadable strip must be unusable
+_READABLE_WEIGHT = 3.0  # of those beats in a readable strip
+_UNREADABLE_WEIGHT = 3.0  # and in an unreadable one
 
 # Finding beats costs far more than learning from them, so an epoch's examples serve several.
 _EPOCHS_KEPT = 6
 
 
-class _Wholes(NamedTuple):
-    """The rows of strips that are judged as wholes, and the strip of each row, or -1 if blank."""
+class _LabelledStrips(NamedTuple):
+    """The rows of strips that have one label each, and the strip of each row, or -1 if blank."""
 
     rows: Rows
     strip: NDArray[np.int64]
@@ -66,24 +67,24 @@ def fit_quality(
     """Give the network whose output is the log odds that a beat is usable."""
     rng = sampler.rng
     kept: deque[Rows] = deque(maxlen=_EPOCHS_KEPT)
-    judged: deque[_Wholes] = deque(maxlen=_EPOCHS_KEPT)
+    labelled: deque[_LabelledStrips] = deque(maxlen=_EPOCHS_KEPT)
 
     def renew() -> None:
         clean = sampler.epoch(strip_without_noise)
         kept.append(Rows.join([_with_errors(strip, detector, sampler) for strip in clean]))
         for strips, usable in ((readable, True), (unreadable, False)):
             if strips:
-                judged.append(_wholes(strips, usable, detector, rng))
+                labelled.append(_labelled_strips(strips, usable, detector, rng))
 
     def draw(network: TemporalNetwork) -> Rows:
-        rows = Rows.join([*kept, *(_best_agreeing(wholes, network) for wholes in judged)])
+        rows = Rows.join([*kept, *(_best_agreeing(group, network) for group in labelled)])
         renew()
         return rows
 
     renew()
     n_rows, n_inputs = kept[0].inputs.shape
     network = fit_network(draw, n_inputs, epochs, 3 * steps_for(n_rows), rng, start)
-    return held_back(network, start, sampler.n_recordings)
+    return shrunk_to_start(network, start, sampler.n_recordings)
 
 
 def _with_errors(clean: Strip, detector: ECGEstimator, sampler: StripSampler) -> Rows:
@@ -127,9 +128,9 @@ def _describe(signal: Samples, found: Columns) -> tuple[NDArray[np.int64], Float
     return context.beats.at, stack(quality_features(context, found.get("probability")))
 
 
-def _wholes(
+def _labelled_strips(
     strips: Sequence[Recording], usable: bool, detector: ECGEstimator, rng: np.random.Generator
-) -> _Wholes:
+) -> _LabelledStrips:
     """Describe some of the strips, each at a slightly different speed."""
     signals = []
     for index in rng.permutation(len(strips))[:_WHOLES_PER_EPOCH]:
@@ -143,16 +144,16 @@ def _wholes(
     at, inputs = _describe(signal, found)
     strip = np.searchsorted(starts_s, found["time_s"] + 1)
     rows = Rows.of_beats(at, inputs, np.full(len(at), usable), strip)
-    return _Wholes(rows, rows.importance.astype(np.int64) - 1)
+    return _LabelledStrips(rows, rows.importance.astype(np.int64) - 1)
 
 
-def _best_agreeing(wholes: _Wholes, network: TemporalNetwork) -> Rows:
-    """Weigh only the beats of each strip that now come nearest to its verdict."""
-    rows, usable = wholes.rows, wholes.rows.targets.any()
+def _best_agreeing(group: _LabelledStrips, network: TemporalNetwork) -> Rows:
+    """Weigh only the beats of each strip that now come nearest to its label."""
+    rows, usable = group.rows, group.rows.targets.any()
     share, weight = (
         (_READABLE_SHARE, _READABLE_WEIGHT) if usable else (_UNREADABLE_SHARE, _UNREADABLE_WEIGHT)
     )
     odds = pd.Series(network(rows.inputs.astype(np.float32))[:, 0])
-    rank = odds.groupby(wholes.strip).rank(ascending=not usable, pct=True).to_numpy()
-    chosen = (wholes.strip >= 0) & (rank <= share)
+    rank = odds.groupby(group.strip).rank(ascending=not usable, pct=True).to_numpy()
+    chosen = (group.strip >= 0) & (rank <= share)
     return rows._replace(importance=(weight * chosen).astype(np.float32))

@@ -1,4 +1,4 @@
-"""Strips from which the verdict `usable` learns: first without added noise, then with it."""
+"""Strips from which the quality classifier learns: first without added noise, then with it."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from biomodels.ecg.training.strips import Strip, StripSampler
 # An SD under this share of a QRS complex's height hides no beat.
 _QUIET = 0.025
 
-# A pause is put in this long before a beat, ahead of its P wave, in an interval at least so long.
-_PAUSE_LEAD_S, _SHORTEST_RR_S = 0.26, 0.62
+_PAUSE_LEAD_S = 0.26  # a pause is put in this long before a beat, ahead of its P wave
+_SHORTEST_RR_S = 0.62  # in an interval of at least this length
 
 
 def strip_without_noise(sampler: StripSampler) -> Strip:
@@ -71,7 +71,7 @@ def disturbed(strip: Strip, sampler: StripSampler) -> Strip:
 def _not_ecg(n: int, sampler: StripSampler) -> Samples:
     """Give noise, fibrillation or a pulse wave.
 
-    The last two are left to this verdict: a detector that rejects them misses wide beats too.
+    The last two are left to this classifier: a detector that rejects them misses wide beats too.
     """
     rng, kind = sampler.rng, sampler.rng.integers(4)
     if kind == 0:

@@ -1,4 +1,4 @@
-"""Recorded beats set to made-up rhythms, for the many that a training set has too few of."""
+"""Recorded beats set to synthetic rhythms, for the many that a training set has too few of."""
 
 import math
 from typing import NamedTuple
@@ -11,13 +11,17 @@ from biomodels.ecg.beats.trace import RATE_HZ
 from biomodels.ecg.training.augmentation import Samples, band_noise
 
 # Positions in BEAT_LABELS, then a beat of another kind, and a P wave that no beat follows.
-NORMAL, VENTRICULAR, SUPRAVENTRICULAR, OTHER, _BLOCKED = range(5)
+NORMAL = 0
+VENTRICULAR = 1
+SUPRAVENTRICULAR = 2
+OTHER = 3
+_BLOCKED = 4
 
 # The times of a cut-out beat's samples, from its QRS complex.
 _BEFORE = 36
 OFFSETS_S = np.arange(-_BEFORE, 73) / RATE_HZ
 
-_PQ_S = -0.07
+_PQ_S = -0.07  # from a beat to where its atrial part ends
 
 
 class Beats(NamedTuple):

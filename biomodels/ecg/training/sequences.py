@@ -11,10 +11,10 @@ from biomodels.core import fine_tuning
 from biomodels.core.temporal import Floats, TemporalNetwork
 from biomodels.ecg.rhythm import sequence
 
-_WIDTH = 32
+_WIDTH = 32  # units in each hidden layer
 
-# A step learns from this many stretches of this many rows.
-_STRETCHES, _STRETCH_ROWS = 12, 96
+_STRETCHES = 12  # in a batch
+_STRETCH_ROWS = 96  # rows in each of them
 
 
 class Rows(NamedTuple):

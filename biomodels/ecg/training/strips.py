@@ -18,8 +18,8 @@ from biomodels.ecg.training import augmentation, rhythms
 from biomodels.ecg.training.augmentation import Samples
 from biomodels.ecg.training.rhythms import NORMAL, OTHER, SUPRAVENTRICULAR, VENTRICULAR, Beats
 
-# An epoch is as long as the training set, within these bounds.
-_SHORTEST_EPOCH_S, _LONGEST_EPOCH_S = 1800.0, 36_000.0
+_SHORTEST_EPOCH_S = 1800.0  # an epoch is as long as the training set, but at least this
+_LONGEST_EPOCH_S = 36_000.0  # and at most this
 
 # Strips are joined into signals of about this length, which are much quicker to work on.
 _BATCH_S = 1800.0

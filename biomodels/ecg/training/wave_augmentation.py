@@ -26,7 +26,11 @@ _TIME_S = np.arange(-samples(BEFORE_S), samples(AFTER_S)) / RATE_HZ
 _USUAL_S = np.array([-0.21, -0.16, -0.1, -0.045, 0, 0.05, 0.16, 0.27, 0.36])
 
 # The parts of a heart cycle. Knots bound those of five cycles, the beat's own in the middle.
-_P_WAVE, _PQ, _QRS, _ST_T, _TP = range(5)
+_P_WAVE = 0
+_PQ = 1
+_QRS = 2
+_ST_T = 3
+_TP = 4
 _PARTS = _CYCLES = 5
 _OWN_ONSET = 2 * _PARTS + _QRS
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from biomodels.core import tables
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
-from biomodels.ecg.base import ECGEstimator
+from biomodels.ecg.estimator import ECGEstimator
 from biomodels.ecg.waves.features import P, T
 from biomodels.ecg.waves.segments import NEIGHBOURS_S, Segments, cut_segments
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_events
@@ -22,10 +22,10 @@ MARKS = tuple(name for name in tables.WAVE_COLUMNS if name not in ("q_s", "s_s")
 # Stored segments are this many times as long as usual, which leaves room to squeeze them.
 SPREAD = 2
 
-_FURTHEST_MARK_S = 1.5
+_FURTHEST_MARK_S = 1.5  # a mark further from its beat is in another unit, or of another beat
 
-# A recording is read this much at a time, with this much more on each side.
-_BLOCK_S, _OVERLAP_S = 1800.0, 10.0
+_BLOCK_S = 1800.0  # a recording is read this much at a time
+_OVERLAP_S = 10.0  # with this much more on each side
 
 
 class Examples(NamedTuple):
@@ -67,8 +67,8 @@ class Examples(NamedTuple):
         for wave, span_s in ((P, (-0.3, -0.2)), (T, (0.3, 0.5))):
             at = np.round((centre_s[found, None] + span_s) * fs).astype(int)
             seen = (at >= 0) & (at < len(signal)) & np.isfinite(signal.take(at, mode="clip"))
-            judged = tables.is_scored(reference, at.mean(axis=1) / fs) & seen.all(axis=1)
-            present[(present[:, wave] == 0) & ~judged, wave] = np.nan
+            scored = tables.is_scored(reference, at.mean(axis=1) / fs) & seen.all(axis=1)
+            present[(present[:, wave] == 0) & ~scored, wave] = np.nan
         return cls(segments.select(found[keep]), marks_s[keep], present[keep])
 
     @classmethod

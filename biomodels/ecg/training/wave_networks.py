@@ -22,8 +22,8 @@ _LEARNING_RATE = 0.002
 _ALPHA = 0.02
 _BATCH = 128
 
-_EXAMPLES_PER_EPOCH = (1024, 16_384)
-_BLOCK = 512
+_EXAMPLES_PER_EPOCH = (1024, 16_384)  # the fewest and the most beats
+_BLOCK = 512  # beats that are augmented at a time
 
 # The sum of the targets of a mark, and of a wave's presence and absence.
 _MASS = 4.0
@@ -71,7 +71,7 @@ def train_networks(
         rate = first_rate * (1 + math.cos(math.pi * epoch / epochs)) / 2
         networks = [learner.learn(rate) for learner in learners]
     pairs = zip(networks, starts, strict=True)
-    return [fine_tuning.held_back(*pair, n_recordings) for pair in pairs]
+    return [fine_tuning.shrunk_to_start(*pair, n_recordings) for pair in pairs]
 
 
 class _Learner:

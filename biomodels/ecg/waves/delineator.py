@@ -11,16 +11,17 @@ from biomodels.core import ops, tables
 from biomodels.core.chunking import Reach
 from biomodels.core.columns import stack
 from biomodels.core.errors import InputError
-from biomodels.core.estimator import check_range
+from biomodels.core.estimator import PROBABILITIES, check_range
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.ecg import marks
-from biomodels.ecg.base import BeatAnnotator, ECGEstimator
 from biomodels.ecg.beats.detector import BeatDetector
+from biomodels.ecg.delineation import Delineator
+from biomodels.ecg.estimator import ECGEstimator
 from biomodels.ecg.waves import segments as layout
 from biomodels.ecg.waves.features import QRS, P, T, coarse_input, fine_input
 from biomodels.ecg.waves.segments import Segments, cut_segments, sample_rows
-from biomodels.metrics.waves import BOUNDARIES, wave_error_ms
+from biomodels.metrics.waves import BOUNDARIES
 
 # The share of the coarse network in a boundary, and in a wave's log odds.
 _COARSE_SHARE = 0.15
@@ -33,7 +34,7 @@ _QRS_HALF_S = 0.16
 _EDGE_MARGIN_S = 0.008
 
 
-class WaveDelineator(BeatAnnotator):
+class WaveDelineator(Delineator):
     """Mark the P wave, QRS complex and T wave of each beat, on any lead, with small networks.
 
     The networks see a beat beside the average of the like beats around it. One finds the waves
@@ -48,6 +49,8 @@ class WaveDelineator(BeatAnnotator):
     downward. ``q_s`` and ``s_s`` are the largest opposite ones before and after it, or NaN if below
     4% of its height. In an rS complex, as is usual in V1, the r wave is therefore in ``q_s`` and
     the S wave in ``r_s``.
+
+    ``score`` is minus the mean error of the boundaries in ms, with a missed one as 150 ms off.
 
     Parameters
     ----------
@@ -87,6 +90,8 @@ class WaveDelineator(BeatAnnotator):
     0.4
     """
 
+    _thresholds = dict.fromkeys(["p_threshold", "t_threshold"], PROBABILITIES)
+
     def __init__(
         self,
         detector: Any = None,
@@ -108,7 +113,7 @@ class WaveDelineator(BeatAnnotator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn from recordings with marked waves.
 
         Parameters
@@ -142,10 +147,6 @@ class WaveDelineator(BeatAnnotator):
             examples, shares, self.epochs, random_state, start, len(recordings)
         )
         return self
-
-    def score(self, X: Any, y: Any) -> float:
-        """Give minus the mean error of the boundaries in ms, with a missed one as 150 ms off."""
-        return -wave_error_ms(y, self.predict(X))
 
     def _default_detector(self) -> ECGEstimator:
         return BeatDetector()

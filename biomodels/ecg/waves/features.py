@@ -15,7 +15,9 @@ from biomodels.core.columns import Features
 from biomodels.core.ops import Array
 from biomodels.ecg.waves.segments import BEFORE_S, RATE_HZ, Segments, sample_rows, samples
 
-P, QRS, T = range(3)
+P = 0
+QRS = 1
+T = 2
 
 # Outputs per mark: the log odds that it lies at each of as many evenly spaced places.
 BINS = 24
@@ -28,12 +30,14 @@ _MARGINS_S = (0.1, 0.08, 0.16)
 _POINTS = 48
 _FINE_RANGES = ((-1, 0.3), (-0.75, 0.75), (-0.3, 1))
 
-_COARSE_STEP_S = 0.02
+_COARSE_STEP_S = 0.02  # between the samples that the coarse network sees
 _BASELINE_S = 0.08  # before the beat's centre, in the PQ segment
 
-# The values that `_squash` halves: in heights of the QRS complex, and then in the wave's own RMS.
-_COARSE_SLOPE, _COARSE_LEVEL = 0.02, 0.15
-_FINE_LEVEL, _FINE_SLOPE, _FINE_RESIDUAL = 2, 0.3, 1
+_COARSE_SLOPE = 0.02  # the slope that `_squash` halves, in heights of the QRS complex
+_COARSE_LEVEL = 0.15  # the same for the level
+_FINE_LEVEL = 2  # the level that it halves, in the wave's own RMS
+_FINE_SLOPE = 0.3  # the same for the slope
+_FINE_RESIDUAL = 1  # the same for the difference from the template
 
 
 class Reading(NamedTuple):

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 from biomodels.core import ops
 from biomodels.core.ops import Array
 
-RATE_HZ = 150.0
+RATE_HZ = 150.0  # the rate at which the networks work
 
-# A segment's span around its beat.
-BEFORE_S, AFTER_S = 0.6, 0.92
+BEFORE_S = 0.6  # a segment starts this long before its beat
+AFTER_S = 0.92  # and ends this long after it
 
-# At most this many beats to each side, within this time, are a beat's neighbours.
-NEIGHBOURS, NEIGHBOURS_S = 4, 4.0003
+NEIGHBOURS = 4  # beats to each side that may share in a beat's template
+NEIGHBOURS_S = 4.0003  # within this time
 
-LONGEST_RR_S = 2.5
+LONGEST_RR_S = 2.5  # a longer interval is shown as this
 
 # A QRS complex lies this near its beat's time, and its neighbours' never do.
 QRS_REACH_S = 0.12
@@ -25,11 +25,14 @@ QRS_REACH_S = 0.12
 # Beats are compared over this span, which holds little of other beats.
 _COMPARED_S = (-0.2, 0.32)
 
-_FILTER_REACH_S, _PASS_HZ, _STOP_HZ, _STOP_WEIGHT = 0.06, 34, 48, 100
-_BRIDGED_S = 0.05
+_FILTER_REACH_S = 0.06  # of the low-pass filter, to each side
+_PASS_HZ = 34  # the end of its pass band
+_STOP_HZ = 48  # the start of its stop band, below the mains
+_STOP_WEIGHT = 100  # of an error in the stop band, against one in the pass band
+_BRIDGED_S = 0.05  # a gap up to this long gets a straight line before filtering
 
-# A neighbour's weight in the template rises from 0 to 1 over this range of likeness.
-_LEAST_LIKENESS, _LIKENESS_RANGE = 0.7, 0.2
+_LEAST_LIKENESS = 0.7  # a neighbour's weight in the template is 0 at this correlation
+_LIKENESS_RANGE = 0.2  # and rises to 1 over this range
 
 
 class Segments(NamedTuple):

@@ -3,18 +3,18 @@
 import io
 import re
 import struct
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from biomodels.core.errors import warn_quality
 from biomodels.io.limits import cut_short
 
 # Sizes that a program writes when it can't go back to fill in the true one.
 OPEN_ENDED = (0x7FFFF000, 0x7FFFFFFF, 0xFFFFFFFF)
 
-_WRAP = 2**32
-_GSM = 0x31
+_WRAP = 2**32  # bytes at which a RIFF size field overflows
+_GSM = 0x31  # the format tag of GSM 6.10
 _MOST_CHUNKS = 1000
 # Up to this many stray bytes after the sound are taken for padding.
 _PADDING = 4096
@@ -87,10 +87,9 @@ def find_layout(path: Path, partial: bool = False) -> Layout | None:
         cut_short(path, stated / bytes_per_s, held / bytes_per_s, partial)
     else:
         claim = f"states {stated / bytes_per_s:g} s" if stated else "states no length"
-        warnings.warn(
+        warn_quality(
             f"The header of {path} {claim}, as when a recorder loses power. All "
-            f"{held / bytes_per_s:g} s in the file are read: check that its end is sound.",
-            stacklevel=2,
+            f"{held / bytes_per_s:g} s in the file are read: check that its end is sound."
         )
     return Layout(fmt, offset, held, False)
 

@@ -2,11 +2,11 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
+from biomodels.core.errors import warn_quality
 from biomodels.core.files import PathLike
 from biomodels.io.audio.riff import chunks
 from biomodels.io.limits import local_file
@@ -58,10 +58,9 @@ def start_time(path: PathLike) -> datetime | None:
             if start.year < _FIRST_YEAR:
                 continue
             if is_utc:
-                warnings.warn(
+                warn_quality(
                     f"{file.name} states its start in UTC, so hours of the day are in UTC too. "
-                    "If local time differs, give that as the start.",
-                    stacklevel=2,
+                    "If local time differs, give that as the start."
                 )
             return start
     return None

@@ -5,12 +5,12 @@ ecgdatakit would load every lead of the whole day.
 
 import functools
 import struct
-import warnings
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from biomodels.core.errors import warn_quality
 from biomodels.core.recording import Recording
 from biomodels.io.channels import STANDARD_LEADS, Channel
 from biomodels.io.ecg.leads import Frames, select
@@ -64,10 +64,7 @@ def read_ishne(path: Path, channel: Channel, _: float | None, partial: bool = Fa
         if spare_bytes or partial or not held:
             cut_short(path, claimed / fs, held / fs, partial)
         else:
-            warnings.warn(
-                f"{path} holds {held / fs:g} s of the {claimed / fs:g} s that it claims.",
-                stacklevel=3,
-            )
+            warn_quality(f"{path} holds {held / fs:g} s of the {claimed / fs:g} s that it claims.")
     check_size(path, held, fs)
 
     names = [_LEAD_CODES.get(code, f"ECG{k + 1}") for k, code in enumerate(codes)]

@@ -1,6 +1,5 @@
 """From a file's channels to a recording of one lead, or of every ECG lead."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.recording import Recording, Source, millivolts_per
 from biomodels.io.channels import (
     STANDARD_LEADS,
@@ -120,10 +119,9 @@ def select(
                 "Leave channel out to have them listed, and choose one."
             )
         if apart:
-            warnings.warn(
+            warn_quality(
                 f"Of {path}, the leads {', '.join(apart)} are left out, since they differ from "
-                "the others in rate, length or unit. Read each by its name.",
-                stacklevel=4,
+                "the others in rate, length or unit. Read each by its name."
             )
         taken = together
     elif not (taken := [lead for lead in derived if lead[0] == standard_name(str(channel))]):

@@ -19,10 +19,14 @@ SIGNATURE += rb"|[\0\n\x14\x1e(2\x013]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za
 
 _HEADER_BYTES = 128
 _NUMBER_TYPES = frozenset((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18))
-_MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _CHAR, _NUMBER_CLASSES = 1, 2, 4, range(6, 16)
-_COMPLEX = 0x800
-_MAX_DEPTH = 20
+_MATRIX = 14  # data type miMATRIX of the MAT-file format
+_COMPRESSED = 15  # data type miCOMPRESSED
+_CELL = 1  # array class mxCELL_CLASS
+_STRUCT = 2  # array class mxSTRUCT_CLASS
+_CHAR = 4  # array class mxCHAR_CLASS
+_NUMBER_CLASSES = range(6, 16)  # from mxDOUBLE_CLASS to mxUINT64_CLASS
+_COMPLEX = 0x800  # a bit of an array's flags
+_MAX_DEPTH = 20  # of cells and structs within each other
 
 
 def load_variables(path: Path) -> dict[str, Any]:

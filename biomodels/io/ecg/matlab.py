@@ -25,8 +25,8 @@ Variables = dict[str, Any]
 _RATE = r"fs|sr|srate|sfreq|sampl\w*(?:rate|freq\w*)|samples_per_second|rate|freq(?:uency)?"
 _NAMES = r"(?:ch(?:an(?:nel)?)?|lead|sig(?:nal)?)_?(?:names?|labels?)|labels|leads|channels|names"
 _TIME = r"t|tm|ts|time\w*"
-# PhysioNet's wfdb2mat calls its matrix so, and marks gaps as WFDB does.
-_PHYSIONET, _WFDB_GAP = "val", -32768
+_PHYSIONET = "val"  # the name that PhysioNet's wfdb2mat gives its matrix
+_WFDB_GAP = -32768  # the value by which it marks gaps, as WFDB does
 
 
 def read_matlab(path: Path, channel: Channel, fs: float | None) -> Recording:

@@ -24,7 +24,7 @@ from biomodels.io.tables.sheets import Sheet, parse_sheet
 from biomodels.io.tables.text import read_text
 from biomodels.io.tables.timing import clock_columns, find_timing
 
-_LONG_ROW = 64
+_LONG_ROW = 64  # cells from which a line is a whole signal
 
 
 def read_table(path: Path, channel: Channel, fs: float | None) -> Recording:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from biomodels.core.adapters.wfdb import signal_fields
 from biomodels.core.errors import InputError
 from biomodels.io import units
 from biomodels.io.limits import check_size, cut_off
@@ -119,10 +120,8 @@ def _segment(line: str) -> tuple[str, int]:
 
 
 def _signals(lines: list[str]) -> dict[str, list[Any]]:
-    from wfdb.io._header import _parse_signal_lines
-
     plain = (re.sub("/[µμ\ufffd]V", "/uV", line).encode("ascii", "ignore") for line in lines)
-    signals = _parse_signal_lines([line.decode() for line in plain])
+    signals = signal_fields([line.decode() for line in plain])
     signals["sig_name"] = [(n or "").strip() or str(k) for k, n in enumerate(signals["sig_name"])]
     signals["units"] = [units.tidy(unit) for unit in signals["units"]]
     return signals

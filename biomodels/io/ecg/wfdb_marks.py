@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from biomodels.core.adapters.wfdb import annotation_symbols
 from biomodels.core.errors import InputError
 from biomodels.io.ecg.wfdb_headers import stated_rate
 from biomodels.io.limits import check_size, cut_off, parsing
@@ -17,7 +18,11 @@ from biomodels.io.limits import check_size, cut_off, parsing
 END_OF_FILE = b"\0\0"
 
 # Each 16-bit word has a code in its upper 6 bits. These codes are no marks.
-_SKIP, _NUM, _SUB, _CHAN, _AUX = range(59, 64)
+_SKIP = 59
+_NUM = 60
+_SUB = 61
+_CHAN = 62
+_AUX = 63
 _RESOLUTION = r"## time resolution: (\d+\.?\d*)"
 
 
@@ -31,9 +36,7 @@ class Mark(NamedTuple):
 
 def read_marks(path: Path, fs: float | None = None) -> list[Mark]:
     """Give the marks in order. Their rate is the file's own, else its header's, else `fs`."""
-    from wfdb.io.annotation import ann_labels
-
-    symbols = {label.label_store: label.symbol for label in ann_labels}
+    symbols = annotation_symbols()
     with parsing(path, "WFDB annotations"):
         samples, codes, notes = _decoded(path, path.read_bytes())
         stated = (re.match(_RESOLUTION, note) for k, note in notes.items() if not samples[k])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from biomodels.core.adapters.wfdb import digital_samples, missing_value
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording, millivolts_per
 from biomodels.io.channels import Channel, is_other_signal, usual_lead
@@ -21,7 +22,6 @@ _BITS: dict[str, float] = {"8": 8, "80": 8, "16": 16, "61": 16, "160": 16, "24":
 _BITS |= {"212": 12, "310": 32 / 3, "311": 32 / 3}
 _FLAC = ("508", "516", "524")
 _FLAC_STEP = 1024
-_LAYOUT = ("file_name", "fmt", "byte_offset", "samps_per_frame", "skew", "init_value")
 # wfdb decodes every channel of a file to give one.
 _BLOCK_VALUES = 2**22
 
@@ -196,25 +196,13 @@ def _flac_length(file: Path) -> int:
 
 def _decode(part: _Part, first: int, frames: NDArray[np.float64]) -> None:
     """Fill in the part's columns of `frames`, from its frame `first` on."""
-    # rdrecord would parse the header again, with its date and its claimed length.
-    from wfdb.io._signal import _digi_nan, _rd_segment
-
     signals, start = part.header.signals, first if part.is_seekable else 0
-    channels = _rd_segment(
-        **{name: signals[name] for name in _LAYOUT},
-        dir_name=str(part.header.folder),
-        pn_dir=None,
-        n_sig=len(signals["fmt"]),
-        sig_len=part.n_frames,
-        sampfrom=start,
-        sampto=first + len(frames),
-        channels=[lead.channel for lead in part.leads],
-        ignore_skew=False,
-    )
+    wanted, columns = range(start, first + len(frames)), [lead.channel for lead in part.leads]
+    channels = digital_samples(signals, part.header.folder, part.n_frames, wanted, columns)
     for (column, own, gain), values in zip(part.leads, channels, strict=True):
         digital = values.reshape(-1, frames.shape[1])[first - start :]
         physical = (digital - float(signals["baseline"][own])) / signals["adc_gain"][own] * gain
-        physical[digital == _digi_nan(signals["fmt"][own])] = np.nan
+        physical[digital == missing_value(signals["fmt"][own])] = np.nan
         frames[..., column] = physical.reshape(frames.shape[:2])
 
 

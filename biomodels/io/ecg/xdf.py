@@ -2,7 +2,6 @@
 
 import functools
 import io
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from biomodels.core.errors import InputError, require
+from biomodels.core.errors import InputError, require, warn_quality
 from biomodels.core.recording import Recording
 from biomodels.io import units
 from biomodels.io.channels import Channel, usual_lead
@@ -29,7 +28,8 @@ from biomodels.io.limits import (
 from biomodels.io.reader import Reader, starts_with
 
 _SIGNATURE = b"XDF:"
-_STREAM_HEADER, _SAMPLES = 2, 3
+_STREAM_HEADER = 2  # tag of a chunk, in the XDF specification
+_SAMPLES = 3  # tag of a chunk of samples
 # Samples are stamped as they arrive, in packets. Lateness that lasts this long is a loss.
 _CATCH_UP_S = 2.0
 _LONGEST_JITTER_S = 0.25
@@ -93,7 +93,7 @@ def _chunks(path: Path, file: IO[bytes], partial: bool) -> Iterator[_Chunk]:
         if stop > size:
             if not partial:
                 raise InputError(f"{path} is cut off inside a chunk. {PARTIAL_FIX}")
-            warnings.warn(f"{path} is cut off. It is read up to the cut.", stacklevel=4)
+            warn_quality(f"{path} is cut off. It is read up to the cut.")
             return
         tag, stream = (int.from_bytes(head[1 + width :][k], "little") for k in np.s_[:2, 2:6])
         if tag in (_STREAM_HEADER, _SAMPLES):
@@ -153,9 +153,8 @@ def _timing(
     fs = round(float(1 / period_s), 3) if period_s > 0 else 0.0
     check_size(path, slots[-1] + 1, fs)
     if nominal_hz:
-        warnings.warn(
-            f"{path} states {nominal_hz:g} Hz, but its times give {fs:g} Hz, which is used.",
-            stacklevel=4,
+        warn_quality(
+            f"{path} states {nominal_hz:g} Hz, but its times give {fs:g} Hz, which is used."
         )
     return slots, fs
 

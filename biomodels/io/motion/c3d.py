@@ -14,8 +14,11 @@ from biomodels.io.limits import check_size, cut_off, parsing
 
 METRES = {"mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "meters": 1.0, "in": 0.0254}
 
-_BLOCK, _KEY = 512, 0x50
-_INTEL, _DEC, _MIPS = 84, 85, 86
+_BLOCK = 512  # bytes in a block of a C3D file
+_KEY = 0x50  # the second byte of every C3D file
+_INTEL = 84  # processor types, which decide how numbers are stored
+_DEC = 85
+_MIPS = 86
 # A model's outputs are stored as points too, and listed in these parameters.
 _NO_MARKERS = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS")
 # Plug-in Gait's names. The first component is flexion, dorsiflexion or anterior tilt.

@@ -1,4 +1,4 @@
-"""The habits of devices whose exports aren't plain tables of well-named columns."""
+"""The conventions of devices whose exports aren't plain tables of well-named columns."""
 
 import re
 from dataclasses import replace

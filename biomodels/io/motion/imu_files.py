@@ -1,7 +1,6 @@
 """The sensors in one IMU file: its columns, units and conventions."""
 
 import re
-import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.io import units
 from biomodels.io.imu_columns import AXES, Column, recognise
 from biomodels.io.motion.devices import name_columns
@@ -59,7 +58,7 @@ def without_cut_line(path: Path, content: bytes) -> bytes:
     # Only the delimiter at the end is missing.
     if width == widths[0] - 1 and mark and before[-1].rstrip(b" ").endswith(mark):
         return content
-    warnings.warn(f"{path} ends in an incomplete line, which was dropped.", stacklevel=2)
+    warn_quality(f"{path} ends in an incomplete line, which was dropped.")
     return head + b"\n"
 
 

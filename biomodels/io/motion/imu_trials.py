@@ -2,13 +2,12 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.files import PathLike
 from biomodels.core.recording import check_rate
 from biomodels.io import units
@@ -184,5 +183,5 @@ def _with_gravity(table: pd.DataFrame) -> pd.DataFrame:
         )
         if len(parts) == table.shape[1] - 1:
             raise InputError(fault)
-        warnings.warn(fault, stacklevel=3)
+        warn_quality(fault)
     return table.drop(columns=parts) if parts else table

@@ -2,14 +2,13 @@
 
 import contextlib
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.files import PathLike
 from biomodels.io import units
 from biomodels.io.limits import local_file
@@ -49,10 +48,9 @@ def read_labels(path: PathLike, *, label: str | None = "cough") -> pd.DataFrame:
     """
     table, others = split_labels(path, label)
     if others and table.empty:
-        warnings.warn(
+        warn_quality(
             f"No label in {path} says {label!r}, so all were left out. To keep those that say "
-            f"{others[0]!r}, set label to that.",
-            stacklevel=2,
+            f"{others[0]!r}, set label to that."
         )
     return table
 

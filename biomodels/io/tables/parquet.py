@@ -8,7 +8,7 @@ from biomodels.core.errors import require
 from biomodels.io.limits import MAX_CHANNELS, check_size, check_unpacked, parsing
 
 SIGNATURE = rb"PAR1[\x15\x00-\x08]"
-_VALUE_BYTES = 8
+_VALUE_BYTES = 8  # in an unpacked cell
 
 
 def read_parquet(path: Path, max_rows: int | None = None) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from biomodels.io.tables.text import COMMENT, split
 _HEAD_BYTES = 2**19
 _HEAD_LINES = 1000
 _FOOTER_LINES = 10
-_TIME_SLACK = 1e-4
+_TIME_SLACK = 1e-4  # relative error of a time column's rate
 _FULL_WIDTH = b"\xef\xbc"
 
 

@@ -22,7 +22,7 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950", "cp1252"]
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_MAX_ROWS = 2**20
+_MAX_ROWS = 2**20  # of an Excel sheet
 _HEAD_ROWS = 100
 _GZIP = b"\x1f\x8b"
 

@@ -22,8 +22,8 @@ _EXACT_ERROR = 0.02  # every step is this near to a whole number,
 _LEAST_SINGLE_SHARE = 0.1  # this share of the steps is one sample,
 _MOST_REPEATED_SHARE = 0.01  # and few are none, as they are in whole samples with jitter.
 
-# Steps are steady if this share of them lies within this error of a whole number of samples.
-_STEADY_SHARE, _STEADY_ERROR = 0.8, 0.25
+_STEADY_SHARE = 0.8  # steps are steady if this share of them
+_STEADY_ERROR = 0.25  # lies within this many samples of a whole number
 # A step of more samples than this may be a gap.
 _JUMP = 1.5
 

@@ -1,0 +1,1 @@
+"""Steps, cycles and the figures of walking."""

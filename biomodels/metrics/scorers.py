@@ -1,0 +1,219 @@
+"""Scores as sums over recordings, so that any set of people can be scored at once.
+
+An estimator names its scorer, which serves its ``score`` and `experiments.evaluate` alike.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from biomodels.core.errors import InputError
+from biomodels.core.tables import check_tables, value_at
+from biomodels.metrics.events import BEAT_TOLERANCE_S, event_scores, f1_of, match_tables
+from biomodels.metrics.waves import BOUNDARIES
+
+# A boundary that lies further from the reference's is listed as an error: one small ECG square.
+_NOTABLE_ERROR_S = 0.04
+
+
+class Scorer(ABC):
+    """One way to score a model's tables against references.
+
+    Attributes
+    ----------
+    name : str
+    titles : dict of str to str
+        How a table shows `name`, and each of the `figures`.
+    columns : tuple of str
+        What the references and the model's tables must have.
+    needs_every_event : bool
+        False if a reference may have just a row per change.
+    is_inherited : bool
+        Whether it also scores a model that holds this scorer's estimator.
+    """
+
+    name: str
+    titles: dict[str, str]
+    columns: tuple[str, ...]
+    needs_every_event = True
+    is_inherited = True
+
+    def __call__(self, y: Any, found: Any) -> float:
+        """Give the score over all recordings."""
+        pairs = zip(check_tables(y, self.columns, len(found)), found, strict=True)
+        tallies = pd.DataFrame(self.tally(*pair) for pair in pairs)
+        return float(self.score(tallies.sum().to_frame().T).iloc[0])
+
+    def applies(self, y: Sequence[pd.DataFrame], found: Sequence[pd.DataFrame]) -> bool:
+        """Tell whether both sides have what is to be compared."""
+        return all(column in table for table in (*y, *found) for column in self.columns)
+
+    @abstractmethod
+    def tally(self, reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
+        """Give the numbers of one recording that add up over several."""
+
+    @abstractmethod
+    def score(self, sums: pd.DataFrame) -> pd.Series:
+        """Give the score of each row of summed tallies. Higher is better."""
+
+    def figures(self, sums: pd.DataFrame) -> dict[str, pd.Series]:
+        """Give the figures to show of each row."""
+        return {self.name: self.score(sums)}
+
+    def errors(self, reference: pd.DataFrame, found: pd.DataFrame) -> pd.Series:
+        """Give a word on each error, indexed by its time, for the report to draw."""
+        return pd.Series(dtype=object)
+
+
+class EventF1(Scorer):
+    """The F1 of events that are paired one to one; 1 if neither side has any."""
+
+    def __init__(self, event: str, column: str, tolerance_s: float) -> None:
+        self.name, self.columns, self._tolerance_s = f"{event}_f1", (column,), tolerance_s
+        self.titles = {
+            self.name: f"{event.capitalize()} F1",
+            "missed": "Missed events",
+            "false": "False events",
+        }
+
+    def tally(self, reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
+        hits, _, missed, false = match_tables(reference, found, self.columns[0], self._tolerance_s)
+        return {"tp": len(hits), "fn": len(missed), "fp": len(false)}
+
+    def score(self, sums: pd.DataFrame) -> pd.Series:
+        return f1_of(sums).fillna(1.0)
+
+    def figures(self, sums: pd.DataFrame) -> dict[str, pd.Series]:
+        return {self.name: self.score(sums), "missed": sums["fn"], "false": sums["fp"]}
+
+    def errors(self, reference: pd.DataFrame, found: pd.DataFrame) -> pd.Series:
+        (column,) = self.columns
+        _, _, missed, false = match_tables(reference, found, column, self._tolerance_s)
+        times = {"missed": reference[column].iloc[missed], "false": found[column].iloc[false]}
+        return pd.concat([pd.Series(word, at.to_numpy(), object) for word, at in times.items()])
+
+
+BEAT_F1 = EventF1("beat", "time_s", BEAT_TOLERANCE_S)
+
+
+class LabelF1(Scorer):
+    """The mean F1 of some beat labels, without those that neither side has; 1 if none is left."""
+
+    name, columns = "label_f1", ("time_s", "label")
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self._labels = labels
+        self.titles = {f"{label}_f1": f"{label.capitalize()} F1" for label in labels}
+        self.titles[self.name] = "Mean F1 of the labels"
+
+    def tally(self, reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
+        rows = {one: event_scores([reference], [found], label=one).iloc[0] for one in self._labels}
+        return {f"{label}_{n}": row[n] for label, row in rows.items() for n in ("tp", "fn", "fp")}
+
+    def score(self, sums: pd.DataFrame) -> pd.Series:
+        return pd.DataFrame(self.figures(sums)).mean(axis=1).fillna(1.0)
+
+    def figures(self, sums: pd.DataFrame) -> dict[str, pd.Series]:
+        return {f"{label}_f1": f1_of(sums, f"{label}_") for label in self._labels}
+
+    def errors(self, reference: pd.DataFrame, found: pd.DataFrame) -> pd.Series:
+        marked, paired, _, _ = match_tables(reference, found, "time_s", BEAT_TOLERANCE_S)
+        true = pd.Series(reference["label"].to_numpy()[marked], found["time_s"].to_numpy()[paired])
+        wrong = true[(true != found["label"].to_numpy()[paired]) & (true != "other")]
+        return pd.concat(
+            [wrong.map(lambda label: f"is {label[0].upper()}"), BEAT_F1.errors(reference, found)]
+        )
+
+
+class BoundaryError(Scorer):
+    """Minus the mean error of the waves' boundaries in ms, with a missed one as 150 ms off."""
+
+    name, columns = "wave_error_ms", BOUNDARIES
+
+    def __init__(self) -> None:
+        self.titles = {self.name: "Wave error in ms"}
+
+    def __call__(self, y: Any, found: Any) -> float:
+        if np.isnan(score := super().__call__(y, found)):
+            raise InputError(f"The reference has no marks to score. Give times in {BOUNDARIES}.")
+        return score
+
+    def applies(self, y: Sequence[pd.DataFrame], found: Sequence[pd.DataFrame]) -> bool:
+        has_marks = (table[list(BOUNDARIES)].notna().any(axis=None) for table in y)
+        return super().applies(y, found) and any(has_marks)
+
+    def tally(self, reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
+        tallies: dict[str, float] = {}
+        for column in BOUNDARIES:
+            errors_s = self._errors_s(reference, found, column)
+            tallies |= {f"{column}_n": len(errors_s), f"{column}_ms": 1000 * errors_s.sum()}
+        return tallies
+
+    def score(self, sums: pd.DataFrame) -> pd.Series:
+        means = {column: sums[f"{column}_ms"] / sums[f"{column}_n"] for column in BOUNDARIES}
+        return -pd.DataFrame(means).mean(axis=1)
+
+    def figures(self, sums: pd.DataFrame) -> dict[str, pd.Series]:
+        return {self.name: -self.score(sums)}
+
+    def errors(self, reference: pd.DataFrame, found: pd.DataFrame) -> pd.Series:
+        words = []
+        for column in BOUNDARIES:
+            errors_s = self._errors_s(reference, found, column)
+            wave, end, _ = column.split("_")
+            at = errors_s.index[errors_s > _NOTABLE_ERROR_S]
+            words.append(pd.Series(f"{wave.upper()} {end}", at, object))
+        return pd.concat(words)
+
+    @staticmethod
+    def _errors_s(reference: pd.DataFrame, found: pd.DataFrame, column: str) -> pd.Series:
+        """Give the size of the error at each of the reference's marks."""
+        marked, paired, missed, _ = match_tables(reference, found, column, BEAT_TOLERANCE_S)
+        true_s, found_s = reference[column].to_numpy(float), found[column].to_numpy(float)
+        sizes_s = np.r_[np.abs(found_s[paired] - true_s[marked]), [BEAT_TOLERANCE_S] * len(missed)]
+        return pd.Series(sizes_s, true_s[np.r_[marked, missed]])
+
+
+class FlagF1(Scorer):
+    """The F1 of a boolean column over the beats that are found; 1 if it is never true.
+
+    A row of the reference holds until the next, so there may be one per beat or one per change.
+
+    Parameters
+    ----------
+    column : str
+    title : str, optional
+        How a table shows the score.
+    """
+
+    needs_every_event = False
+
+    def __init__(self, column: str, title: str | None = None) -> None:
+        self.name, self.columns, self._column = f"{column}_f1", ("time_s", column), column
+        self.titles = {self.name: title or f"{column.capitalize()} F1"}
+
+    def _truth(self, reference: pd.DataFrame, found: pd.DataFrame) -> Any:
+        """Give 1, 0 or NaN for each found beat."""
+        return value_at(reference, self._column, found["time_s"])
+
+    def tally(self, reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
+        true, said = self._truth(reference, found), found[self._column].to_numpy(bool)
+        cases = {"tp": (1, True), "fn": (1, False), "fp": (0, True), "tn": (0, False)}
+        return {
+            f"{self._column}_{name}": np.sum((true == truth) & (said == flag))
+            for name, (truth, flag) in cases.items()
+        }
+
+    def score(self, sums: pd.DataFrame) -> pd.Series:
+        return f1_of(sums, f"{self._column}_").fillna(1.0)
+
+    def figures(self, sums: pd.DataFrame) -> dict[str, pd.Series]:
+        return {self.name: f1_of(sums, f"{self._column}_")}
+
+    def errors(self, reference: pd.DataFrame, found: pd.DataFrame) -> pd.Series:
+        true = pd.Series(self._truth(reference, found), found["time_s"].to_numpy(), float)
+        wrong = true[true.notna() & (true != found[self._column].to_numpy(float))]
+        return wrong.map({1: self._column, 0: f"not {self._column}"})
