@@ -252,3 +252,43 @@ def test_episodes_need_a_model_that_looks_for_them():
     beats = table([1] * 5).drop(columns="af")
     with pytest.raises(bm.InputError, match="no column af"):
         bm.ecg.af_episodes(recording_of(beats), beats)
+
+
+@pytest.mark.parametrize(("unseen_s", "episodes"), [(50, 1), (70, 2)])
+def test_fibrillation_goes_on_through_a_minute_of_noise_and_no_more(unseen_s, episodes):
+    beats = table([1] * 400, af=True)
+    beats["usable"] = ~between(beats, 100, 100 + unseen_s)
+    with pytest.warns(bm.QualityWarning):
+        assert summary(beats)["af_episodes"] == episodes
+
+
+def test_the_highest_rate_is_a_mean_over_eight_seconds():
+    figures = summary(table([1] * 30 + [0.5] * 8 + [1] * 30))
+    assert figures["max_heart_rate_bpm"] == pytest.approx(60 * 12 / 8, abs=4)
+
+
+def test_shares_are_of_the_usable_beats():
+    beats = table([1] * 104)
+    beats.loc[[10, 20], "label"] = "ventricular"
+    figures = summary(beats.assign(usable=~between(beats, 60, 65)))
+    assert (figures["usable_beats"], figures["ectopic_percent"]) == (100, pytest.approx(2))
+
+
+@pytest.mark.parametrize(("gap_s", "longest_s"), [(0.02, 2), (0.5, 1)])
+def test_an_interval_is_no_pause_if_a_gap_in_it_could_hide_a_beat(gap_s, longest_s):
+    beats = table([1] * 20 + [2] + [1] * 20)
+    gap = pd.DataFrame({"start_s": [21.2], "end_s": [21.2 + gap_s], "reason": "gap"})
+    figures = bm.ecg.summarize(recording_of(beats), beats, gap)
+    assert figures["longest_pause_s"] == pytest.approx(longest_s)
+
+
+def test_the_width_is_that_of_the_normal_beats_also_where_they_are_few():
+    beats = table([1] * 59, label=["normal", "ventricular", "ventricular"] * 20)
+    beats.loc[beats["label"] == "ventricular", "qrs_off_s"] += 0.07
+    assert summary(beats)["qrs_ms"] == pytest.approx(90)
+
+
+@pytest.mark.parametrize(("hz", "band"), [(0.06, "lf"), (0.13, "lf"), (0.17, "hf"), (0.37, "hf")])
+def test_each_band_holds_an_oscillation_near_its_edges(hz, band):
+    rr_s = 0.5 + 0.02 * np.sin(2 * np.pi * hz * 0.5 * np.arange(600))
+    assert summary(table(rr_s))[f"{band}_ms2"] == pytest.approx(20**2 / 2, rel=0.1)

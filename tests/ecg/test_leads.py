@@ -190,3 +190,10 @@ def test_a_weight_counts_as_that_many_copies(pairs):
     copies = np.sort(np.repeat(values, 10 * weights.astype(int)))
     found = weighted_quantile(values[None], weights[None], 0.75, width=0.5)
     assert found == pytest.approx([copies[len(copies) // 2 :].mean()])
+
+
+def test_no_beat_in_fibrillation_is_supraventricular():
+    signal, _ = simulate(supraventricular=0.2)
+    assert (find(signal, -signal)["label"] == "supraventricular").any()
+    found = find(signal, -signal, model=bm.pretrained("labels").set_params(af__threshold=0))
+    assert (found["af"].all(), set(found["label"])) == (True, {"normal"})

@@ -7,6 +7,8 @@ from sklearn.pipeline import make_pipeline
 import biomodels as bm
 from biomodels import experiments
 from biomodels.datasets import simulate_coughs, simulate_ecg
+from biomodels.experiments import adapting
+from biomodels.experiments.evaluation import Labelled
 
 
 def spoilt(seed):
@@ -112,3 +114,32 @@ def test_a_search_finds_the_setting_that_works():
 def test_mistakes_are_named(call, message):
     with pytest.raises(bm.InputError, match=message):
         call()
+
+
+def test_the_interval_is_as_wide_as_two_standard_errors_to_each_side():
+    recording, beats = simulate_ecg(10, 250, random_state=0)
+    y = [beats[k % 3 :] for k in range(45)]
+    result = experiments.evaluate(MODELS["beats"], [recording] * 45, y)
+    error = result.recordings["score"].std(ddof=0) / 45**0.5
+    assert np.ptp(result.interval) == pytest.approx(2 * 1.96 * error, rel=0.08)
+
+
+@pytest.mark.parametrize("n_people", [4, 5])
+def test_an_interval_needs_five_people(n_people):
+    result = experiments.evaluate(MODELS["beats"], X[:1] * n_people, Y[:1] * n_people)
+    assert np.isnan(result.interval).all() == (n_people == 4)
+
+
+def test_train_scores_each_person_with_a_model_that_never_met_them(monkeypatch):
+    class Remembering:
+        def __init__(self, X):
+            self.seen = X
+
+        def predict(self, X):
+            assert not any(one is other for one in X for other in self.seen)
+            return MODELS["beats"].predict(X)
+
+    monkeypatch.setattr(adapting, "adapt", lambda model, X, y, seed: Remembering(X))
+    data = Labelled.check(MODELS["beats"], X, Y, ["a", "b", "a"])
+    adapted = adapting.adapt_and_score(MODELS["beats"], data, 2, 0, lambda *_: None)
+    assert (len(adapted.model.seen), adapted.after.score) == (3, adapted.before.score)

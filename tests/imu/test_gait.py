@@ -4,6 +4,8 @@ import pytest
 
 import biomodels as bm
 from biomodels import imu, report
+from biomodels.imu.gait.events import gait_figures
+from biomodels.imu.gait.steps import whole_strides
 from biomodels.report import style
 from tests.imu.legs import raw, simulate
 
@@ -76,3 +78,29 @@ def test_real_events_and_hip_meet_the_force_plates_and_markers(data, sensors):
         assert len(errors) >= 50
         assert (errors.abs().mean() < [20, 30]).all()
         assert (imu.joint_angles(table)["hip_deg"] - true["hip_deg"]).std() < 3
+
+
+def steps_of(*rows):
+    return pd.DataFrame(rows, columns=["side", "contact_s", "toe_off_s", "stride_s"])
+
+
+def test_each_legs_figures_are_its_own():
+    steps = steps_of(("left", 0, 0.7, 1.0), ("right", 0.5, 1.1, 1.2), ("left", 1, 1.7, 1.0))
+    figures = gait_figures(steps, ["left_", "right_"])
+    expected = {"left_stride_s": 1, "right_stride_s": 1.2, "left_swing_percent": 30}
+    expected |= {"swing_asymmetry_percent": -200 / 3, "stance_asymmetry_percent": 200 / 13}
+    assert {name: figures[name] for name in expected} == pytest.approx(expected)
+
+
+def test_a_rest_between_two_walks_is_no_step_and_no_stride():
+    steps = steps_of(
+        *[("left", 0, 0.6, 1), ("right", 0.5, 1.1, 1), ("left", 1, 1.6, 1), ("right", 9, 9.6, 1)]
+    )
+    assert gait_figures(steps, ["left_", "right_"])["step_asymmetry_percent"] == 0
+    assert not len(whole_strides(np.array([[0, 40], [460, 500]]), np.zeros(600, bool), 100))
+
+
+def test_the_range_per_cycle_is_that_of_the_commonest_task():
+    walk, stairs = simulate(16)[1], simulate(activity="stairs")[1]
+    mixed = imu.summarize(pd.concat([walk, stairs], ignore_index=True))
+    assert mixed["knee_rom_deg"] == pytest.approx(imu.summarize(walk)["knee_rom_deg"], abs=1)

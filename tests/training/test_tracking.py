@@ -142,3 +142,18 @@ def test_one_command_runs_the_script_of_every_shipped_model(monkeypatch):
     everything.main(["--seed", "3"])
     assert calls == [["--seed", "3"]] * len(everything.SCRIPTS)
     assert set(everything.SCRIPTS) == {path.stem for path in weights.FOLDER.glob("*.npz")}
+
+
+def test_a_score_by_another_measure_wins_nothing():
+    model = bm.cough.PNNClassifier().fit(ROWS, CLASSES)
+    for scored in (replace(SCORED, score=0.5), replace(SCORED, measure="label_f1")):
+        with experiments.track("measures"):
+            version = experiments.register(model, "measures", scored, onnx=False)
+    assert "version 1 stays the champion" in version.tags["verdict"]
+
+
+def test_the_interval_is_logged_with_the_score():
+    with experiments.track("ecg") as run:
+        experiments.log_evaluation(replace(SCORED, score=0.8, interval=(0.7, 0.9)))
+        metrics = mlflow.get_run(run.info.run_id).data.metrics
+    assert [metrics[name] for name in ("score_low", "score", "score_high")] == [0.7, 0.8, 0.9]
