@@ -59,7 +59,7 @@ def plot_coughs(
             f"within the recording's {recording.duration_s:g} s."
         )
     figure, ax = style.new_axes(ax)
-    unit, seconds = style.time_unit(end_s - start_s)
+    _, seconds = style.time_unit(end_s - start_s)
     time_s, low, high = _outline(recording, start_s, end_s)
     ax.fill_between(time_s / seconds, low, high, color=style.INK, linewidth=0.6)
 
@@ -69,7 +69,8 @@ def plot_coughs(
     spans = list(zip(starts, ends - starts, strict=True))
     ax.broken_barh(spans, (0, 1), transform=across, color=style.ORANGE, alpha=0.3, zorder=0)
     ax.plot(starts, np.full(len(starts), 0.98), "v", transform=across, color=style.RED, ms=5)
-    ax.set(xlim=(start_s / seconds, end_s / seconds), xlabel=f"Time ({unit})", ylabel="Amplitude")
+    ax.set(xlim=(start_s / seconds, end_s / seconds), ylabel="Amplitude")
+    style.time_axis(ax, seconds)
     ax.set_title(f"{len(shown)} cough{'s' * (len(shown) != 1)}", loc="left")
     return figure
 
@@ -110,7 +111,7 @@ def plot_cough_counts(
     counts = counts_by_hour(recording, coughs, bin_s=bin_s, stretches=stretches)
 
     figure, ax = style.new_axes(ax)
-    unit, seconds = style.time_unit(recording.duration_s)
+    _, seconds = style.time_unit(recording.duration_s)
     starts, ends = counts[["start_s", "end_s"]].to_numpy().T / seconds
     ax.bar(starts, counts["coughs"], ends - starts, align="edge", color=style.BLUE, ec="white")
     style.shade_unusable(ax, stretches, seconds)
@@ -119,7 +120,7 @@ def plot_cough_counts(
     period = f"{bin_s / 60:g} min" if bin_s >= 60 else f"{bin_s:g} s"
     ax.set_ylabel(f"Coughs per {'hour' if bin_s == 3600 else period}")
     ax.set(xlim=(0, ends[-1]), ylim=(0, 1.05 * max(1, counts["coughs"].max())))
-    ax.set_xlabel(f"Time ({unit})")
+    style.time_axis(ax, seconds)
     ax.locator_params("y", integer=True)
     return figure
 

@@ -3,6 +3,7 @@
 import base64
 import io
 from functools import cache
+from pathlib import PurePath
 from typing import Any
 
 import jinja2
@@ -34,6 +35,12 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
+def _file_name(label: str) -> str:
+    """Give a file's name ahead of its folder, since a browser's tab shows only a title's start."""
+    path = PurePath(label)
+    return f"{path.name} in {path.parent}" if path.parent.name else label
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -46,6 +53,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "image": _image,
         "clock": clock,
+        "file_name": _file_name,
         "title_of": wording.title_of,
         "reasons": wording.reasons,
     }

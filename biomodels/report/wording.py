@@ -1,6 +1,7 @@
 """A summary's names and numbers as people read them, on a page or in a terminal."""
 
 import math
+import re
 from typing import Any
 
 from biomodels.core.stretches import clock
@@ -25,6 +26,7 @@ _TITLES = {
     "fs": "Sampling rate",
     "cadence_per_min": "Steps per minute",
     "cough_s": "Time coughing",
+    "cough_seconds": "Seconds with a cough",
     "noise_s": "Time in loud noise",
     "r": "r",
     "usable_percent": "Usable share",
@@ -35,6 +37,9 @@ _TITLES = {
     "lf_hf_ratio": "LF/HF",
     **{f"{name}_beats": f"Beats behind {name.upper()}" for name in ("pr", "qrs", "qt")},
 }
+
+# Other names in seconds are lengths of time.
+_MOMENT = re.compile(r"(^|_)(start|end|onset|at)_s$|^time_s$")
 
 _MOST_LISTED = 20
 
@@ -50,7 +55,7 @@ def title_of(name: str) -> str:
 
 
 def value_of(name: str, value: Any) -> str:
-    """Give a value with its unit, or a dash if it is unknown."""
+    """Give a value with its unit, a `moment` for a start or an end, or a dash if it is unknown."""
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return "–"
     if isinstance(value, str):
@@ -59,11 +64,29 @@ def value_of(name: str, value: Any) -> str:
         return f"{value:g}"
     if name == "fs":
         return f"{value:g} Hz"
-    if name.endswith("_s") and value >= 60:
-        return clock(value)
+    if _MOMENT.search(name):
+        return moment(value, 1 if value < 60 else 0)
+    if name.endswith("_s") and value >= 59.95:
+        return _long_time(value)
     whole = 0 if isinstance(value, int) else 3 if name in ("r", "slope") else 1
     unit, decimals = next((v for ending, v in _UNITS.items() if name.endswith(ending)), ("", whole))
     return f"{value:z,.{2 if name.endswith(('cycle_s', 'stride_s')) else decimals}f}{unit}"
+
+
+def moment(time_s: float, decimals: int = 0) -> str:
+    """Give a time from the recording's start as ``0:01:29``, or as ``0:01:29.5``."""
+    size_s = round(abs(time_s), decimals) if decimals else abs(time_s)
+    fraction = f"{size_s % 1:.{decimals}f}"[1:]
+    return f"{'-' * bool(time_s < 0 < size_s)}{clock(size_s)}{fraction}"
+
+
+def _long_time(length_s: float) -> str:
+    """Give a length of time as ``1 min 29 s`` or ``2 h 5 min``, unlike any `moment`."""
+    if round(length_s) < 3600:
+        (large, small), units = divmod(round(length_s), 60), ("min", "s")
+    else:
+        (large, small), units = divmod(round(length_s / 60), 60), ("h", "min")
+    return f"{large} {units[0]}" + (f" {small} {units[1]}" if small else "")
 
 
 def reasons(withheld: dict[str, str]) -> list[str]:

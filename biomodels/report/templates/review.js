@@ -1,5 +1,6 @@
 "use strict";
 const PAGE = 60;
+const MOST_PRINTED = 600;
 const byId = (id) => document.getElementById(id);
 const review = JSON.parse(byId("review").textContent);
 const STORE = `biomodels.review.${review.key}`;
@@ -63,9 +64,18 @@ function card(cough, index) {
   return button;
 }
 
+function drawCards(first, end) {
+  const shown = coughs.slice(first, end);
+  byId("cards").replaceChildren(...shown.map((cough, at) => card(cough, first + at)));
+  const near = shown.filter((cough) => cough.near).length;
+  const nearMisses = coughs.length - review.counted;
+  byId("printed").textContent = `Shown here: ${shown.length - near} of the model's ${review.counted} coughs`
+    + `, from the lowest score up${nearMisses ? `, and ${near} of ${nearMisses} near misses` : ""}.`;
+}
+
 function draw() {
   const first = current - (current % PAGE);
-  byId("cards").replaceChildren(...coughs.slice(first, first + PAGE).map((c, at) => card(c, first + at)));
+  drawCards(first, first + PAGE);
   const kept = coughs.filter(counts).length;
   const done = (sounds) => `${sounds.filter((cough) => cough.verdict).length} of ${sounds.length}`;
   const near = coughs.slice(review.counted);
@@ -155,6 +165,8 @@ byId("recording").onchange = (event) => {
 };
 // The player's own time events come too rarely to stop at a cough's end.
 setInterval(() => player.currentTime >= stopAt && player.pause(), 20);
+window.onbeforeprint = () => drawCards(0, MOST_PRINTED);
+window.onafterprint = draw;
 window.onbeforeunload = (event) => {
   if (unsaved) event.preventDefault();
 };
