@@ -3,6 +3,7 @@
 import importlib
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from training import tracking
 
@@ -16,7 +17,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     tracking.parser(__doc__).parse_args(arguments)
     for name in SCRIPTS:
         print(f"Training {name}", flush=True)
-        importlib.import_module(f"training.{name}").main(arguments)
+        with suppress(tracking.DigestsWritten):
+            importlib.import_module(f"training.{name}").main(arguments)
 
 
 if __name__ == "__main__":

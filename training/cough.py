@@ -41,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     else:
         seen, unseen = sounds.part(TRAINING, DEVELOPMENT), sounds.part(TEST)
 
-    with tracking.run("cough", "CoughCounter", options, seen.X, seen.y):
+    free = seen.free_to_train_on()
+    with tracking.run("cough", "CoughCounter", options, free.X, free.y):
         model = joblib.Memory(options.cache, verbose=0).cache(fit)(model, seen)
         heard = Heard(model, unseen, daily_life(unseen, codecs=False))
         for condition, row in heard.by_condition().iterrows():

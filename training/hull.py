@@ -78,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         clips, sounds = Clips.load(options.data), Sounds.load(options.data)
     every = with_daily_sounds(clips, sounds)
 
-    with tracking.run("cough", "HullCoughCounter", options, *every.training()):
+    with tracking.run("cough", "HullCoughCounter", options, *every.training(), weights="hull"):
         tuner = search(clips, options.seed, 2 if options.quick else N_CANDIDATES)
         experiments.log_search(tuner)
         counters = fold_models(tuner.best_estimator_, every, options.cache)

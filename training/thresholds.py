@@ -58,7 +58,11 @@ class Recipe:
     def run(self, name: str, options: argparse.Namespace) -> None:
         """Choose the thresholds on held-out people, then fit on all of them and publish."""
         data, held_out = self.data, self.scored.held_out(*self.folds)
-        with tracking.run(name, "thresholds on held-out people", options, data.X, data.y):
+        learned = {id(x) for x in data.X}
+        met = data + self.scored.take(
+            k for k, x in enumerate(self.scored.X) if id(x) not in learned
+        )
+        with tracking.run(name, "thresholds on held-out people", options, met.X, met.y):
             trials = fit_folds(self._trial, data.folds, self.folds)
             best = self._choose(trials)
             trials = {fold: trial.set_params(**best) for fold, trial in trials.items()}

@@ -17,8 +17,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from biomodels.core import tables
 from biomodels.core.chunking import MOST_LEADS, Reach, Span, Stream
+from biomodels.core.digests import Digests, digests_of, joined
 from biomodels.core.errors import InputError
 from biomodels.core.fit_hooks import hooked
+from biomodels.core.memory import has_learned, remembering
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, as_recordings, check_rate
 from biomodels.core.tables import Columns
@@ -38,7 +40,7 @@ class Estimator(BaseEstimator):
 
     def __init_subclass__(cls, **options: Any) -> None:
         if "fit" in vars(cls):
-            cls.fit = hooked(cls.fit)
+            cls.fit = hooked(remembering(cls.fit))
         super().__init_subclass__(**options)
 
     def __sklearn_clone__(self) -> Self:
@@ -65,6 +67,9 @@ class Estimator(BaseEstimator):
     def _starting_point(self) -> dict[str, Any]:
         """Copy the fitted attributes that `fit` goes on from; none without `warm_start`."""
         return copy.deepcopy(self._learned()) if getattr(self, "warm_start", False) else {}
+
+    def _remember(self, X: Any, others: Digests) -> None:
+        """Note after `fit` what it was given. `others` are the digests of all but `X`."""
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**self.__dict__, "_format_version": FORMAT_VERSION}
@@ -213,6 +218,10 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
         if leads is not None:
             check_range("leads", leads, 1, MOST_LEADS)
         return Stream(copy.deepcopy(self), self._check_rate(fs), leads and int(leads))
+
+    def _remember(self, X: Any, others: Digests) -> None:
+        if has_learned(vars(self)):
+            self.digests_ = joined(others, digests_of(as_recordings(X, self.fs, many_leads=True)))
 
     def _predict_one(self, recording: Recording) -> pd.DataFrame:
         return Stream(self, recording.fs, recording.n_leads)._read(recording, self._gain(recording))

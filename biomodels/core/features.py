@@ -11,6 +11,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags, TransformerTags
 from sklearn.utils.parallel import Parallel, delayed
 
+from biomodels.core.digests import Digests, digests_of
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import Estimator
 from biomodels.core.ops import Array
@@ -35,6 +36,10 @@ class FeatureTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Give the names of the columns."""
         return np.array(self._names, dtype=object)
+
+    def _remember(self, X: Any, others: Digests) -> None:
+        # For the steps that follow in a Pipeline, which never see a recording.
+        self.digests_ = digests_of(X)
 
     def _gather(self, jobs: Iterable[Any], X: Any, names: Sequence[str]) -> pd.DataFrame:
         """Run jobs that each give a summary, and put those in a table."""
@@ -88,6 +93,9 @@ class RecordingFeatures(FeatureTransformer):
         self.get_feature_names_out()
         as_recordings(X, self.fs, many_leads=True)
         return self
+
+    def _remember(self, X: Any, others: Digests) -> None:
+        super()._remember(as_recordings(X, self.fs, many_leads=True), others)
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Measure each recording.

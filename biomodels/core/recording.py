@@ -64,6 +64,8 @@ class Recording:
 
     unused_leads: tuple[str, ...] = ()
     device_figures: Mapping[str, float] = MappingProxyType({})
+    # The file that `read` took it from, where its unused leads are.
+    _file: os.PathLike[str] | None = None
 
     def __init__(
         self,

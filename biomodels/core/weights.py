@@ -42,12 +42,13 @@ def shipped_model(name: str) -> Any:
 
 
 def save_weights(model: Any, name: str, folder: Path = FOLDER) -> None:
-    """Write ``name.json`` and ``name.npz``. Models within it are left out: each ships alone."""
+    """Write ``name.json``, ``name.npz`` and the digests. Models within it each ship alone."""
     model = copy.copy(model)
     if "detector" in getattr(model, "_fitted_params", ()):
         vars(model).update(dict.fromkeys(model._fitted_params))
         for attribute in ("detector_", "_template_settings"):
             vars(model).pop(attribute, None)
+    save_digests(vars(model).pop("digests_", None), name, folder)
     arrays: dict[str, Any] = {}
     layout = _encode(model, arrays)
     with atomic(folder / f"{name}.npz") as path, path.open("wb") as file:
@@ -60,7 +61,20 @@ def load_weights(name: str, folder: Path = FOLDER) -> Any:
     """Rebuild a model that `save_weights` wrote."""
     layout = json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
     with np.load(folder / f"{name}.npz", allow_pickle=False) as arrays:
-        return _decode(layout, arrays)
+        model = _decode(layout, arrays)
+    if (path := folder / f"{name}.digests.npy").exists():
+        model.digests_ = np.load(path, allow_pickle=False)
+    return model
+
+
+def save_digests(digests: NDArray[Any] | None, name: str, folder: Path = FOLDER) -> None:
+    """Write the digests of the recordings that the weights `name` learned from."""
+    target = folder / f"{name}.digests.npy"
+    if digests is None:
+        target.unlink(missing_ok=True)
+        return
+    with atomic(target) as path, path.open("wb") as file:
+        np.save(file, digests)
 
 
 def _encode(value: Any, arrays: dict[str, NDArray[Any]]) -> Any:

@@ -106,12 +106,13 @@ def read(
     unit = units.tidy(unit)
     if unit and units.is_voltage(found.unit) and unit != found.unit:
         raise InputError(f"{file} states {found.unit}, but unit is {unit!r}. Leave unit out.")
-    found.unit = unit or found.unit
+    found.unit, found._file = unit or found.unit, file.absolute()
     if lazy:
         return found
     with parsing(file, "samples"):
         loaded = Recording(found.signal, found.fs, found.unit, found.channels, found.name)
     loaded.unused_leads, loaded.device_figures = found.unused_leads, dict(found.device_figures)
+    loaded._file = found._file
     return loaded
 
 

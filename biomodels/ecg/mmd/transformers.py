@@ -14,6 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
 from biomodels.core import ops, tables
+from biomodels.core.digests import Digests, digests_of
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import Estimator, check_range
 from biomodels.core.ops import Array
@@ -67,6 +68,10 @@ class _SignalTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
         self.__dict__.pop("n_features_in_", None)
         self._recordings(X, reset=True)
         return self
+
+    def _remember(self, X: Any, others: Digests) -> None:
+        # For the steps that follow in a Pipeline, which see only filtered signals.
+        self.digests_ = digests_of(self._recordings(X, reset=False))
 
     def transform(self, X: Any) -> Any:
         """Transform each signal.
