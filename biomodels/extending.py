@@ -5,6 +5,7 @@ The array functions run on NumPy arrays, and trace to ONNX.
 
 from biomodels.core.chunking import Reach
 from biomodels.core.figures import Doubt, Figure, FigureGroup
+from biomodels.core.findings import Finding, Gravity
 from biomodels.core.ops import (
     bridge,
     count,
@@ -32,7 +33,9 @@ __all__ = [
     "Doubt",
     "Figure",
     "FigureGroup",
+    "Finding",
     "FlagF1",
+    "Gravity",
     "Reach",
     "Scorer",
     "best_lead",

@@ -23,8 +23,6 @@ class ECGTask(SignalTask):
 
     def analyse(self, source: Input) -> tuple[Summary, Writer]:
         """Give the figures of `ecg.summarize`, the findings among them, and notes on the leads."""
-        from biomodels.report.ecg_findings import findings_of
-
         recording, beats, about = self._find(source)
         unusable = ecg.unusable_stretches(recording, beats)
         leads = ecg.lead_quality(recording) if recording.n_leads > 1 else None
@@ -45,8 +43,7 @@ class ECGTask(SignalTask):
 
         figures = ecg.summarize(recording, beats, unusable, model=self.model)
         device = {f"device_{name}": value for name, value in recording.device_figures.items()}
-        findings = {"findings": findings_of(figures)}
-        return about | figures | device | _about_leads(recording, leads) | findings, write
+        return about | figures | device | _about_leads(recording, leads), write
 
 
 def _about_leads(recording: Recording, leads: pd.DataFrame | None) -> Summary:

@@ -141,8 +141,10 @@ def to_json(value: Any) -> str:
 
 
 def _flat(row: Summary) -> Summary:
-    """Give a summary as one row of a table: without lists, and with its reasons as text."""
+    """Give a summary as one row of a table: with findings and reasons as text, and no lists."""
     flat = {name: value for name, value in row.items() if not isinstance(value, list)}
+    if "findings" in row:
+        flat["findings"] = " ".join(row["findings"])
     return flat | {"withheld": " ".join(reasons(row["withheld"]))} if "withheld" in row else flat
 
 

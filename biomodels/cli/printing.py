@@ -17,7 +17,7 @@ from biomodels.batch.tasks import Summary, Task
 from biomodels.core.errors import InputError
 from biomodels.report.wording import reasons, title_of, value_of
 
-_NOT_FIGURES = ("file", "warning", "report", "findings", "withheld")
+_NOT_FIGURES = ("file", "warning", "report", "findings", "withheld", "looked_for", "not_looked_for")
 
 
 def run_and_print(
@@ -77,6 +77,9 @@ def _in_full(row: Summary) -> str:
         if name not in _NOT_FIGURES and value != "" and not is_repeat:
             lines.append(f"  {title_of(name):<30}{'  '.join(value_of(name, v) for v in items)}")
     lines += [f"  Finding: {finding}" for finding in row.get("findings", ())]
+    for name in ("looked_for", "not_looked_for"):
+        if row.get(name):
+            lines.append(f"  {title_of(name)}: {'; '.join(row[name])}.")
     lines += [f"  Withheld: {reason}" for reason in reasons(row.get("withheld", {}))]
     return "\n".join(map(plain, lines))
 
@@ -86,7 +89,9 @@ def _in_brief(task: Task, row: Summary) -> str:
     figures = [f"{title_of(name)} {value_of(name, row[name])}" for name in names]
     figures += reasons({k: v for k, v in row.get("withheld", {}).items() if k in names})
     channel = f" ({row['channel']})" if row.get("channel") else ""
-    return plain(f"{row['file']}{channel}: {'; '.join(figures)}")
+    lines = [f"{row['file']}{channel}: {'; '.join(figures)}"]
+    lines += [f"  Finding: {finding}" for finding in row.get("findings", ())]
+    return "\n".join(map(plain, lines))
 
 
 def plain(text: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from biomodels.core import ops
 from biomodels.core.errors import warn_quality
+from biomodels.core.findings import Finding
 from biomodels.core.ops import Array
 
 
@@ -83,12 +84,36 @@ class FigureGroup(NamedTuple):
         Each ends in its unit, as in ``_ms`` or ``_percent``, unless it is a count.
     measure : callable
         From a recording's events to a `Figure` for each name, as a pure function.
+    findings : callable, optional
+        From the same events and the summary, to a `Finding` for each thing that stands out. It is
+        plain Python, and a withheld figure is NaN there.
+    looks_for : tuple of (str, str)
+        What those findings can be, as a phrase such as "a long QT interval", each with the name of
+        the figure that it needs. Where that is withheld, a report says that it wasn't looked for.
     """
 
     name: str
     title: str
     names: tuple[str, ...]
     measure: Callable[[Any], Figures]
+    findings: Callable[[Any, dict[str, Any]], Iterable[Finding]] | None = None
+    looks_for: tuple[tuple[str, str], ...] = ()
+
+
+def findings_of(
+    groups: Iterable[FigureGroup], events: Any, summary: dict[str, Any]
+) -> list[Finding]:
+    """Ask each group for its findings."""
+    return [one for group in groups if group.findings for one in group.findings(events, summary)]
+
+
+def scope_of(groups: Iterable[FigureGroup], summary: dict[str, Any]) -> dict[str, list[str]]:
+    """List what was ``looked_for`` in a recording, and what was ``not_looked_for``."""
+    sought = [pair for group in groups for pair in group.looks_for]
+    return {
+        "looked_for": [what for what, name in sought if name not in summary["withheld"]],
+        "not_looked_for": [what for what, name in sought if name in summary["withheld"]],
+    }
 
 
 def unless(values: dict[str, Any], *doubts: Doubt) -> Figures:

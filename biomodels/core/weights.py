@@ -36,7 +36,7 @@ def shipped_model(name: str) -> Any:
         return load_weights(name)
     file, source = _ANNOTATORS[name]
     model, detector = load_weights(file), shipped_model(source)
-    for part in model._companion_params:
+    for part in [part for part in model._companion_params if part in NAMES]:
         setattr(model, part, load_weights(part).set_params(detector=detector))
     return model.set_params(detector=detector)
 

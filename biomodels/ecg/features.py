@@ -12,7 +12,7 @@ from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
 from biomodels.core.traced_recording import AnyRecording
 from biomodels.ecg.figures.series import BeatSeries
-from biomodels.ecg.summary import USABLE, figure_groups, figures_of, summarize
+from biomodels.ecg.summary import USABLE, figure_groups, figures_of, measured, series_of
 from biomodels.ecg.unusable import unusable_spans
 
 DEFAULT_FIGURES = (
@@ -94,10 +94,11 @@ class ECGFeatures(RecordingFeatures):
         return None if isinstance(self.model, str) else self._event_model()
 
     def _summarize(self, recording: Recording, events: pd.DataFrame) -> dict[str, Any]:
-        return summarize(recording, events, model=self._own_model)
+        return measured(series_of(recording, events, None), figure_groups(self._own_model))
 
     def _figures(self, recording: AnyRecording, events: Columns) -> dict[str, Array]:
-        series = BeatSeries(events, unusable_spans(recording, events), recording.duration_s)
+        stretches = unusable_spans(recording, events)
+        series = BeatSeries(events, stretches, recording.duration_s, recording)
         names, groups = self._names, figure_groups(self._own_model)
         figures = figures_of(series, [group for group in groups if set(group.names) & set(names)])
         return {name: figures[name].number(series.xp) for name in names if name in figures}

@@ -8,7 +8,8 @@ import pandas as pd
 
 from biomodels.core import ops
 from biomodels.core.errors import InputError, warn_quality
-from biomodels.core.figures import FigureGroup, Figures, summary_of, unless
+from biomodels.core.figures import FigureGroup, Figures, findings_of, scope_of, summary_of, unless
+from biomodels.core.findings import gravest_first
 from biomodels.core.recording import Recording
 from biomodels.core.stages import stages
 from biomodels.ecg.beats.classifier import BeatClassifier
@@ -72,7 +73,9 @@ def summarize(
     -------
     dict
         ``duration_s``, ``usable_s``, ``beats`` and all the figures of `ECGFeatures`. One that would
-        be a guess is NaN, and ``withheld`` maps its name to the reason.
+        be a guess is NaN, and ``withheld`` maps its name to the reason. ``findings`` is a list of
+        sentences, the gravest first; it is empty if nothing stands out and nothing is in doubt.
+        ``looked_for`` and ``not_looked_for`` list what could and couldn't have been a finding.
 
     Warns
     -----
@@ -87,15 +90,22 @@ def summarize(
     >>> summary["af_percent"], summary["pr_ms"], summary["withheld"]["pr_ms"]
     (100.0, nan, 'atrial fibrillation has no P waves')
     """
-    series = series_of(recording, beats, unusable)
+    series, groups = series_of(recording, beats, unusable), figure_groups(model)
+    summary = measured(series, groups)
+    findings = [*findings_of(groups, series, summary), *readability.unread_findings(series)]
+    return summary | {"findings": gravest_first(findings)} | scope_of(groups, summary)
+
+
+def measured(series: BeatSeries, groups: Iterable[FigureGroup]) -> dict[str, Any]:
+    """Give a summary without its findings."""
     if reason := readability.refusal(series):
         warn_quality(f"No figures are given, since {reason}.")
     # A figure is computed also where a doubt then withholds it.
     with np.errstate(divide="ignore", invalid="ignore"):
-        figures = summary_of(figures_of(series, figure_groups(model)))
+        figures = summary_of(figures_of(series, groups))
     readability.warn_of_unreadable_time(series)
-    about = {"duration_s": recording.duration_s, "usable_s": float(series.usable_s)}
-    return about | {"beats": len(beats)} | figures
+    about = {"duration_s": float(series.duration_s), "usable_s": float(series.usable_s)}
+    return about | {"beats": len(series.usable)} | figures
 
 
 def af_episodes(
@@ -130,4 +140,6 @@ def series_of(
 ) -> BeatSeries:
     """Gather what a summary is computed from."""
     stretches = unusable_stretches(recording, beats) if unusable is None else unusable
-    return BeatSeries.from_tables(beats.sort_values("time_s"), stretches, recording.duration_s)
+    return BeatSeries.from_tables(
+        beats.sort_values("time_s"), stretches, recording.duration_s, recording
+    )

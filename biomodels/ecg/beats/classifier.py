@@ -33,6 +33,9 @@ _LEAST_VARIANCE = 0.01
 # ...times its odds of being usable to this power. Both were chosen on the training people.
 _QUALITY_POWER = 0.3
 
+# The parameters that may hold another annotator, with the class of each.
+_COMPANIONS = {"quality": "QualityClassifier", "af": "AFDetector", "rhythm": "RhythmClassifier"}
+
 
 def _label_in_leads(leads: Leads, name: str) -> Array:
     """Average the log odds of each label. A noisy or often uncertain lead counts for less."""
@@ -69,7 +72,7 @@ class BeatClassifier(ContextAnnotator):
         a new `BeatDetector` is fitted on the same data.
     ventricular_threshold, supraventricular_threshold : float
         The least probability for each label. They can be changed without fitting again.
-    quality, af : QualityClassifier, AFDetector, optional
+    quality, af, rhythm : QualityClassifier, AFDetector, RhythmClassifier, optional
         Fitted ones, which add their columns to the same detector's beats. `fit` leaves their
         weights as they are. With `af`, no beat in fibrillation is supraventricular.
     epochs : int
@@ -112,7 +115,7 @@ class BeatClassifier(ContextAnnotator):
     _thresholds = dict.fromkeys(
         ["ventricular_threshold", "supraventricular_threshold"], PROBABILITIES
     )
-    _companion_params = ("quality", "af")
+    _companion_params = tuple(_COMPANIONS)
     _learns_from_every_beat = True
 
     def __init__(
@@ -123,6 +126,7 @@ class BeatClassifier(ContextAnnotator):
         supraventricular_threshold: float = 0.5,
         quality: BeatAnnotator | None = None,
         af: BeatAnnotator | None = None,
+        rhythm: BeatAnnotator | None = None,
         epochs: int = 10,
         warm_start: bool = False,
         fs: float | None = None,
@@ -134,6 +138,7 @@ class BeatClassifier(ContextAnnotator):
         self.supraventricular_threshold = supraventricular_threshold
         self.quality = quality
         self.af = af
+        self.rhythm = rhythm
         self.epochs = epochs
         self.warm_start = warm_start
         self.fs = fs
@@ -181,7 +186,7 @@ class BeatClassifier(ContextAnnotator):
         super()._check_params()
         check_range("ventricular_threshold", self.ventricular_threshold, 0.01, 1)
         check_range("supraventricular_threshold", self.supraventricular_threshold, 0.01, 1)
-        for name, kind in (("quality", "QualityClassifier"), ("af", "AFDetector")):
+        for name, kind in _COMPANIONS.items():
             if (part := getattr(self, name)) is None:
                 continue
             if getattr(part, "_name", None) != name or not was_fitted(part):

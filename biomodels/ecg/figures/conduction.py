@@ -1,7 +1,11 @@
 """The PR, QRS and QT intervals, and QT corrected for the rate."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from biomodels.core import ops
 from biomodels.core.figures import Doubt, Figure, FigureGroup, Figures, unless, withheld
+from biomodels.core.findings import Finding, Gravity
 from biomodels.core.ops import Array
 from biomodels.ecg.figures.series import BeatSeries
 from biomodels.ecg.intervals import QTC_POWERS
@@ -15,6 +19,11 @@ _LARGEST_PR_SPREAD_MS = 60.0
 
 # The median QTc must lie within this share of what the median QT and RR give.
 _QTC_AGREEMENT = 0.05
+
+_LONG_PR_MS = 220.0  # the usual 200 ms of first-degree block, and room for our error
+_WIDE_QRS_MS = 120.0  # the usual limit of bundle branch block
+_LONG_QTC_MS = 480.0  # by Fridericia; the usual limit of a clearly long interval
+_VERY_LONG_QTC_MS = 500.0  # by either formula; the usual limit of a high risk of arrhythmia
 
 
 def conduction_figures(series: BeatSeries) -> Figures:
@@ -71,4 +80,33 @@ def _corrected(series: BeatSeries, qt_ms: Array) -> Figures:
     }
 
 
-CONDUCTION = FigureGroup("conduction", "Intervals", _NAMES, conduction_figures)
+def conduction_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Finding]:
+    """Name the intervals that reach their limits."""
+    bazett_ms, fridericia_ms = summary["qtc_bazett_ms"], summary["qtc_fridericia_ms"]
+    if fridericia_ms >= _LONG_QTC_MS or bazett_ms >= _VERY_LONG_QTC_MS:
+        yield Finding(
+            Gravity.SERIOUS,
+            f"Long QTc: {fridericia_ms:.0f} ms by Fridericia and {bazett_ms:.0f} ms by Bazett. "
+            f"The limits are {_LONG_QTC_MS:g} and {_VERY_LONG_QTC_MS:g} ms.",
+        )
+    for name, title, limit_ms in (
+        ("qrs_ms", "Wide QRS", _WIDE_QRS_MS),
+        ("pr_ms", "Long PR", _LONG_PR_MS),
+    ):
+        if summary[name] >= limit_ms:
+            text = f"{title}: {summary[name]:.0f} ms. The limit is {limit_ms:g} ms."
+            yield Finding(Gravity.NOTABLE, text)
+
+
+CONDUCTION = FigureGroup(
+    "conduction",
+    "Intervals",
+    _NAMES,
+    conduction_figures,
+    conduction_findings,
+    (
+        (f"a QTc of {_LONG_QTC_MS:g} ms or more", "qtc_fridericia_ms"),
+        (f"a QRS of {_WIDE_QRS_MS:g} ms or more", "qrs_ms"),
+        (f"a PR of {_LONG_PR_MS:g} ms or more", "pr_ms"),
+    ),
+)

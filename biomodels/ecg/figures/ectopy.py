@@ -1,7 +1,11 @@
 """Ectopic beats: their shares and counts, and their couplets and runs."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from biomodels.core import ops
 from biomodels.core.figures import Doubt, FigureGroup, Figures, unless, withheld
+from biomodels.core.findings import Finding, Gravity, counted
 from biomodels.core.ops import Array
 from biomodels.ecg.figures.series import BeatSeries
 
@@ -19,6 +23,8 @@ _DOUBT_REACH = 2
 
 # Among this many beats, noise shows by making half as many unusable ectopic beats as usable ones.
 _NOISE_BEATS = 61
+
+_FREQUENT_PERCENT = 5  # of the beats, above which ectopy is a finding
 
 
 def _names(kind: str) -> tuple[str, ...]:
@@ -80,4 +86,21 @@ def _nearby(mask: Array) -> Array:
     return so_far[_NOISE_BEATS:] - so_far[:-_NOISE_BEATS]
 
 
-ECTOPY = FigureGroup("ectopy", "Ectopic beats", _NAMES, ectopy_figures)
+def ectopy_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Finding]:
+    """Name runs of ectopic beats, and a high share of them."""
+    for kind in KINDS:
+        if (n_runs := summary[f"{kind}_runs"]) > 0:
+            runs, longest = counted(n_runs, f"{kind} run"), summary[f"longest_{kind}_run"]
+            yield Finding(Gravity.NOTABLE, f"{runs}, of up to {longest:,} beats.")
+        if (percent := summary[f"{kind}_percent"]) > _FREQUENT_PERCENT:
+            yield Finding(Gravity.NOTABLE, f"{percent:.1f}% of the usable beats are {kind}.")
+
+
+ECTOPY = FigureGroup(
+    "ectopy",
+    "Ectopic beats",
+    _NAMES,
+    ectopy_figures,
+    ectopy_findings,
+    tuple((f"frequent {kind} beats, and runs of them", f"{kind}_percent") for kind in KINDS),
+)

@@ -1,7 +1,11 @@
 """Atrial fibrillation: its episodes and its burden."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from biomodels.core import ops
 from biomodels.core.figures import FigureGroup, Figures, unless, withheld
+from biomodels.core.findings import Finding, Gravity, counted, lasting
 from biomodels.core.ops import Spans
 from biomodels.core.tables import Columns
 from biomodels.ecg.figures.series import BeatSeries
@@ -10,6 +14,9 @@ _NAMES = ("af_percent", "af_episodes", "longest_af_s")
 
 # An episode goes on through an unusable stretch of up to this long.
 _LONGEST_UNSEEN_S = 60.0
+
+# Shorter fibrillation isn't counted as such in the clinic, and is more often a false alarm.
+_SHORTEST_EPISODE_S = 30.0
 
 
 def fibrillation_figures(series: BeatSeries) -> Figures:
@@ -45,4 +52,24 @@ def episodes_of(series: BeatSeries) -> Columns:
     }
 
 
-FIBRILLATION = FigureGroup("af", "Rhythm", _NAMES, fibrillation_figures)
+def fibrillation_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Finding]:
+    """Name fibrillation, with its burden."""
+    if summary["af_episodes"] > 0:
+        brief = summary["longest_af_s"] < min(_SHORTEST_EPISODE_S, summary["usable_s"] / 2)
+        yield Finding(
+            Gravity.SERIOUS,
+            f"{'Possible brief atrial' if brief else 'Atrial'} fibrillation in "
+            f"{summary['af_percent']:.1f}% of the usable time: "
+            f"{counted(summary['af_episodes'], 'episode')}, "
+            f"up to {lasting(summary['longest_af_s'])} long.",
+        )
+
+
+FIBRILLATION = FigureGroup(
+    "af",
+    "Rhythm",
+    _NAMES,
+    fibrillation_figures,
+    fibrillation_findings,
+    (("atrial fibrillation", "af_percent"),),
+)

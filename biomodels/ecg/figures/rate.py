@@ -1,7 +1,11 @@
 """Heart rate and pauses."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from biomodels.core import ops
 from biomodels.core.figures import Doubt, Figure, FigureGroup, Figures, unless
+from biomodels.core.findings import Finding, Gravity, counted, lasting
 from biomodels.core.ops import Array
 from biomodels.ecg.figures.series import BeatSeries
 
@@ -12,6 +16,9 @@ _PAUSES_NAMES = ("pauses", "longest_pause_s")
 _RATE_WINDOW_S = 8.0
 
 PAUSE_S = 3.0  # the usual limit in Holter reports
+
+_SLOW_BPM = 40  # the usual limit of marked bradycardia
+_FAST_BPM = 150  # and of marked tachycardia
 
 
 def rate_figures(series: BeatSeries) -> Figures:
@@ -62,7 +69,33 @@ def pause_figures(series: BeatSeries) -> Figures:
     return unless(figures, series.no_intervals)
 
 
-RATE = FigureGroup("rate", "Rhythm", _RATE_NAMES, rate_figures)
+def rate_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Finding]:
+    """Name a very high and a very low rate. A short strip has only its mean."""
+    highest, lowest = (
+        summary["heart_rate_bpm" if name in summary["withheld"] else name]
+        for name in ("max_heart_rate_bpm", "min_heart_rate_bpm")
+    )
+    if highest > _FAST_BPM:
+        yield Finding(Gravity.NOTABLE, f"The rate rises to {highest:.0f} bpm.")
+    if lowest <= _SLOW_BPM:
+        yield Finding(Gravity.NOTABLE, f"The rate falls to {lowest:.0f} bpm.")
 
 
-PAUSES = FigureGroup("pause", "Rhythm", _PAUSES_NAMES, pause_figures)
+def pause_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Finding]:
+    """Name the pauses."""
+    if summary["pauses"] > 0:
+        longest_s = summary["longest_pause_s"]
+        longest = f", up to {lasting(longest_s)} long" if longest_s > 0 else ""
+        text = f"{counted(summary['pauses'], 'pause')} over {PAUSE_S:g} s{longest}."
+        yield Finding(Gravity.CRITICAL, text)
+
+
+RATE = FigureGroup(
+    "rate",
+    "Rhythm",
+    _RATE_NAMES,
+    rate_figures,
+    rate_findings,
+    ((f"a rate over {_FAST_BPM} or down to {_SLOW_BPM} bpm", "heart_rate_bpm"),),
+)
+PAUSES = FigureGroup("pause", "Rhythm", _PAUSES_NAMES, pause_figures, pause_findings)

@@ -1,8 +1,11 @@
 """Whether a recording can be summed up at all, and the doubts that remain if it can."""
 
+from collections.abc import Iterator
+
 from biomodels.core import ops
 from biomodels.core.errors import warn_quality
 from biomodels.core.figures import Doubt, first_reason
+from biomodels.core.findings import Finding, Gravity, lasting
 from biomodels.core.ops import Array
 from biomodels.core.stretches import clock, stretch_table
 from biomodels.ecg.figures.series import BROKEN_UP, UNREADABLE, BeatSeries
@@ -60,6 +63,23 @@ def warn_of_unreadable_time(series: BeatSeries) -> None:
         )
     if text:
         warn_quality(text.strip())
+
+
+def unread_findings(series: BeatSeries) -> Iterator[Finding]:
+    """Name the time that no figure rests on, whatever the reason, if there is enough of it."""
+    if reason := refusal(series):
+        yield Finding(Gravity.SERIOUS, f"No figures can be given, since {reason}.")
+        return
+    lost = series.lost_to(series.stretches)
+    unread_s = float(series.duration_s - series.usable_s)
+    share = unread_s / float(series.duration_s)
+    if share >= _NOTABLE_SHARE or ops.largest(lost.lengths) >= NOTABLE_S:
+        longest = lost.lengths.argmax()
+        yield Finding(
+            Gravity.CAVEAT,
+            f"{lasting(unread_s)} ({share:.1%}) has no usable beats. The longest such stretch is "
+            f"from {clock(lost.start[longest])} to {clock(lost.end[longest])}.",
+        )
 
 
 def _unreadable_share(series: BeatSeries) -> Array:

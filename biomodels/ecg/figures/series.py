@@ -11,6 +11,7 @@ from biomodels.core.figures import Doubt
 from biomodels.core.ops import Array, Spans
 from biomodels.core.stretches import Stretches, stretches_of
 from biomodels.core.tables import Columns
+from biomodels.core.traced_recording import AnyRecording
 from biomodels.ecg.intervals import columns_of, interval_columns, is_normal, is_usable, rr_ms_of
 
 # A gap shorter than this can't hide a beat.
@@ -47,9 +48,18 @@ class BeatSeries:
     rr_ms : array
         The interval from the beat before, if both are usable and no beat could hide between them.
     duration_s, usable_s, unreadable_s : scalar
+    recording : Recording, TracedRecording or None
+        The signal, where there is one.
     """
 
-    def __init__(self, beats: Columns, stretches: Stretches, duration_s: Array) -> None:
+    def __init__(
+        self,
+        beats: Columns,
+        stretches: Stretches,
+        duration_s: Array,
+        recording: AnyRecording | None = None,
+    ) -> None:
+        self.recording = recording
         self.xp = xp = ops.namespace(beats["time_s"])
         self.beats, self.stretches, self.duration_s = beats, stretches, xp.asarray(duration_s)
         lost = self.lost_to(stretches)
@@ -67,9 +77,15 @@ class BeatSeries:
         self.unreadable_s = xp.maximum(live_s - self.usable_s, 0.0)
 
     @classmethod
-    def from_tables(cls, beats: pd.DataFrame, unusable: pd.DataFrame, duration_s: float) -> Self:
+    def from_tables(
+        cls,
+        beats: pd.DataFrame,
+        unusable: pd.DataFrame,
+        duration_s: float,
+        recording: AnyRecording | None = None,
+    ) -> Self:
         """Make one from a model's table in the order of time, and the unusable stretches."""
-        return cls(columns_of(beats), stretches_of(unusable), duration_s)
+        return cls(columns_of(beats), stretches_of(unusable), duration_s, recording)
 
     def lost_to(self, reasons: Iterable[str]) -> Spans:
         """Give the time that is unusable for any of these reasons."""
