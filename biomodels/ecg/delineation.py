@@ -19,9 +19,16 @@ from biomodels.metrics.scorers import BoundaryError
 _LEAST_SHARE = 0.4
 
 # A boundary is the mean of the outer half of the leads' marks, which is steadier than the outermost
-# mark. It then moves further out...
+# mark. Part of the leads' spread is error, so that mean lies too far out, and is moved...
 _DEVIATIONS = 1.5  # by this many of their mean deviations,
-_MOST_OUTWARD_S = 0.004  # but by no more than this.
+_MOST_INWARD_S = 0.003  # but by no more than this, which matches a GE machine's figures.
+
+# The end of a T wave fades into the baseline, and machines place it later than single leads show.
+_MOST_OUTWARD_S = 0.004
+
+# A QRS complex that filters have blurred is narrowed by this share of what it lacks of their limit,
+_SHARPENING = 0.5
+_MOST_SHARPENED_S = 0.01  # but by no more than this.
 
 # Floor on a mark's standard error, so that one lead can't outweigh all others.
 _LEAST_DOUBT_S = 0.001
@@ -47,8 +54,20 @@ class Delineator(BeatAnnotator):
     _scorer = BoundaryError()
     _figure_groups = (CONDUCTION,)
 
+    # The method's filters widen a QRS complex that is narrower than this, such as an infant's.
+    _blurs_below_s = 0.0
+
     def _join_leads(self, leads: Leads) -> Columns:
-        return marks.in_order(super()._join_leads(leads), leads.joined["time_s"])
+        joined = super()._join_leads(leads)
+        joined |= _sharpened(joined["qrs_on_s"], joined["qrs_off_s"], self._blurs_below_s)
+        return marks.in_order(joined, leads.joined["time_s"])
+
+
+def _sharpened(on_s: Array, off_s: Array, limit_s: float) -> Columns:
+    xp, width_s = ops.namespace(on_s), off_s - on_s
+    lacking_s = xp.where(width_s < limit_s, limit_s - width_s, 0.0)
+    inward_s = xp.minimum(_SHARPENING * lacking_s, _MOST_SHARPENED_S) / 2
+    return {"qrs_on_s": on_s + inward_s, "qrs_off_s": off_s - inward_s}
 
 
 def _mark(columns: Columns, name: str, weight: Array) -> Array:
@@ -61,4 +80,6 @@ def _mark(columns: Columns, name: str, weight: Array) -> Array:
     outward = -1 if name.endswith("_on_s") else 1
     deviation_s = weighted_mean(xp.abs(at_s - weighted_mean(at_s, weight)[:, None]), weight)
     outer_s = weighted_quantile(at_s, weight, 0.5 + outward / 4, width=0.5)
-    return outer_s + outward * xp.minimum(_DEVIATIONS * deviation_s, _MOST_OUTWARD_S)
+    if name == "t_off_s":
+        return outer_s + xp.minimum(_DEVIATIONS * deviation_s, _MOST_OUTWARD_S)
+    return outer_s - outward * xp.minimum(_DEVIATIONS * deviation_s, _MOST_INWARD_S)

@@ -91,6 +91,7 @@ class WaveDelineator(Delineator):
     """
 
     _thresholds = dict.fromkeys(["p_threshold", "t_threshold"], PROBABILITIES)
+    _blurs_below_s = 0.085  # chosen on resting ECGs that were played faster
 
     def __init__(
         self,
