@@ -19,12 +19,17 @@ class TracedRecording(NamedTuple):
         They run on each part that is read, so that the whole never has a second copy.
     lead : int64 scalar, optional
         The one column to read.
+    channels : tuple of str
+    unit : str, optional
+        The leads' names and unit, where the graph relies on them.
     """
 
     signal: Array
     fs: float
     filters: tuple[Any, ...] = ()
     lead: Array = None
+    channels: tuple[str, ...] = ()
+    unit: str | None = None
 
     @property
     def n_leads(self) -> int:

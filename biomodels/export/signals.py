@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from biomodels import datasets
 from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
-from biomodels.core.recording import Recording
+from biomodels.core.recording import Recording, millivolts_per
 from biomodels.core.stages import is_filter
 from biomodels.core.traced_recording import TracedRecording
 from biomodels.export.progress import progress
@@ -21,6 +21,8 @@ _KNOWN_S = {"ecg": (0.5, 10.0), "audio": (0.4, 1.2)}
 
 class SignalInput:
     """The input ``signal``, for a model with some filters ahead of it.
+
+    `names` and `unit` are those of its leads. Give a unit only if the graph relies on it.
 
     Attributes
     ----------
@@ -34,7 +36,13 @@ class SignalInput:
     """
 
     def __init__(
-        self, filters: Sequence[Any], finder: EventEstimator, fs: float | None, leads: int | None
+        self,
+        filters: Sequence[Any],
+        finder: EventEstimator,
+        fs: float | None,
+        leads: int | None,
+        names: Sequence[str] = (),
+        unit: str | None = None,
     ) -> None:
         xp = require("ndonnx", "onnx")
         if fs is None:
@@ -53,8 +61,10 @@ class SignalInput:
         shape = ("n",) if leads is None else ("n", int(leads))
         self.argument = xp.argument(shape=shape, dtype=xp.float32)
         signal = self.argument[:, 0] if leads == 1 else self.argument
-        self.recording = TracedRecording(signal, rate, tuple(filters))
-        self.example = example_recording(finder, rate, leads or 1)
+        self.recording = TracedRecording(signal, rate, tuple(filters), None, tuple(names), unit)
+        example = example_recording(finder, rate, leads or 1)
+        samples = example.signal / np.float32(millivolts_per(unit) or 1)
+        self.example = Recording(samples, rate, unit or example.unit, names or example.channels)
 
     def feed(self) -> dict[str, NDArray[np.float32]]:
         """Give the example as the graph takes it."""
@@ -70,12 +80,15 @@ class SignalInput:
         """Describe the signal that the graph takes."""
         lowest, highest = self._finder._rate_range_hz
         steps = (*self.recording.filters, *inner_filters, self._finder)
-        return {
+        names = self.recording.channels
+        return ({"lead_names": ", ".join(names)} if names else {}) | {
             "kind": self._finder._kind,
             "fs": repr(self.recording.fs),
             "min_fs": repr(lowest),
             "max_fs": repr(highest),
-            "unit": next((step._unit for step in steps if step._unit), "any"),
+            "unit": next(
+                (step._unit for step in steps if step._unit), self.recording.unit or "any"
+            ),
         }
 
 
