@@ -1,5 +1,6 @@
 """What a logged model takes: an example of it, and the estimator's `X` for a request."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from scipy.constants import g
 
 from biomodels import datasets
+from biomodels.core.chunking import MOST_LEADS
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.features import RecordingFeatures
@@ -26,11 +28,14 @@ def takes_signals(model: Any) -> bool:
     return isinstance(first, EventEstimator | RecordingFeatures) or is_filter(first)
 
 
-def example_request(model: Any, fs: float | None, example: Any) -> Any:
+def example_request(model: Any, fs: float | None, example: Any, leads: int | None = None) -> Any:
     """Give a request from the user's example, or from simulated samples that are nobody's data."""
     if takes_signals(model):
         recording = _recording(model, fs, example)
-        return {"signal": recording.signal.astype(np.float64), "fs": np.array([recording.fs])}
+        signal = _with_leads(model, recording.signal, leads, is_simulated=example is None)
+        return {"signal": signal.astype(np.float64), "fs": np.array([recording.fs])}
+    if leads is not None:
+        raise InputError(f"{type(stages(model)[0]).__name__} takes no ECG. Leave leads out.")
     table = _simulated_table(stages(model)[0]) if example is None else example
     return table.assign(fs=_rate(fs, table.attrs.get("fs"))) if _lacks_rate(model) else table
 
@@ -43,7 +48,7 @@ def to_input(model: Any, request: Any) -> Any:
     if len(rates := np.unique(request["fs"])) != 1:
         raise InputError("Give one recording per request, with one rate, as in fs=[360.0].")
     if takes_signals(model):
-        return [Recording(request["signal"], rates.item())]
+        return [_named(request["signal"], rates.item())]
     table = request.drop(columns="fs")
     table.attrs["fs"] = rates.item()
     return table
@@ -67,10 +72,36 @@ def _recording(model: Any, fs: float | None, example: Any) -> Recording:
         return example
     rate = _rate(fs, *(getattr(step, "fs", None) for step in stages(model)))
     if example is not None:
-        return Recording(example, rate)
-    if any(getattr(step, "_kind", None) == "audio" for step in stages(model)):
+        return _named(example, rate)
+    if _takes_sound(model):
         return datasets.simulate_coughs(3, rate, random_state=0)[0]
     return datasets.simulate_ecg(30, rate, random_state=0)[0]
+
+
+def _named(signal: Any, fs: float) -> Recording:
+    """Give samples as a recording. A request names no leads, so they get numbers."""
+    shape = np.shape(signal)
+    has_leads = len(shape) == 2 and 1 < shape[1] <= MOST_LEADS
+    return Recording(signal, fs, channels=list(map(str, range(shape[1]))) if has_leads else ())
+
+
+def _with_leads(model: Any, signal: Any, leads: int | None, is_simulated: bool) -> Any:
+    """Give an example's samples with a column per lead, if a number of them is asked for."""
+    if leads is None:
+        return signal
+    if isinstance(leads, bool) or not isinstance(leads, numbers.Integral) or int(leads) < 1:
+        raise InputError(f"leads must be the number of the signal's leads, got {leads!r}.")
+    if _takes_sound(model):
+        raise InputError("A cough model takes one channel of sound. Leave leads out.")
+    if is_simulated:
+        return np.outer(signal, np.linspace(1, 0.5, leads))
+    if (count := signal[0].size) != leads:
+        raise InputError(f"leads is {leads}, but the example has {count}. Make them agree.")
+    return signal.reshape(-1, leads)
+
+
+def _takes_sound(model: Any) -> bool:
+    return any(getattr(step, "_kind", None) == "audio" for step in stages(model))
 
 
 def _simulated_table(step: Any) -> Any:

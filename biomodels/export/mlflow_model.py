@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from biomodels.core.adapters import mlserver
 from biomodels.core.adapters.mlflow import log_pyfunc_with
 from biomodels.core.errors import InputError, require
 from biomodels.core.stages import fitted, is_filter, stages
 from biomodels.core.version import FORMAT_VERSION, __version__
 from biomodels.export.joblib_file import save
 from biomodels.export.mlflow_inputs import example_request, takes_signals, to_input
-from biomodels.export.mlflow_store import ESTIMATOR_FILE, quiet
+from biomodels.export.mlflow_store import ESTIMATOR_FILE, GRAPH_FILE, quiet
 from biomodels.export.onnx_file import to_onnx
 
 _PACKAGE = Path(__file__).parents[1]
-_GRAPH_FILE = "model.onnx"
 _SCRIPT = Path(__file__).with_name("mlflow_script.py")
 
 
@@ -31,6 +31,7 @@ def log_model(
     name: str = "model",
     *,
     fs: float | None = None,
+    leads: int | None = None,
     example: Any = None,
     onnx: bool = True,
     extra_pip_requirements: Sequence[str] = (),
@@ -49,6 +50,8 @@ def log_model(
         The model's name within the run.
     fs : float, optional
         The sampling rate in Hz of the ONNX file and the example; else the example's or the model's.
+    leads : int, optional
+        The number of an ECG's leads; else the example's. ``signal`` then has the shape (n, leads).
     example : Recording, DataFrame or ndarray, optional
         An input, which is stored with the model for all to see. By default one is simulated.
     onnx : bool, default=True
@@ -66,9 +69,11 @@ def log_model(
     """
     mlflow = require("mlflow", "mlflow")
     model = fitted(model)
-    request = example_request(model, fs, example)
+    request = example_request(model, fs, example, leads)
     if takes_signals(model) and fs is None:
         fs = request["fs"].item()
+    if takes_signals(model) and request["signal"].ndim == 2:
+        leads = request["signal"].shape[1]
     signature = mlflow.models.infer_signature(request, answer(model, request))
     versions = {"version": __version__, "format_version": FORMAT_VERSION}
     metadata = versions | (options.pop("metadata", None) or {})
@@ -83,7 +88,7 @@ def log_model(
         }
         if onnx:
             try:
-                files["onnx"] = to_onnx(model, folder / _GRAPH_FILE, fs=fs)
+                files["onnx"] = to_onnx(model, folder / GRAPH_FILE, fs=fs, leads=leads)
             except InputError as error:
                 warnings.warn(f"The model is logged without an ONNX file. {error}", stacklevel=2)
         return log_pyfunc_with(
@@ -104,12 +109,15 @@ def _save(path: str, mlflow_model: Any, **options: Any) -> None:
     """Write a Python function model, with MLflow's ONNX flavour too if it has that file."""
     if "onnx" in options["artifacts"]:
         version = require("onnx", "onnx").__version__
-        mlflow_model.add_flavor("onnx", onnx_version=version, data=f"artifacts/{_GRAPH_FILE}")
+        mlflow_model.add_flavor("onnx", onnx_version=version, data=f"artifacts/{GRAPH_FILE}")
     require("mlflow", "mlflow").pyfunc.save_model(path, mlflow_model=mlflow_model, **options)
 
 
 def answer(model: Any, request: Any) -> pd.DataFrame:
     """Give a logged model's table for a request. Logged models call this by name."""
+    if mlserver.is_serving():
+        with mlserver.refusing():
+            return mlserver.encodable(_table(model, to_input(model, request)))
     table = _table(model, to_input(model, request))
     # MLflow writes NaN into its answers as it is, which isn't JSON, but a nullable column as null.
     floats = table.select_dtypes("floating")

@@ -2,11 +2,12 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from types import ModuleType
+from typing import TypeVar
 
 from biomodels.core.errors import InputError, require
 
@@ -15,8 +16,11 @@ TRAINING_STORE = Path("mlruns", "mlflow.db")
 _DEFAULT_STORE = Path("mlflow.db")
 
 ESTIMATOR_FILE = "model.joblib"
+GRAPH_FILE = "model.onnx"
 
 _PROGRESS_BAR = "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"
+
+_Found = TypeVar("_Found")
 
 
 @contextmanager
@@ -49,18 +53,20 @@ def using(store: Path | None) -> Iterator[None]:
 @contextmanager
 def downloaded(uri: str) -> Iterator[Path]:
     """Give a temporary copy of a logged model's joblib file."""
+    with tempfile.TemporaryDirectory() as temporary:
+        yield search(uri, partial(_fetch, uri, temporary))[1]
+
+
+def search(uri: str, ask: Callable[[], _Found]) -> tuple[Path | None, _Found]:
+    """Give the first store in which a question about a model has an answer, and that answer."""
     mlflow = require("mlflow", "mlflow")
     faults = []
     for store in _stores(mlflow, uri):
-        with tempfile.TemporaryDirectory() as temporary:
-            try:
-                with using(store), quiet():
-                    path = _fetch(mlflow, uri, temporary)
-            except (mlflow.MlflowException, OSError) as error:
-                faults.append(f"{store}: {error}" if store else str(error))
-                continue
-            yield path
-            return
+        try:
+            with using(store), quiet():
+                return store, ask()
+        except (mlflow.MlflowException, OSError) as error:
+            faults.append(f"{store}: {error}" if store else str(error))
     cause = "; ".join(faults) or f"the working folder has no {TRAINING_STORE}"
     raise InputError(
         f"MLflow can't give {uri} ({cause}). Check the name, and set MLFLOW_TRACKING_URI to the "
@@ -76,8 +82,9 @@ def estimator_file(folder: Path, source: str) -> Path:
     return path
 
 
-def _fetch(mlflow: ModuleType, uri: str, folder: str) -> Path:
+def _fetch(uri: str, folder: str) -> Path:
     """Download the one file. Failing that, the whole model shows what is wrong."""
+    mlflow = require("mlflow", "mlflow")
     download = partial(mlflow.artifacts.download_artifacts, dst_path=folder)
     with suppress(mlflow.MlflowException, OSError):
         if (path := Path(download(f"{uri.rstrip('/')}/artifacts/{ESTIMATOR_FILE}"))).is_file():

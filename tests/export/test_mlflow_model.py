@@ -85,6 +85,22 @@ def test_a_signal_may_be_a_list_or_float32_in_python(waves):
         np.testing.assert_array_equal(table["time_s"], model.predict([ECG])[0]["time_s"])
 
 
+@pytest.mark.parametrize("given", ["leads", "example"])
+def test_a_model_of_many_leads_takes_a_column_for_each(given):
+    model, three = (
+        Peaks().fit(),
+        bm.Recording(np.outer(ECG.signal, [1, 0.9, 0.8]), ECG.fs, channels=list("abc")),
+    )
+    logged = bm.log_model(model, fs=250, **{given: 3 if given == "leads" else three})
+    expected = model.predict([three])[0]
+    served = mlflow.pyfunc.load_model(logged.model_uri)
+    assert_same_table(served.predict({"signal": three.signal.tolist(), "fs": [250]}), expected)
+    graph = session(Path(logged.artifact_path, "artifacts", "model.onnx"))
+    assert_same_table(run_graph(graph, three.signal), expected)
+    with pytest.raises(mlflow.MlflowException, match="shape"):
+        served.predict(REQUEST)
+
+
 def test_a_search_is_logged_as_its_best_model():
     truth = Peaks().fit().predict([ECG])[0]
     search = GridSearchCV(Peaks(), {"floor": [9, 0.5]}, cv=2).fit([ECG, ECG], [truth, truth])
@@ -206,5 +222,12 @@ def test_mistakes_are_named():
         bm.log_model(bm.pretrained("beats"))
     with pytest.raises(bm.InputError, match="Expected a fitted estimator"):
         bm.log_model("beats", fs=360)
+    for name, options, cause in (
+        ("beats", {"leads": 0}, "number of the signal's leads"),
+        ("beats", {"leads": 2, "example": ECG}, "the example has 1"),
+        ("cough", {"leads": 2}, "one channel of sound"),
+    ):
+        with pytest.raises(bm.InputError, match=cause):
+            bm.log_model(bm.pretrained(name), fs=16_000, **options)
     with pytest.raises(bm.InputError, match="MLflow can't give"):
         bm.load("models:/absent@champion")

@@ -62,13 +62,19 @@ def take_any_numbers(own_schema: Any) -> None:
     def lenient(given: Any, schema: Any) -> Any:
         if schema == own_schema and all(spec.type == np.float64 for spec in schema.inputs):
             if isinstance(given, dict) and schema.has_input_names():
-                given = {name: _floats(given[name]) for name in schema.input_names()}
+                given = {spec.name: _shaped(given[spec.name], spec) for spec in schema.inputs}
             elif isinstance(given, list | np.ndarray):
                 given = _floats(given)
         return enforce(given, schema)
 
     lenient.schemas = [*known, own_schema]  # type: ignore[attr-defined]
     vars(checks)["_enforce_tensor_schema"] = lenient
+
+
+def _shaped(values: Any, spec: Any) -> Any:
+    """Drop the second axis that MLServer's clients add to a vector."""
+    array = _floats(values)
+    return array[:, 0] if len(spec.shape) == 1 and array.shape[1:] == (1,) else array
 
 
 def _floats(values: Any) -> Any:
