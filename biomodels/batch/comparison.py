@@ -30,13 +30,14 @@ def summary_of(result: Evaluation) -> dict[str, Any]:
     }
 
 
-def score_table(results: Mapping[str, Evaluation]) -> pd.DataFrame:
-    """Give a column of text per model."""
+def score_table(results: Mapping[str, Evaluation], versions: Mapping[str, str]) -> pd.DataFrame:
+    """Give a column of text per model. Those from MLflow's registry have a version."""
     columns = {}
     for name, result in results.items():
         titles = {key: title for one in result._scorers for key, title in one.titles.items()}
         low, high = (_text(result.measure, bound) for bound in result.interval)
         columns[name] = {
+            **({"Version": versions[name]} if name in versions else {}),
             "Scored by": titles[result.measure],
             "Score": _text(result.measure, result.score),
             "95% interval": f"{low} to {high}"
@@ -65,7 +66,11 @@ def check_out(folder: Path) -> None:
 
 
 def write_comparison(
-    folder: Path, source: str, results: Mapping[str, Evaluation], doubts: Sequence[str]
+    folder: Path,
+    source: str,
+    results: Mapping[str, Evaluation],
+    versions: Mapping[str, str],
+    doubts: Sequence[str],
 ) -> Path:
     """Write each recording's scores and the page, and give the page's path."""
     from biomodels.report import style
@@ -80,7 +85,7 @@ def write_comparison(
             folder / _PAGE,
             source=source,
             doubts=doubts,
-            table=score_table(results),
+            table=score_table(results, versions),
             worst={name: _worst(result) for name, result in results.items()},
         )
     return folder / _PAGE

@@ -57,7 +57,8 @@ def _run_one(task: Task, source: Input, slot: Slot | None) -> Summary:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", UserWarning)
             figures, write = task.analyse(source)
-        summary = {"file": source.label, "model": task.model_name, **figures}
+        version = {"model_version": task.model_version} if task.model_version else {}
+        summary = {"file": source.label, "model": task.model_name, **version, **figures}
         if caught:
             summary["warning"] = " ".join(dict.fromkeys(str(w.message) for w in caught))
         if slot:

@@ -41,6 +41,7 @@ class Task(ABC):
 
     model: Any
     model_name: str
+    model_version: str | None = None  # in MLflow's registry
     fs: float | None = None
 
     @abstractmethod

@@ -46,7 +46,7 @@ def cough(
     """Count the coughs in sound files."""
     from biomodels.batch.cough_task import CoughTask, with_threshold
     from biomodels.batch.inputs import find_inputs
-    from biomodels.batch.models import open_model
+    from biomodels.batch.models import open_with_lineage
     from biomodels.batch.results import is_result
     from biomodels.cli.printing import run_and_print
     from biomodels.cough.clock import parse_start
@@ -57,10 +57,11 @@ def cough(
         raise InputError("--labels takes the place of a model. Leave --model and --threshold out.")
     if labels and not labels.exists():
         raise InputError(f"There is no {labels}. Give --labels a label file, or their folder.")
-    counter = None if labels else open_model(model, "audio")
+    counter, lineage = (None, {}) if labels else open_with_lineage(model, "audio")
     task = CoughTask(
         model=counter if threshold is None else with_threshold(counter, threshold),
         model_name="none (reviewed labels)" if labels else model,
+        model_version=lineage.get("registered_version"),
         channel=options.channel_of(channel),
         fs=fs,
         partial=partial,

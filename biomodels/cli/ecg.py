@@ -17,12 +17,14 @@ def ecg(
 ) -> None:
     """Find, label and measure the heartbeats in ECG files."""
     from biomodels.batch.ecg_task import ECGTask
-    from biomodels.batch.models import open_model
+    from biomodels.batch.models import open_with_lineage
     from biomodels.cli.printing import run_and_print
 
+    opened, lineage = open_with_lineage(model, "ecg")
     task = ECGTask(
-        model=open_model(model, "ecg"),
+        model=opened,
         model_name=model,
+        model_version=lineage.get("registered_version"),
         channel=options.channel_of(channel),
         fs=fs,
         unit=unit,

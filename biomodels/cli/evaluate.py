@@ -35,14 +35,14 @@ def evaluate(
     from biomodels import experiments
     from biomodels.batch.comparison import check_out, write_comparison
     from biomodels.batch.labelled import load_folder
-    from biomodels.batch.models import open_model
+    from biomodels.batch.models import open_model, open_models
     from biomodels.cli.scores import print_scores, steps, warnings_as_lines
     from biomodels.core.parallel import backend
     from biomodels.experiments.scoring import checked_kind
 
     *names, folder = arguments
     kind = checked_kind(open_model(names[0]))
-    models = {name: open_model(name, kind) for name in names}
+    models, versions = open_models(names, kind)
     if out:
         check_out(out)
     reading = options.ecg_reading(channel, annotator, fs, unit)
@@ -52,8 +52,8 @@ def evaluate(
         for name, model in models.items():
             advance(len(results), len(models))
             results[name] = experiments.evaluate(model, data.X, data.y, data.people)
-    print_scores(results, as_json, doubts)
+    print_scores(results, versions, as_json, doubts)
     if out:
-        page = write_comparison(out, folder, results, doubts)
+        page = write_comparison(out, folder, results, versions, doubts)
         if not as_json:
             print(f"The worst errors: {page}")

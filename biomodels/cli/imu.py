@@ -70,7 +70,7 @@ def imu(
     """Measure joint angles and steps from sensors on the leg."""
     from biomodels.batch.imu_task import IMUTask
     from biomodels.batch.inputs import find_inputs
-    from biomodels.batch.models import open_model
+    from biomodels.batch.models import open_with_lineage
     from biomodels.cli.printing import run_and_print
 
     if model and (standing_s or normalize or method != "functional"):
@@ -84,9 +84,11 @@ def imu(
         )
     if not all("=" in pair for pair in sensors or ()):
         raise InputError("Write --sensors as SEGMENT=NAME, as in --sensors 'shank=Right Ankle'.")
+    opened, lineage = open_with_lineage(model, "imu") if model else (None, {})
     task = IMUTask(
-        model=open_model(model, "imu") if model else None,
+        model=opened,
         model_name=model or method,
+        model_version=lineage.get("registered_version"),
         fs=fs,
         reading={
             "sensors": dict(pair.split("=", 1) for pair in sensors) if sensors else None,

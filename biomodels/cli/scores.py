@@ -42,11 +42,17 @@ def warnings_as_lines() -> Iterator[list[str]]:
         yield doubts
 
 
-def print_scores(results: Mapping[str, Evaluation], as_json: bool, doubts: Sequence[str]) -> None:
+def print_scores(
+    results: Mapping[str, Evaluation],
+    versions: Mapping[str, str],
+    as_json: bool,
+    doubts: Sequence[str],
+) -> None:
     """Print a column per model, or a line of JSON."""
     if not as_json:
-        print("\n".join(map(plain, score_table(results).to_string().splitlines())))
+        print("\n".join(map(plain, score_table(results, versions).to_string().splitlines())))
         return
     notes = {"warning": " ".join(doubts)} if doubts else {}
     for name, result in results.items():
-        print(to_json({"model": name, **summary_of(result), **notes}))
+        version = {"model_version": versions[name]} if name in versions else {}
+        print(to_json({"model": name, **version, **summary_of(result), **notes}))

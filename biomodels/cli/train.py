@@ -33,14 +33,15 @@ def train(
     from importlib.util import find_spec
 
     from biomodels.batch.labelled import load_folder
-    from biomodels.batch.models import open_model
+    from biomodels.batch.models import open_models
     from biomodels.cli.scores import print_scores, steps, warnings_as_lines
     from biomodels.core.parallel import backend
     from biomodels.experiments.adapting import adapt_and_score
     from biomodels.export.joblib_file import save
 
     _check(out, register, track)
-    model = open_model(name)
+    models, versions = open_models([name])
+    model = models[name]
     reading = options.ecg_reading(channel, annotator, fs, unit)
     with warnings_as_lines() as doubts, backend(jobs, scheduler), steps("Training") as advance:
         data = load_folder(model, folder, pattern, to_train=True, **reading)
@@ -53,14 +54,15 @@ def train(
     scores = {name: result.before}
     if result.after:
         scores["tuned, out of fold"] = result.after
-    print_scores(scores, as_json, doubts)
+    print_scores(scores, versions, as_json, doubts)
     lines = [f"Wrote {out}."]
     if result.after and result.after.score < result.before.score:
         lines.append(
             f"It scores lower than {name} on these people. Keep {name}, or add recordings."
         )
     if track and find_spec("mlflow"):
-        lines.append(_log(result, name, register, {"start": name, "folds": folds, "seed": seed}))
+        start = {"start": name} | ({"start_version": versions[name]} if versions else {})
+        lines.append(_log(result, name, register, start | {"folds": folds, "seed": seed}))
     print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
 
 
