@@ -1,11 +1,13 @@
-from .audio.stamps import start_time as start_time
 from .ecg.annotation_files import read_annotations as read_annotations
 from .ecg.annotations import write_annotations as write_annotations
+from .intervals import read_intervals as read_intervals
 from .motion.imu_trials import read_imu as read_imu
 from .motion.mocap import read_angles as read_angles
 from .motion.mocap import read_markers as read_markers
 from .motion.mocap import write_mot as write_mot
+from .phases import read_phases as read_phases
 from .reading import read as read
+from .starts import start_time as start_time
 from .tables.labels import read_labels as read_labels
 from .tables.labels import read_manifest as read_manifest
 from .tables.writing import write_csv as write_csv

@@ -7,7 +7,7 @@ from pathlib import Path
 from biomodels.core.errors import InputError, MissingExtraError
 from biomodels.core.files import PathLike
 from biomodels.io.channels import usual_lead
-from biomodels.io.ecg import signal_tables
+from biomodels.io.ecg import bids, signal_tables
 from biomodels.io.ecg.biopac import is_biopac_text
 from biomodels.io.ecg.labchart import is_labchart_text
 from biomodels.io.ecg.wfdb_headers import header_of, record_files
@@ -49,7 +49,7 @@ def find_recordings(folder: PathLike, kind: Kind) -> list[Path]:
 def recording_files(path: PathLike) -> list[Path]:
     """List every file that reading `path` opens. A WFDB record's header comes first."""
     header = header_of(Path(path))
-    return record_files(header) if header else [local_file(path)]
+    return record_files(header) if header else [local_file(path), *bids.sidecars(Path(path))]
 
 
 def _parts(header: Path) -> list[Path]:

@@ -39,7 +39,7 @@ _BINARY = {
     rb"CFWB": ("a LabChart binary export", "Export it from LabChart as text."),
     rb"Brain ?Vision Data Exchange": ("part of a BrainVision recording", _EXPORT),
     rb"\0\0\0\x64\0\0\0\x1f": ("a FIF recording", _EXPORT),
-    rb".{8}\.FIT": ("a FIT activity", _EXPORT),
+    rb".{8}\.FIT": ("a FIT activity", "It has no signal. For its beats, use io.read_intervals."),
     rb"ANN  1\.0": ("ISHNE annotations", _SOURCE),
     rb".{128}DICM": ("a DICOM file without a waveform, such as a picture", _SOURCE),
     rb"\x02\x50": ("a C3D file of motion capture", "Give a file with the signal."),

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from biomodels.core.recording import Recording
 from biomodels.io.channels import Channel
+from biomodels.io.dates import Start
 
 Kind = Literal["ecg", "audio", "imu"]
 Read = Callable[[Path, Channel, float | None], Recording]
@@ -33,6 +34,8 @@ class Reader(NamedTuple):
         occur by chance, or that films and pictures share.
     read_partly : callable, optional
         Like `read`, but it reads a file that is cut short up to the cut.
+    start : callable, optional
+        Gives the clock time of the first sample, if the file states it.
     """
 
     kind: Kind
@@ -41,6 +44,13 @@ class Reader(NamedTuple):
     endings: tuple[str, ...] = ()
     distinctive: bool = False
     read_partly: Read | None = None
+    start: Callable[[Path], Start | None] | None = None
+
+
+def head_of(path: Path) -> bytes:
+    """Give the bytes by which a file's format is recognised."""
+    with path.open("rb") as file:
+        return file.read(HEAD_BYTES)
 
 
 def starts_with(signature: bytes) -> Callable[[Path, bytes], bool]:

@@ -9,10 +9,12 @@ from biomodels.io import units
 from biomodels.io.audio import files as sound_files
 from biomodels.io.channels import wants_all
 from biomodels.io.ecg import (
+    bids,
     biopac,
     edf,
     hospital,
     ishne,
+    kardia,
     matlab,
     npy,
     signal_tables,
@@ -21,7 +23,7 @@ from biomodels.io.ecg import (
     xdf,
 )
 from biomodels.io.limits import local_file, parsing
-from biomodels.io.reader import HEAD_BYTES, Reader
+from biomodels.io.reader import Reader, head_of
 from biomodels.io.tables.text import is_text
 from biomodels.io.tables.timing import agreed_rate
 
@@ -31,12 +33,14 @@ READERS = (
     wfdb_records.READER,
     *hospital.READERS,
     ishne.READER,
+    kardia.READER,
     xdf.READER,
     npy.READER,
     matlab.READER,
     signal_tables.PARQUET,
     *sound_files.READERS,
     biopac.READER,
+    bids.READER,
     signal_tables.READER,
 )
 _LIKE_WFDB_SIGNALS = (signal_tables.READER, sound_files.FLAC)
@@ -56,14 +60,14 @@ def read(
     Parameters
     ----------
     path : path
-        WFDB (the header, a signal file or the bare name), EDF, BDF, ISHNE, MATLAB, npy, a table in
-        text, gzipped text or xlsx, WAV, FLAC, Ogg, Opus or MP3. With the extra ``formats``, also
-        GE MUSE, Philips, HL7 aECG, DICOM, SCP-ECG, BIOPAC, XDF and Parquet. With the extra ``av``,
-        also m4a and webm.
+        WFDB (the header, a signal file or the bare name), EDF, BDF, ISHNE, Kardia, BIDS, MATLAB,
+        npy, a table in text, gzipped text or xlsx, WAV, FLAC, Ogg, Opus or MP3. With the extra
+        ``formats``, also GE MUSE, Philips, HL7 aECG, DICOM, SCP-ECG, BIOPAC, XDF and Parquet. With
+        the extra ``av``, also m4a and webm.
     channel : str or int, optional
         A name, or a position from 0 that doesn't count time columns. By default lead II, else the
         channel named ECG, else the first lead. The channels of a sound are mixed. ``"all"`` takes
-        every ECG lead, in one unit.
+        every ECG lead, in one unit, and ``"ECG1-ECG2"`` the difference of two channels.
     fs : float, optional
         Sampling rate in Hz, for a file that has none. It mustn't contradict the file.
     unit : str, optional
@@ -120,8 +124,7 @@ def identify(path: PathLike) -> tuple[Path, Reader]:
     """Give the file to open and its reader. For a WFDB record, that file is its header."""
     header = wfdb_headers.header_of(Path(path))
     file = Path(path) if header and Path(path).is_file() else header or local_file(path)
-    with file.open("rb") as opened:
-        head = opened.read(HEAD_BYTES)
+    head = head_of(file)
     reader = next(reader for reader in READERS if reader.recognises(file, head))
     if header and reader is wfdb_records.READER:
         return header, reader

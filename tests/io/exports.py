@@ -85,7 +85,9 @@ def write_hl7(path, counts=COUNTS, interval_s=0.002):
     return path
 
 
-def write_dicom(path, counts=COUNTS, storage="1.2.840.10008.5.1.4.1.1.9.1.1"):
+def write_dicom(
+    path, counts=COUNTS, storage="1.2.840.10008.5.1.4.1.1.9.1.1", codes=None, status=None
+):
     import pydicom
 
     def item(**fields):
@@ -99,10 +101,11 @@ def write_dicom(path, counts=COUNTS, storage="1.2.840.10008.5.1.4.1.1.9.1.1"):
     channels = [
         item(
             ChannelSourceSequence=code(f"2:{number}"),
+            ChannelStatus=(status or {}).get(number, "OK"),
             ChannelSensitivity=5,
             ChannelSensitivityUnitsSequence=code("uV"),
         )
-        for number in SCP_CODES.values()
+        for number in codes or SCP_CODES.values()
     ]
     figures = {"2:16168": 1000, "2:15872": 150, "2:16156": 90, "2:16160": 400, "2:15880": 405}
     file = item(
@@ -121,7 +124,7 @@ def write_dicom(path, counts=COUNTS, storage="1.2.840.10008.5.1.4.1.1.9.1.1"):
         ],
         WaveformSequence=[
             item(
-                NumberOfWaveformChannels=8,
+                NumberOfWaveformChannels=len(channels),
                 NumberOfWaveformSamples=len(counts),
                 SamplingFrequency=500,
                 ChannelDefinitionSequence=channels,
@@ -196,8 +199,19 @@ def write_acq(path, counts=COUNTS):
     return path
 
 
-def write_xdf(path, counts=COUNTS, time_s=None, nominal_hz=500, prolog=""):
-    """Write a stream of markers, one of acceleration, and two leads in chunks of 50 samples."""
+def write_xdf(
+    path,
+    counts=COUNTS,
+    time_s=None,
+    nominal_hz=500,
+    prolog="",
+    offsets=(),
+    markers=((1000, "start"),),
+):
+    """Write a stream of markers, one of acceleration, and two leads in chunks of 50 samples.
+
+    `offsets` are rows of a stream, a time on its clock, and what to add to that.
+    """
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, 2 + len(content), tag) + content
@@ -222,11 +236,39 @@ def write_xdf(path, counts=COUNTS, time_s=None, nominal_hz=500, prolog=""):
         header(1, "Markers", "string", ["event"], 0),
         header(2, "Accelerometer", "int8", ["acc_x"], 50),
         header(3, "ECG", "float32", ["I", "II"], nominal_hz),
-        samples(1, [1000], [b"\1\5start"]),
+        *(samples(1, [at], [bytes([1, len(text)]) + text.encode()]) for at, text in markers),
+        *(chunk(4, struct.pack("<Idd", *offset)) for offset in offsets),
         samples(2, [1000, 1000.02], [b"\1", b"\2"]),
         *(samples(3, time_s[k : k + 50], rows[k : k + 50]) for k in range(0, len(rows), 50)),
     ]
     path.write_bytes(b"XDF:" + b"".join(parts))
+    return path
+
+
+def write_atc(path, counts=COUNTS):
+    """Write leads I and II as a Kardia does."""
+
+    def block(name, content):
+        whole = struct.pack("<4sI", name, len(content)) + content
+        return whole + struct.pack("<I", sum(whole))
+
+    info = b"2024-03-05T22:30:15.250+01:00".ljust(32, b"\0") + NAME.encode().ljust(232, b"\0")
+    blocks = [block(b"info", info), block(b"fmt ", struct.pack("<BHHB2x", 1, 500, 5000, 0))]
+    blocks += [block(b"ecg%c" % b" 2"[k], counts[:, k].astype("<i2").tobytes()) for k in (0, 1)]
+    path.write_bytes(b"ALIVE\0\0\0\3\0\0\0" + b"".join(blocks))
+    return path
+
+
+def write_fit(path, rows):
+    """Write a record and a message of intervals for each second since 1989 and list of ms."""
+    from fitdecode.utils import compute_crc
+
+    body = struct.pack("<BxBHB3B", 0x40, 0, 20, 1, 253, 4, 0x86)
+    body += struct.pack("<BxBHB3B", 0x41, 0, 78, 1, 0, 10, 0x84)
+    for second, rr_ms in rows:
+        body += struct.pack("<BIB5H", 0, second, 1, *[*rr_ms, *[0xFFFF] * 5][:5])
+    content = struct.pack("<BBHI4s", 12, 16, 2000, len(body), b".FIT") + body
+    path.write_bytes(content + struct.pack("<H", compute_crc(content)))
     return path
 
 
@@ -255,4 +297,4 @@ HOSPITAL = {
     "a.dcm": write_dicom,
     "a.scp": write_scp,
 }
-OTHERS = {"a.ecg": write_ishne, "a.acq": write_acq, "a.xdf": write_xdf}
+OTHERS = {"a.ecg": write_ishne, "a.acq": write_acq, "a.xdf": write_xdf, "a.atc": write_atc}

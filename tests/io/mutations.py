@@ -34,6 +34,8 @@ READERS = {
     ".mot": bm.io.read_angles,
     ".labels": bm.io.read_labels,
     ".manifest": bm.io.read_manifest,
+    ".rr": bm.io.read_intervals,
+    ".phases": bm.io.read_phases,
     ".atr": bm.io.read_annotations,
     ".beats": lambda path: bm.io.read_annotations(path, 250),
     ".npy": lambda path: bm.read(path, "all", fs=250),

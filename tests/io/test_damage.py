@@ -34,6 +34,9 @@ TEXTS = {
     "walk.mot": "endheader\ntime\tknee_angle_r\n0\t1\n0.01\t2\n0.02\t3\n",
     "audacity.labels": "1.5\t2.0\tcough\n\\\t10\t20\n3\t3\t\n",
     "events.labels": "file,start,end,label\na.wav,0:01.5,0:02,cough\nb.wav,0:03,0:04,\n",
+    "strap.rr": "time,RR (ms)\n0.8,800\n1.55,750\n9.4,850\n10.2,800\n",
+    "polar.rr": "[Params]\nInterval=238\n[HRData]\n800\n750\n",
+    "study.phases": "file,phase,start,end\na.edf,rest,0:00,5:00\na.edf,tilt,5:30,\n",
     "study.manifest": "file,subject,age\na.wav,007,61.5\nb.wav,8,\n",
 }
 SOUNDS = [f"a.{ending}" for ending in ("wav", "flac", "opus", "mp3", "m4a", "webm")]
@@ -52,6 +55,9 @@ def write_every_format(folder):
     (folder / "day.hea").write_text("day/3 2 360 2101\nrest 50\n~ 50\npacked 2001\n")
     write_marks(folder, "+(p)(N)t)[", 20 * np.arange(10), aux_note=["(AFIB"] + [""] * 9)
     write_edf(folder / "a.edf")
+    write_edf(folder / "edf.phases")
+    exports.write_xdf(folder / "xdf.phases", exports.COUNTS[:20], offsets=[(3, 1000, 0.001)])
+    exports.write_fit(folder / "fit.rr", [(10**9 + k, [1000]) for k in range(5)])
     write_edf(folder / "a.bdf", bdf=True)
     np.save(folder / "a.npy", DIGITAL[:9])
     table = pd.DataFrame({"t": np.arange(9) / 100, "ecg": DIGITAL[:9, 0]})

@@ -158,7 +158,9 @@ def test_a_holter_of_another_length_than_it_claims(tmp_path):
 
 def test_the_refusal_names_the_extra(tmp_path, monkeypatch):
     paths = [
-        write(tmp_path / name) for name, write in (HOSPITAL | OTHERS).items() if "ecg" not in name
+        write(tmp_path / name)
+        for name, write in (HOSPITAL | OTHERS).items()
+        if name not in ("a.ecg", "a.atc")
     ]
     for module in ("ecgdatakit", "bioread", "pyxdf"):
         monkeypatch.setitem(sys.modules, module, None)
@@ -177,7 +179,7 @@ def test_no_detail_of_the_patient_reaches_the_results(tmp_path, command, caplog)
     (folder / "a.dcm").write_bytes(odd)
     caplog.set_level("DEBUG")
     _, lines, errors = command("ecg --json --model beats", folder)
-    assert sum("error" in json.loads(line) for line in lines) == len(lines) / 2 == 8
+    assert sum("error" in json.loads(line) for line in lines) == len(lines) / 2 == 9
     _, more, _ = command("ecg --model beats --out", tmp_path / "out", folder / "muse.xml")
     written = [path.read_text(errors="ignore") for path in (tmp_path / "out").iterdir()]
     told = " ".join([*lines, *errors, *more, caplog.text]).replace(str(tmp_path), "")

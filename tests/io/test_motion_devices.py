@@ -152,6 +152,36 @@ def test_c3d_is_refused_when_cut_or_without_its_extra(c3d, monkeypatch):
         bm.io.read_angles(c3d)
 
 
+def long_c3d(path, **stated):
+    """Write a marker whose x in mm is the number of its frame, and which is lost in one."""
+    import ezc3d
+
+    content, points = ezc3d.c3d(), np.ones((4, 1, 70_001))
+    content["parameters"]["POINT"]["RATE"]["value"] = [100]
+    content["parameters"]["POINT"]["LABELS"]["value"] = ["A"]
+    content["parameters"]["POINT"]["UNITS"]["value"] = ["mm"]
+    for name, value in stated.items():
+        content.add_parameter("POINT" if name == "LONG_FRAMES" else "TRIAL", name, value)
+    points[0, 0], points[:3, 0, 69_000] = np.arange(70_001), np.nan
+    content["data"]["points"] = points
+    content.write(str(path))
+    return path
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [{}, {"LONG_FRAMES": 70_001.0}, {"ACTUAL_START_FIELD": [1, 0], "ACTUAL_END_FIELD": [4465, 1]}],
+)
+def test_c3d_of_more_frames_than_its_header_can_count(tmp_path, stated):
+    markers = bm.io.read_markers(path := long_c3d(tmp_path / "a.c3d", **stated))
+    assert_allclose(markers["A_x"], np.r_[:69_000, np.nan, 69_001:70_001] / 1000)
+    assert markers["time_s"].iloc[-1] == 700
+    if stated:
+        path.write_bytes(path.read_bytes()[:-2048])
+        with pytest.raises(bm.InputError, match="cut off"):
+            bm.io.read_markers(path)
+
+
 def test_a_motion_file_holds_the_hip_and_gives_back_the_thigh(tmp_path):
     angles = pd.DataFrame({"hip_deg": [40.0, 41], "thigh_deg": [30.0, 29], "knee_deg": [5.0, 6]})
     bm.io.write_mot(angles, tmp_path / "a.mot", 100)

@@ -7,14 +7,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import biomodels as bm
 from biomodels.io.discovery import find_recordings, recording_files
-from biomodels.io.ecg import edf, wfdb_records
+from biomodels.io.ecg import edf_files, wfdb_records
 from tests.io.files import DIGITAL, chirp, write_edf, write_sound, write_wfdb
 
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(wfdb_records, "_BLOCK_VALUES", 1554)
-    monkeypatch.setattr(edf, "_BLOCK_BYTES", 2500)
+    monkeypatch.setattr(edf_files, "_BLOCK_BYTES", 2500)
 
 
 def assert_reads(path, expected, channel=None):

@@ -19,6 +19,8 @@ _DOUBTS = {
     ),
     r"was not applied": "states offsets for its leads, which aren't applied",
 }
+# DICOM's channel status, from its Waveform module, where it says that the samples are no signal.
+_NO_SIGNAL = {"DISCONNECTED": "disconnected", "INVALID": "invalid", "TEST DATA": "test data"}
 _NO_RHYTHM_STRIP = ("No rhythm", "No ECG lead", "DICOM file has no")
 
 _LARGEST = 2000  # in ms or bpm; formats mark a missing figure by 0, or by a number such as 29999
@@ -75,6 +77,21 @@ def clock_of(lead: Any) -> tuple[Any, Any]:
 def first_sample(lead: Any) -> int:
     """Give the index in the recording at which a lead starts."""
     return int(lead.annotations.get("start_sample", 1)) - 1
+
+
+def fault_of(lead: Any) -> str | None:
+    """Give a word for what a lead is marked as, if its file says that it shows no heart."""
+    status = (
+        "DISCONNECTED"
+        if "LeadOff" in lead.annotations
+        else lead.annotations.get("channel_status", "")
+    )
+    return next((word for term, word in _NO_SIGNAL.items() if term in status.upper()), None)
+
+
+def dicom_kind(record: Any) -> tuple[str, str]:
+    """Give the class and the modality of a DICOM file, which are empty for other formats."""
+    return record.raw_metadata.get("sop_class_uid", ""), record.raw_metadata.get("modality", "")
 
 
 def exact_rate(record: Any, rounded_hz: int) -> float:

@@ -51,3 +51,10 @@ def annotation_symbols() -> dict[int, str]:
     from wfdb.io.annotation import ann_labels
 
     return {label.label_store: label.symbol for label in ann_labels}
+
+
+def annotation_descriptions() -> dict[str, str]:
+    """Give the symbol for the description of each standard annotation, in lower case."""
+    from wfdb.io.annotation import ann_labels
+
+    return {label.description.lower(): label.symbol for label in ann_labels}

@@ -2,14 +2,12 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 
-from biomodels.core.errors import warn_quality
-from biomodels.core.files import PathLike
 from biomodels.io.audio.riff import chunks
-from biomodels.io.limits import local_file
+from biomodels.io.dates import warn_of_utc
 
 _DATE = r"(?P<year>(?:19|20)\d\d)[-_:./ ]?(?P<month>\d\d)[-_:./ ]?(?P<day>\d\d)"
 _TIME = r"(?P<hour>\d\d)[-_:. ]?(?P<minute>\d\d)[-_:. ]?(?P<second>\d\d)"
@@ -23,32 +21,18 @@ _TAG_BYTES = 2**16
 _FIRST_YEAR = 2001
 
 
-def start_time(path: PathLike) -> datetime | None:
-    """Give the clock time of a sound file's first sample, as its recorder noted it.
+def sound_start(path: Path) -> datetime | None:
+    """Give the start from a broadcast WAV's header, an AudioMoth's comment or a date tag."""
+    return _first_valid(path, _stamps(path))
 
-    It is taken from a broadcast WAV's header, an AudioMoth's comment, a date tag with a time in
-    WAV, FLAC or Ogg, or else a name such as ``20260131_223000.wav``. The date of the file itself
-    isn't used, since copying changes it. A time in UTC comes with a warning.
 
-    Parameters
-    ----------
-    path : path
+def named_start(path: Path) -> datetime | None:
+    """Give the start from a name such as ``20260131_223000.wav``."""
+    return _first_valid(path, [re.search(_STAMP, path.stem)])
 
-    Returns
-    -------
-    datetime or None
-        Without a time zone. None if the file doesn't say.
 
-    Examples
-    --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     Path(folder, "ward 2026-01-31 22.30.00.wav").touch()
-    ...     print(start_time(Path(folder, "ward 2026-01-31 22.30.00.wav")))
-    2026-01-31 22:30:00
-    """
-    file = local_file(path)
-    for match in filter(None, _stamps(file)):
+def _first_valid(path: Path, stamps: Iterable[re.Match[str] | None]) -> datetime | None:
+    for match in filter(None, stamps):
         parts = match.groupdict()
         is_utc = parts.pop("zone")
         with contextlib.suppress(ValueError):
@@ -58,10 +42,7 @@ def start_time(path: PathLike) -> datetime | None:
             if start.year < _FIRST_YEAR:
                 continue
             if is_utc:
-                warn_quality(
-                    f"{file.name} states its start in UTC, so hours of the day are in UTC too. "
-                    "If local time differs, give that as the start."
-                )
+                warn_of_utc(path)
             return start
     return None
 
@@ -81,4 +62,3 @@ def _stamps(path: Path) -> Iterator[re.Match[str] | None]:
     yield re.search(f"ICRD.{{4}}{_STAMP}", texts.get(b"LIST", ""), re.DOTALL)
     if head.startswith(("fLaC", "OggS")):
         yield re.search(f"\0(?i:date)={_STAMP}", head)
-    yield re.search(_STAMP, path.stem)

@@ -10,10 +10,13 @@ from biomodels.core.files import PathLike
 from biomodels.core.recording import check_rate
 from biomodels.core.tables import WAVE_COLUMNS
 from biomodels.io.ecg.beat_tables import LAYOUT, read_beat_table
-from biomodels.io.ecg.references import reference_of
+from biomodels.io.ecg.edf_files import is_edf
+from biomodels.io.ecg.edf_marks import read_edf_beats
+from biomodels.io.ecg.references import reference_of, with_own_codes
 from biomodels.io.ecg.wfdb_headers import header_of, stated_rate
 from biomodels.io.ecg.wfdb_marks import END_OF_FILE, read_marks
 from biomodels.io.limits import local_file, parsing
+from biomodels.io.reader import head_of
 from biomodels.io.tables.text import is_text
 
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".csv.gz")
@@ -31,8 +34,8 @@ def read_annotations(path: PathLike, fs: float | None = None) -> pd.DataFrame:
     ----------
     path : path
         WFDB annotations, such as ``100.atr``, which a record's header or bare name stands for too.
-        Or a table with a row per beat: ``time_s`` or ``sample``, and perhaps ``label``, ``af`` and
-        wave columns such as ``qrs_on_s``.
+        An EDF+ file whose annotations name beats. Or a table with a row per beat: ``time_s`` or
+        ``sample``, and perhaps ``label``, ``af`` and wave columns such as ``qrs_on_s``.
     fs : float, optional
         The rate in Hz of sample numbers, where neither the file nor a WFDB header states it.
 
@@ -56,8 +59,10 @@ def read_annotations(path: PathLike, fs: float | None = None) -> pd.DataFrame:
     fs = None if fs is None else check_rate(fs)
     header = header_of(Path(path))
     file = local_file(header.with_suffix(".atr") if header else path)
-    if is_wfdb_annotations(file):
-        table = reference_of(read_marks(file, fs))
+    if is_edf(file, head_of(file)):
+        table = read_edf_beats(file)
+    elif is_wfdb_annotations(file):
+        table = reference_of(with_own_codes(file, read_marks(file, fs)))
     else:
         header = file.with_name(f"{file.name.partition('.')[0]}.hea")
         with parsing(file, "a table of beats"), np.errstate(all="ignore"):

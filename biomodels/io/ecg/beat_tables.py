@@ -11,6 +11,7 @@ from biomodels.core.errors import InputError
 from biomodels.core.tables import BEAT_LABELS, UNSCORED, WAVE_COLUMNS
 from biomodels.io import units
 from biomodels.io.ecg.references import LABELS, beats_of, unmarked_stretches
+from biomodels.io.ecg.unknown_marks import fill_holes, warn_of_unknown
 from biomodels.io.ecg.wfdb_marks import Mark
 from biomodels.io.tables import cells
 from biomodels.io.tables.named_rows import column_for, named_rows
@@ -20,7 +21,7 @@ LAYOUT = "a row per beat, with time_s or sample, and perhaps label and waves suc
 
 _SAMPLES = r"(?:.*_)?(?:samples?|index|idx)(?:_?(?:no|nr|number|index))?"
 _PEAKS = r"(?:ecg_)?r?_?peaks?"
-_WORDS = {
+WORDS = {
     **{label: label for label in (*BEAT_LABELS, "other")},
     **dict.fromkeys(("sinus", "paced"), "normal"),
     **dict.fromkeys(("pvc", "vpc", "veb", "vpb"), "ventricular"),
@@ -51,9 +52,9 @@ def read_beat_table(path: Path, fs: float | None) -> pd.DataFrame:
         texts = rows[kind] if rows[kind].str.contains("[A-Z]").any() else rows[kind].str.upper()
         marks = sorted(map(Mark, table["time_s"], texts))
         unscored = beats_of([mark for mark in marks if mark.symbol in "[]"]).attrs[UNSCORED]
-        labels = texts.map(LABELS).fillna(texts.str.lower().map(_WORDS))
+        labels = texts.map(LABELS).fillna(texts.str.lower().map(WORDS))
         _check_known(path, rows[kind], labels.notna() | texts.isin(_NO_BEATS), "label", BEAT_LABELS)
-        table["label"] = labels
+        table["label"] = _with_doubtful(path, table["time_s"], texts, labels)
     if waves:
         table = table.assign(**{name: waves.get(name, np.nan) for name in WAVE_COLUMNS})
     if "af" in names:
@@ -68,6 +69,17 @@ def read_beat_table(path: Path, fs: float | None) -> pd.DataFrame:
         unscored += unmarked_stretches(table, None if has_all else False)
     table.attrs[UNSCORED] = tuple(sorted(unscored))
     return table
+
+
+def _with_doubtful(path: Path, time_s: pd.Series, texts: pd.Series, labels: pd.Series) -> pd.Series:
+    """Name the letters that are no beats to WFDB, though a person may have meant them as beats."""
+    has_waves = texts.isin(["(", ")"]).any()
+    is_doubtful = texts.isin([*"sxTD", *("" if has_waves else "ptu")])
+    # To WFDB, s is a change of the ST segment, and to most people a supraventricular beat.
+    is_beat = texts == "s"
+    is_beat[is_beat] = fill_holes(time_s[is_beat], time_s[labels.notna()])
+    warn_of_unknown(path, texts[is_beat], texts[is_doubtful & ~is_beat])
+    return labels.mask(is_beat, "other")
 
 
 def _rows(path: Path, text: str) -> pd.DataFrame:

@@ -13,15 +13,19 @@ from numpy.typing import NDArray
 from biomodels.core.errors import warn_quality
 from biomodels.core.recording import Recording
 from biomodels.io.channels import STANDARD_LEADS, Channel
+from biomodels.io.dates import Start, start_from
 from biomodels.io.ecg.leads import Frames, select
 from biomodels.io.limits import check_size, cut_off, cut_short, parsing
 from biomodels.io.reader import Reader, starts_with
 
-# The sizes and offsets, the leads with their codes and nV per count, and the rate. The patient's
-# details lie in the bytes that are skipped.
-_HEADER = struct.Struct("<10x 2i 4x i 130x h 12h 24x 12h 42x h 248x")
+# The sizes and offsets, the leads with their codes, quality and nV per count, and the rate. The
+# patient's details lie in the bytes that are skipped.
+_HEADER = struct.Struct("<10x 2i 4x i 130x h 12h 12h 12h 42x h 248x")
+# The day, month and year of the recording, and the hour, minute and second of its start.
+_START = struct.Struct("<138x 3h 6x 3h")
 _MAX_LEADS = 12
 _LEAD_CODES = dict(enumerate(("X", "Y", "Z", *STANDARD_LEADS, "ES", "AS", "AI"), start=2))
+_FAULTS = {4: "is marked as disconnected at times", 5: "is marked as often disconnected"}
 _LEAD_FAULT = -32768
 _BLOCK_FRAMES = 2**18
 
@@ -55,7 +59,8 @@ def read_ishne(path: Path, channel: Channel, _: float | None, partial: bool = Fa
     if not 0 < width <= _MAX_LEADS or notes_bytes < 0:
         raise cut_off(path, "its header gives an impossible size or number of leads")
     check_size(path, 1, fs)
-    codes, nanovolts, size = fields[:width], fields[_MAX_LEADS:][:width], path.stat().st_size
+    codes, qualities, nanovolts = (fields[k * _MAX_LEADS :][:width] for k in range(3))
+    size = path.stat().st_size
     # Programs differ: the offset may be wrong, and the length may count all leads or be nominal.
     if start < _HEADER.size or size - start != 2 * width * claimed:
         start = _HEADER.size + notes_bytes
@@ -69,9 +74,16 @@ def read_ishne(path: Path, channel: Channel, _: float | None, partial: bool = Fa
 
     names = [_LEAD_CODES.get(code, f"ECG{k + 1}") for k, code in enumerate(codes)]
     units = ["mV" if step > 0 else None for step in nanovolts]
-    chosen = select(path, names, units, channel, leads=range(width))
+    faults = {k: _FAULTS[quality] for k, quality in enumerate(qualities) if quality in _FAULTS}
+    chosen = select(path, names, units, channel, leads=range(width), faults=faults)
     gains = {k: nanovolts[k] / 1e6 if units[k] else 1.0 for k in chosen.stored}
     return chosen.recording(_Signals(path, start, (held, width), gains), fs)
+
+
+def _start(path: Path) -> Start | None:
+    with parsing(path, "ISHNE"), path.open("rb") as file:
+        day, month, year, *clock = _START.unpack(file.read(_START.size))
+    return start_from((year, month, day), clock)
 
 
 READER = Reader(
@@ -81,4 +93,5 @@ READER = Reader(
     # Not by the ending .ecg, which WFDB annotations have too.
     distinctive=True,
     read_partly=functools.partial(read_ishne, partial=True),
+    start=_start,
 )

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from biomodels.core.tables import UNSCORED, WAVE_COLUMNS, is_scored, value_at
-from biomodels.io.ecg.wfdb_marks import Mark
+from biomodels.io.ecg.unknown_marks import fill_holes, warn_of_unknown
+from biomodels.io.ecg.wfdb_marks import OWN, Mark
 
 Stretches = tuple[tuple[float, float], ...]
 
@@ -31,6 +33,23 @@ _MARGIN_S = 0.002
 # A beat was passed over where an interval is this much longer than the median, or this long.
 _SKIPPED_RATIO = 1.5
 _SKIPPED_S = 2.5
+
+
+def with_own_codes(path: Path, marks: Sequence[Mark]) -> list[Mark]:
+    """Take a file's own codes for unclassified beats where a beat is missing, and name them all."""
+    marks = [
+        mark._replace(symbol=s) if (s := mark.symbol.removeprefix(OWN)) in LABELS else mark
+        for mark in marks
+    ]
+    own = [k for k, mark in enumerate(marks) if mark.symbol.startswith(OWN)]
+    if own:
+        beats_s = [mark.time_s for mark in marks if mark.symbol in LABELS]
+        is_beat = fill_holes([marks[k].time_s for k in own], beats_s)
+        names = np.array([marks[k].symbol.removeprefix(OWN) for k in own], object)
+        warn_of_unknown(path, names[is_beat], names[~is_beat])
+        for k in np.compress(is_beat, own):
+            marks[k] = marks[k]._replace(symbol="Q")
+    return marks
 
 
 def beats_of(marks: Sequence[Mark]) -> pd.DataFrame:

@@ -11,19 +11,23 @@ import pandas as pd
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
 from biomodels.io import units
-from biomodels.io.channels import Channel, usual_lead
+from biomodels.io.channels import Channel, is_inverted_avr, usual_lead
+from biomodels.io.dates import Start
 from biomodels.io.ecg.biopac import biopac_sheet
 from biomodels.io.ecg.labchart import labchart_sheet
 from biomodels.io.ecg.leads import select
+from biomodels.io.ecg.table_starts import first_time, noted_start
 from biomodels.io.foreign import refuse_markup
 from biomodels.io.limits import check_size, parsing
 from biomodels.io.reader import Reader, starts_with
 from biomodels.io.tables import parquet
 from biomodels.io.tables.layout import is_personal, stated_unit
 from biomodels.io.tables.sheets import Sheet, parse_sheet
+from biomodels.io.tables.summer_time import steady_seconds
 from biomodels.io.tables.text import read_text
 from biomodels.io.tables.timing import clock_columns, find_timing
 
+_HEAD_BYTES = 2**15
 _LONG_ROW = 64  # cells from which a line is a whole signal
 
 
@@ -50,13 +54,17 @@ def read_parquet_table(path: Path, channel: Channel, fs: float | None) -> Record
     names, stated, columns = [], [], {}
     with parsing(path, "Parquet", private=True):
         for k, (name, column) in enumerate(table.items()):
-            if is_time := column.dtype.kind in "mM":
+            column = column.set_axis(table.index + 1)
+            is_time = column.dtype.kind in "mM"
+            if column.dtype.kind == "M" and column.count():
+                column = pd.Series(steady_seconds(path, column)[0], column.index)
+            elif is_time:
                 column = (column - column.min()).dt.total_seconds()
             elif column.dtype.kind not in "iuf":
                 column = column.astype("string")
             elif not isinstance(column.dtype, np.dtype):
                 column = column.astype(np.float64)
-            columns[k] = column.set_axis(table.index + 1)
+            columns[k] = column
             names.append("time" if is_time else str(name))
             stated.append("s" if is_time else units.split_unit(str(name))[1])
     return read_sheet(Sheet(path, notes, None, names, stated, pd.DataFrame(columns)), channel, fs)
@@ -75,12 +83,13 @@ def read_sheet(sheet: Sheet, channel: Channel, fs: float | None) -> Recording:
     check_size(path, 1, 1, len(columns))
 
     names = [units.split_unit(sheet.names[k])[0] or str(n) for n, k in enumerate(columns)]
-    if isinstance(channel, str):
+    if isinstance(channel, str) and not is_inverted_avr(channel):
         spelt = aliases or {sheet.names[k].lower(): k for k in columns if sheet.names[k]}
         channel = columns.index(spelt[channel.lower()]) if channel.lower() in spelt else channel
     stated = [units.tidy(sheet.units[k]) or stated_unit(sheet.notes) for k in columns]
     chosen = select(path, names, stated, channel, leads=_only_signal(sheet, columns, names))
     timing = find_timing(sheet, fs)
+    chosen.check_gaps(int(timing.slots.max()) + 1, len(timing.slots))
     values = [timing.place(sheet.numbers(columns[k])) for k in chosen.stored]
     if all(np.isnan(column).all() for column in values):
         raise InputError(
@@ -141,6 +150,11 @@ def _name_opensignals(sheet: Sheet) -> dict[str, int]:
     return ports
 
 
-PARQUET = Reader("ecg", starts_with(parquet.SIGNATURE), read_parquet_table)
+def _start(path: Path) -> Start | None:
+    text = read_text(path, _HEAD_BYTES)
+    return noted_start(path, text) or first_time(text_sheet(path, text[: text.rfind(b"\n") + 1]))
+
+
+PARQUET = Reader("ecg", starts_with(parquet.SIGNATURE), read_parquet_table, start=_start)
 # Text has no signature, so a table is whatever no other reader recognises.
-READER = Reader("ecg", lambda *_: True, read_table)
+READER = Reader("ecg", lambda *_: True, read_table, start=_start)

@@ -8,12 +8,13 @@ from typing import Any
 from biomodels.core.adapters.wfdb import signal_fields
 from biomodels.core.errors import InputError
 from biomodels.io import units
+from biomodels.io.dates import Start, parse_start
 from biomodels.io.limits import check_size, cut_off
 
-# The time, the date and whatever follows them are spelt in many ways, and aren't needed.
+# The time, the date and whatever follows them are spelt in many ways.
 _RECORD_LINE = re.compile(
     r"[-\w.]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
-    r"(?:\s+(?P<fs>[\d.]+(?:[eE]\+?\d\d?)?)(?:/\S+)?(?:\s+(?P<length>\d+)(?:\s.*)?)?)?"
+    r"(?:\s+(?P<fs>[\d.]+(?:[eE]\+?\d\d?)?)(?:/\S+)?(?:\s+(?P<length>\d+)(?P<start>\s.*)?)?)?"
 )
 _DEFAULT_HZ = 250
 _MAX_HEADER_BYTES = 2**22
@@ -86,6 +87,12 @@ def stated_rate(path: Path) -> float:
     fs = float(_record_line(path)[0]["fs"] or _DEFAULT_HZ)
     check_size(path, 1, fs)
     return fs
+
+
+def header_start(path: Path) -> Start | None:
+    """Give a header's base time, with its date as in WFDB, day first, or as in ISO 8601."""
+    text = _record_line(path)[0]["start"] or ""
+    return parse_start(path, re.sub(r"\b(\d\d?)/(\d\d?)/(\d{4})", r"\3-\2-\1", text[:200]))
 
 
 def _record_line(path: Path) -> tuple[re.Match[str], list[str]]:

@@ -16,6 +16,8 @@ from biomodels.io.ecg.wfdb_headers import stated_rate
 from biomodels.io.limits import check_size, cut_off, parsing
 
 END_OF_FILE = b"\0\0"
+# This stands before the symbol or the number of a code that isn't one of WFDB's.
+OWN = "code "
 
 # Each 16-bit word has a code in its upper 6 bits. These codes are no marks.
 _SKIP = 59
@@ -23,6 +25,7 @@ _NUM = 60
 _SUB = 61
 _CHAN = 62
 _AUX = 63
+_DEFINITIONS = "## annotation type definitions"
 _RESOLUTION = r"## time resolution: (\d+\.?\d*)"
 
 
@@ -36,9 +39,9 @@ class Mark(NamedTuple):
 
 def read_marks(path: Path, fs: float | None = None) -> list[Mark]:
     """Give the marks in order. Their rate is the file's own, else its header's, else `fs`."""
-    symbols = annotation_symbols()
     with parsing(path, "WFDB annotations"):
         samples, codes, notes = _decoded(path, path.read_bytes())
+        symbols = _symbols([note for k, note in notes.items() if not samples[k]])
         stated = (re.match(_RESOLUTION, note) for k, note in notes.items() if not samples[k])
         if own := next(filter(None, stated), None):
             fs = float(own[1])
@@ -50,10 +53,23 @@ def read_marks(path: Path, fs: float | None = None) -> list[Mark]:
         )
     check_size(path, 1, fs)
     marks = (
-        Mark(sample / fs, symbols.get(code, ""), notes.get(k, ""))
+        Mark(sample / fs, symbols.get(code, f"{OWN}{code}"), notes.get(k, ""))
         for k, (sample, code) in enumerate(zip(samples, codes, strict=True))
     )
     return sorted(marks, key=lambda mark: mark.time_s)
+
+
+def _symbols(opening_notes: list[str]) -> dict[int, str]:
+    """Give the standard symbols, and those that a file defines for codes of its own."""
+    symbols = annotation_symbols()
+    if _DEFINITIONS not in opening_notes:
+        return symbols
+    for note in opening_notes[opening_notes.index(_DEFINITIONS) :]:
+        if (match := re.match(r"(\d\d?) +(\S{1,20})", note)) and symbols.get(
+            int(match[1])
+        ) != match[2]:
+            symbols[int(match[1])] = f"{OWN}{match[2]}"
+    return symbols
 
 
 def _decoded(path: Path, content: bytes) -> tuple[list[int], list[int], dict[int, str]]:

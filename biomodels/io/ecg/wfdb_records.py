@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from biomodels.core.adapters.wfdb import digital_samples, missing_value
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording, millivolts_per
-from biomodels.io.channels import Channel, is_other_signal, usual_lead
+from biomodels.io.channels import Channel, is_other_signal, usual_lead, usual_names
 from biomodels.io.ecg.leads import Frames, select
-from biomodels.io.ecg.wfdb_headers import Header, header_of, read_header
-from biomodels.io.limits import check_gaps, check_size, cut_off, cut_short, parsing
+from biomodels.io.ecg.wfdb_headers import Header, header_of, header_start, read_header
+from biomodels.io.limits import check_size, cut_off, cut_short, parsing
 from biomodels.io.reader import Reader
 
 _BITS: dict[str, float] = {"8": 8, "80": 8, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
@@ -86,8 +86,8 @@ def read_wfdb(path: Path, channel: Channel, _: float | None, partial: bool = Fal
         names, units = [name for name, _count in keys], [described[key][0] for key in keys]
         clocks = [described[key][1] for key in keys]
         # Many databases give their leads names of their own.
-        unnamed = usual_lead(names) is None and set(units) == {"mV"}
-        leads = [k for k, name in enumerate(names) if not is_other_signal(name)] or [0]
+        unnamed = usual_lead(usual_names(names)) is None and set(units) == {"mV"}
+        leads = [k for k, name in enumerate(names) if not is_other_signal(name)]
         chosen = select(
             path, names, units, channel, clocks=clocks, leads=leads if unnamed else None
         )
@@ -106,7 +106,9 @@ def read_wfdb(path: Path, channel: Channel, _: float | None, partial: bool = Fal
             n_frames = claimed or n_frames
         count = clocks[chosen.stored[0]]
         check_size(path, n_frames * count, top.fs * count, len(names))
-        check_gaps(path, n_frames * count, count * sum(part.n_frames for part in parts))
+        chosen.check_gaps(
+            n_frames * count, count * sum({p.first: p.n_frames for p in parts}.values())
+        )
 
     signals = _Signals(parts, n_frames, count, len(wanted))
     whole = not top.segments and not parts[0].is_seekable
@@ -212,4 +214,5 @@ READER = Reader(
     read_wfdb,
     (".hea",),
     read_partly=functools.partial(read_wfdb, partial=True),
+    start=header_start,
 )

@@ -1,7 +1,6 @@
 """Lab Streaming Layer's XDF files, whose streams are decoded by pyxdf."""
 
 import functools
-import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -11,37 +10,27 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from biomodels.core.errors import InputError, require, warn_quality
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.recording import Recording
 from biomodels.io import units
 from biomodels.io.channels import Channel, usual_lead
-from biomodels.io.ecg.leads import select
-from biomodels.io.limits import (
-    PARTIAL_FIX,
-    check_gaps,
-    check_size,
-    check_xml,
-    cut_off,
-    parsing,
-    withheld_log,
+from biomodels.io.ecg.leads import Selection, select
+from biomodels.io.ecg.xdf_streams import (
+    SIGNATURE,
+    Chunk,
+    load_stream,
+    read_chunks,
+    stream_headers,
+    text_of,
+    xdf_start,
 )
+from biomodels.io.limits import check_gaps, check_size, parsing
 from biomodels.io.reader import Reader, starts_with
 
-_SIGNATURE = b"XDF:"
-_STREAM_HEADER = 2  # tag of a chunk, in the XDF specification
-_SAMPLES = 3  # tag of a chunk of samples
 # Samples are stamped as they arrive, in packets. Lateness that lasts this long is a loss.
 _CATCH_UP_S = 2.0
 _LONGEST_JITTER_S = 0.25
 _AGREEMENT = 0.01
-
-
-class _Chunk(NamedTuple):
-    tag: int
-    stream: int
-    start: int  # of the chunk, with its length
-    content: int  # after its tag and stream
-    stop: int
 
 
 class _Channel(NamedTuple):
@@ -53,82 +42,73 @@ class _Channel(NamedTuple):
 
 def read_xdf(path: Path, channel: Channel, _: float | None, partial: bool = False) -> Recording:
     """Read channels of one stream. If `partial`, a cut file gives its whole chunks."""
-    pyxdf = require("pyxdf", "formats")
     with parsing(path, "XDF", private=True), path.open("rb") as file:
-        chunks = list(_chunks(path, file, partial))
-        filled = {chunk.stream for chunk in chunks if chunk.tag == _SAMPLES}
-        headers = [c for c in chunks if c.tag == _STREAM_HEADER and c.stream in filled]
-        channels = [each for header in headers for each in _channels(path, file, header)]
-        if not channels:
-            raise InputError(f"{path} holds no stream with samples. Give the recording.")
-        names, stated, streams, columns = zip(*channels, strict=True)
-        chosen = select(path, names, stated, channel, clocks=streams)
-
-        # Alone, the stream needs no other's memory, and pyxdf parses no XML that isn't checked.
-        own = [chunk for chunk in chunks if chunk.stream == streams[chosen.stored[0]]]
-        alone = b"".join([_SIGNATURE, *(_bytes(file, chunk.start, chunk.stop) for chunk in own)])
-        check_xml(path, alone)
-        with withheld_log("pyxdf.pyxdf") as log, np.errstate(all="ignore"):
-            (stream,), _header = pyxdf.load_xdf(
-                io.BytesIO(alone), synchronize_clocks=False, dejitter_timestamps=False
-            )
-            frames = stream["time_series"][:, [columns[k] for k in chosen.stored]].astype(float)
-        if any(record.levelname == "ERROR" for record in log):
-            raise cut_off(path, "some of its samples can't be decoded")
-        slots, fs = _timing(path, stream["time_stamps"], float(stream["info"]["nominal_srate"][0]))
+        chunks = list(read_chunks(path, file, partial))
+        chosen, frames, time_s, nominal_hz = _chosen_stream(path, file, chunks, channel)
+        slots, fs = _timing(path, time_s, nominal_hz)
+    chosen.check_gaps(int(slots[-1]) + 1, len(slots))
     placed = np.full((slots[-1] + 1, frames.shape[1]), np.nan)
     placed[slots] = np.where(np.isfinite(frames), frames, np.nan)
     return chosen.recording(placed, fs)
 
 
-def _chunks(path: Path, file: IO[bytes], partial: bool) -> Iterator[_Chunk]:
-    """Give the chunks of stream headers and samples. pyxdf would pass over a cut in silence."""
-    at, size = len(_SIGNATURE), path.stat().st_size
-    while at < size:
-        head = _bytes(file, at, at + 15)
-        width = head[0]
-        if width not in (1, 4, 8):
-            raise cut_off(path, f"no chunk starts at byte {at}")
-        stop = at + 1 + width + int.from_bytes(head[1 : 1 + width], "little")
-        if stop > size:
-            if not partial:
-                raise InputError(f"{path} is cut off inside a chunk. {PARTIAL_FIX}")
-            warn_quality(f"{path} is cut off. It is read up to the cut.")
-            return
-        tag, stream = (int.from_bytes(head[1 + width :][k], "little") for k in np.s_[:2, 2:6])
-        if tag in (_STREAM_HEADER, _SAMPLES):
-            yield _Chunk(tag, stream, at, min(at + width + 7, stop), stop)
-        at = stop
+def read_xdf_markers(path: Path, channel: Channel) -> tuple[list[tuple[float, str]], float]:
+    """Give each marker's time in the recording of a channel and its text, and that one's length."""
+    with parsing(path, "XDF", private=True), path.open("rb") as file:
+        chunks = list(read_chunks(path, file, partial=False))
+        _, _, stamps_s, nominal_hz = _chosen_stream(path, file, chunks, channel)
+        slots, fs = _timing(path, stamps_s, nominal_hz)
+        markers = []
+        for stream, info in stream_headers(path, file, chunks).items():
+            is_text = text_of(info, "channel_format") == "string"
+            if is_text or text_of(info, "type").lower() in ("marker", "markers"):
+                rows, marked_s = load_stream(path, file, chunks, stream)
+                texts = [" ".join(row) if is_text else f"{row[0]:g}" for row in rows]
+                time_s = _in_recording(marked_s, stamps_s, slots / fs)
+                markers += zip(time_s.tolist(), texts, strict=True)
+    return sorted(markers, key=lambda marker: marker[0]), float(slots[-1] + 1) / fs
 
 
-def _bytes(file: IO[bytes], start: int, stop: int) -> bytes:
-    file.seek(start)
-    return file.read(stop - start)
+def _in_recording(
+    marked_s: NDArray[np.float64], stamps_s: NDArray[np.float64], time_s: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Place times among the samples with these stamps, whose rate may be a little off."""
+    return marked_s + np.interp(marked_s, np.maximum.accumulate(stamps_s), time_s - stamps_s)
 
 
-def _channels(path: Path, file: IO[bytes], header: _Chunk) -> Iterator[_Channel]:
+def _chosen_stream(
+    path: Path, file: IO[bytes], chunks: list[Chunk], channel: Channel
+) -> tuple[Selection, NDArray[np.float64], NDArray[np.float64], float]:
+    """Give the leads that a user means, their samples and times, and the nominal rate."""
+    headers = stream_headers(path, file, chunks)
+    channels = [each for stream, info in headers.items() for each in _channels(path, stream, info)]
+    if not channels:
+        raise InputError(f"{path} holds no stream with samples. Give the recording.")
+    names, stated, streams, columns = zip(*channels, strict=True)
+    chosen = select(path, names, stated, channel, clocks=streams)
+    stream = streams[chosen.stored[0]]
+    rows, time_s = load_stream(path, file, chunks, stream)
+    with np.errstate(all="ignore"):
+        frames = rows[:, [columns[k] for k in chosen.stored]].astype(float)
+    return chosen, frames, time_s, float(text_of(headers[stream], "nominal_srate"))
+
+
+def _channels(path: Path, stream: int, info: Any) -> Iterator[_Channel]:
     """Give a stream's channels of numbers. Those of the type ECG get that in their names."""
-    content = _bytes(file, header.content, header.stop)
-    check_xml(path, content)
-    info = ElementTree.fromstring(content.decode(errors="replace"))
-    if _text(info, "channel_format") == "string":
+    if text_of(info, "channel_format") == "string":
         return
-    count = int(_text(info, "channel_count"))
+    count = int(text_of(info, "channel_count"))
     check_size(path, 1, 1, count)
     described = info.findall("desc/channels/channel") + [ElementTree.Element("channel")] * count
     for column, about in enumerate(described[:count]):
         # A stream's own name is chosen by its user, and may name the person.
-        kind = _text(about, "type") or _text(info, "type") or "channel"
-        name = _text(about, "label") or _text(about, "name")
+        kind = text_of(about, "type") or text_of(info, "type") or "channel"
+        name = text_of(about, "label") or text_of(about, "name")
         if not name:
             name = kind if count == 1 else f"{kind} {column + 1}"
-        elif _text(about, "type").upper() in ("ECG", "EKG") and usual_lead([name]) is None:
+        elif text_of(about, "type").upper() in ("ECG", "EKG") and usual_lead([name]) is None:
             name = f"{kind} {name}"
-        yield _Channel(name, units.tidy(_text(about, "unit")), header.stream, column)
-
-
-def _text(element: Any, tag: str) -> str:
-    return (element.findtext(tag) or "").strip()
+        yield _Channel(name, units.tidy(text_of(about, "unit")), stream, column)
 
 
 def _timing(
@@ -182,9 +162,10 @@ def _slots(path: Path, time_s: NDArray[np.float64], fs: float) -> NDArray[np.int
 
 READER = Reader(
     "ecg",
-    starts_with(_SIGNATURE),
+    starts_with(SIGNATURE),
     read_xdf,
     (".xdf",),
     distinctive=True,
     read_partly=functools.partial(read_xdf, partial=True),
+    start=xdf_start,
 )

@@ -1,7 +1,6 @@
 """Markers and joint angles from C3D files."""
 
 import re
-import struct
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,15 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from biomodels.core.errors import InputError, require
-from biomodels.io.limits import check_size, cut_off, parsing
+from biomodels.io.limits import check_size, parsing
+from biomodels.io.motion import c3d_frames
 
 METRES = {"mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "meters": 1.0, "in": 0.0254}
 
-_BLOCK = 512  # bytes in a block of a C3D file
 _KEY = 0x50  # the second byte of every C3D file
-_INTEL = 84  # processor types, which decide how numbers are stored
-_DEC = 85
-_MIPS = 86
 # A model's outputs are stored as points too, and listed in these parameters.
 _NO_MARKERS = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS")
 # Plug-in Gait's names. The first component is flexion, dorsiflexion or anterior tilt.
@@ -43,7 +39,7 @@ class _Points(NamedTuple):
 def is_c3d(path: Path) -> bool:
     """Tell whether a file starts as C3D does: with a block number and its key."""
     with path.open("rb") as file:
-        head = file.read(_BLOCK)
+        head = file.read(c3d_frames.BLOCK)
     return len(head) > 2 and head[0] > 0 and head[1] == _KEY and b"\0" in head
 
 
@@ -87,11 +83,14 @@ def read_c3d_angles(path: Path) -> pd.DataFrame:
 
 def _read(path: Path) -> _Points:
     ezc3d = require("ezc3d", "formats")
-    _check_length(path)
+    layout = c3d_frames.read_layout(path)
     with parsing(path, "C3D", private=True):
         content = ezc3d.c3d(str(path))
         values = content["data"]["points"][:3].swapaxes(0, 1)
         first, fs = (content["header"]["points"][key] for key in ("first_frame", "frame_rate"))
+        if frames := c3d_frames.long_range(layout, content["parameters"]):
+            scale = float(content["parameters"]["POINT"]["SCALE"]["value"][0])
+            values, first = c3d_frames.read_points(layout, len(frames), scale), frames.start
         facts = {
             name: [_text(entry) for entry in parameter["value"]]
             for name, parameter in content["parameters"]["POINT"].items()
@@ -116,20 +115,3 @@ def _read(path: Path) -> _Points:
 def _text(entry: object) -> str:
     """Give a name, whose bytes beyond UTF-8 the library leaves undecoded, as Western European."""
     return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), str(entry)).strip()
-
-
-def _check_length(path: Path) -> None:
-    """Refuse a file that is shorter than its header says, which the library would fill up."""
-    with path.open("rb") as file:
-        head = file.read(_BLOCK)
-        file.seek(_BLOCK * (head[0] - 1) + 3)
-        processor = int.from_bytes(file.read(1))
-    if len(head) < _BLOCK or processor not in (_INTEL, _DEC, _MIPS):
-        raise cut_off(path, "its header is incomplete")
-    order = ">" if processor == _MIPS else "<"
-    n_points, n_analog, first, last, _, *scale, start = struct.unpack_from(f"{order}8H", head, 2)
-    # A negative scale marks floats. Its sign is in the second word only on Intel's machines.
-    size = 4 if scale[processor == _INTEL] & 0x8000 else 2
-    needed = _BLOCK * (start - 1) + (last - first + 1) * (4 * n_points + n_analog) * size
-    if needed > path.stat().st_size:
-        raise cut_off(path, f"it claims {needed} bytes and holds {path.stat().st_size}")

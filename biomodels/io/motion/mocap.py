@@ -12,7 +12,7 @@ from biomodels.core.files import PathLike, atomic
 from biomodels.core.recording import check_rate
 from biomodels.io import units
 from biomodels.io.imu_columns import words
-from biomodels.io.limits import local_file
+from biomodels.io.limits import check_gaps, local_file
 from biomodels.io.motion import c3d
 from biomodels.io.motion.imu_files import without_cut_line
 from biomodels.io.tables.sheets import Sheet, parse_sheet
@@ -137,6 +137,7 @@ def read_angles(path: PathLike, *, skeleton: str = "rajagopal") -> pd.DataFrame:
         )
     if timing is None:
         return pd.DataFrame(angles)
+    check_gaps(file, float(timing.slots.max()) * len(angles), len(timing.slots) * len(angles))
     table = pd.DataFrame({name: timing.place(values) for name, values in angles.items()})
     elapsed = timing.wrap_s == math.inf and timing.start_s < _LATEST_START_S
     table.insert(0, "time_s", timing.start_s * elapsed + np.arange(len(table)) / timing.fs)

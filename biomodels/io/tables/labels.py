@@ -61,7 +61,7 @@ def split_labels(path: PathLike, label: str | None) -> tuple[pd.DataFrame, list[
     text = read_text(file).decode()
     rows = named_rows(file, text, "start")
     if rows is None:
-        rows = _audacity_rows(file, text)
+        rows = audacity_rows(file, text)
     names = list(rows.columns)
     start, end, duration, source, kind = (
         column_for(names, role) for role in ("start", "end", "duration", "file", "label")
@@ -131,7 +131,7 @@ def read_manifest(path: PathLike) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def _audacity_rows(path: Path, text: str) -> pd.DataFrame:
+def audacity_rows(path: Path, text: str) -> pd.DataFrame:
     """Give the rows of a file without a header: start, end and text, perhaps after a file name."""
     lines, rows, skipped = text.split("\n"), {}, []
     stated = stated_delimiter(lines)

@@ -13,7 +13,7 @@ from biomodels.io import units
 from biomodels.io.channels import usual_lead
 from biomodels.io.imu_columns import recognise
 from biomodels.io.limits import check_size
-from biomodels.io.tables import cells, timestamps
+from biomodels.io.tables import cells, summer_time, timestamps
 from biomodels.io.tables.sheets import Sheet
 from biomodels.io.tables.timestamps import Slots, UnevenError
 
@@ -194,7 +194,7 @@ def _from_time(
 ) -> tuple[Timing, float]:
     body, name, wrap_s = sheet.body[column], sheet.names[column], math.inf
     if cells.is_clock(body):
-        values, origin = cells.to_seconds(sheet.path, body)
+        values, origin = summer_time.steady_seconds(sheet.path, body)
         values, scale = _filled(values), 1.0
         wrap_s = wrap_s if origin else 86400
     else:
