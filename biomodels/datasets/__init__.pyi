@@ -8,3 +8,4 @@ from .physionet import load_svdb as load_svdb
 from .simulated_coughs import simulate_coughs as simulate_coughs
 from .simulated_ecg import simulate_ecg as simulate_ecg
 from .simulated_leg import simulate_leg as simulate_leg
+from .targets import load_targets as load_targets

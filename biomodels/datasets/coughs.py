@@ -1,5 +1,6 @@
 """Audio files with the times of their coughs, as ``X, y, groups``."""
 
+from contextlib import suppress
 from difflib import SequenceMatcher
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -13,9 +14,10 @@ from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
 from biomodels.core.untimed import KIND, is_untimed, untimed_table
+from biomodels.datasets.manifests import PERSON, find_manifest, read_rows, without_repeats
 from biomodels.io.discovery import find_recordings
 from biomodels.io.reading import read
-from biomodels.io.tables.labels import read_manifest, split_labels
+from biomodels.io.tables.labels import split_labels
 
 # How label files are named, after the audio file's stem or its whole name.
 LABEL_ENDINGS = (".txt", ".labels.txt", ".csv")
@@ -30,6 +32,7 @@ def load_coughs(
     lazy: bool = False,
     label: str | None = "cough",
     untimed: bool = False,
+    person: str | None = None,
 ) -> tuple[list[Recording], list[pd.DataFrame], NDArray[np.str_]]:
     """Load a folder of audio files, and those below it, with the times of their coughs.
 
@@ -56,6 +59,8 @@ def load_coughs(
         Also load the clips that the manifest says have coughs, though nothing gives their times.
         Their tables are empty, with ``attrs["untimed"]``: `CoughCounter.fit` learns from them, and
         no score counts them. Otherwise they are left out with a warning.
+    person : str, optional
+        The manifest's column of people, if it has an unusual name.
 
     Returns
     -------
@@ -68,7 +73,7 @@ def load_coughs(
         person.
     """
     root = Path(folder).expanduser()
-    clips = _clips(root)
+    clips = _clips(root, person)
     reader = LabelReader(label)
     events = _events(root, [clip["file"] for clip in clips], reader)
     X, y, groups = [], [], []
@@ -87,7 +92,7 @@ def load_coughs(
         y.append(coughs[_TIMES].reset_index(drop=True))
         if "kind" in clip:
             y[-1].attrs[KIND] = str(clip["kind"])
-        groups.append(clip.get("subject", name))
+        groups.append(clip.get(PERSON, name))
     fix = "Put an Audacity label file beside each, empty if it has no cough, or add an events.csv."
     if without_times:
         fix += " To train on clips that are only known to hold coughs, pass untimed=True."
@@ -137,24 +142,45 @@ class LabelReader:
 
 def label_file(audio: Path) -> Path | None:
     """Give the label file that lies beside an audio file, if there is one."""
+    return next(iter(_label_files(audio)), None)
+
+
+def _label_files(audio: Path) -> list[Path]:
     beside = (
         audio.with_name(base + ending)
         for ending in LABEL_ENDINGS
         for base in (audio.stem, audio.name)
-        if base + ending not in ("events.csv", "manifest.csv")
+        if (base + ending).lower() not in ("events.csv", "manifest.csv")
     )
-    return next((path for path in beside if path.is_file()), None)
+    return [path for path in beside if path.is_file()]
 
 
-def _clips(root: Path) -> list[dict[str, Any]]:
+def _marked(audio: Path, reader: LabelReader) -> pd.DataFrame | None:
+    """Give the coughs in a clip's label file. Refuse a second file that marks others."""
+    if not (files := _label_files(audio)):
+        return None
+    coughs = reader(files[0])
+    for other in files[1:]:
+        rival = coughs
+        with suppress(InputError):
+            rival = LabelReader(reader.label)(other)
+        if len(rival) and not rival[_TIMES].round(3).equals(coughs[_TIMES].round(3)):
+            raise InputError(
+                f"{files[0]} and {other.name} both label {audio.name}, and they differ. Remove one."
+            )
+    return coughs
+
+
+def _clips(root: Path, person: str | None) -> list[dict[str, Any]]:
     """Give what is known of each clip, without empty cells."""
     if not root.is_dir():
         raise InputError(f"{root} is not a folder. Give the one that holds the audio files.")
-    if not (root / "manifest.csv").exists():
+    if (manifest := find_manifest(root)) is None:
         paths = find_recordings(root, "audio")
         return [{"file": path.relative_to(root).as_posix()} for path in paths]
-    rows = read_manifest(root / "manifest.csv").to_dict("records")
-    return [{str(key): value for key, value in row.items() if pd.notna(value)} for row in rows]
+    rows = read_rows(manifest, person)
+    paths = [root / row["file"] for row in rows]
+    return [row for _, row in without_repeats(manifest, rows, paths, ("label", "n_coughs"))]
 
 
 def _events(root: Path, names: list[str], reader: LabelReader) -> dict[str, pd.DataFrame] | None:
@@ -190,8 +216,8 @@ def _coughs(
     root: Path, clip: dict[str, Any], events: dict[str, pd.DataFrame] | None, reader: LabelReader
 ) -> pd.DataFrame | None:
     """Give a clip's coughs, or None if nothing says whether it has any."""
-    labels = label_file(root / clip["file"])
-    coughs = reader(labels) if labels else (events or {}).get(clip["file"])
+    labels = _marked(root / clip["file"], reader)
+    coughs = (events or {}).get(clip["file"]) if labels is None else labels
     if coughs is not None and len(coughs):
         return coughs
     stated = _has_coughs(clip, (reader.label or "cough").casefold())

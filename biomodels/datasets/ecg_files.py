@@ -5,17 +5,20 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from biomodels.core.errors import InputError, warn_quality
+from biomodels.datasets.manifests import (
+    MANIFESTS,
+    PERSON,
+    find_manifest,
+    read_rows,
+    without_repeats,
+)
 from biomodels.io.channels import STANDARD_LEADS
 from biomodels.io.discovery import find_recordings
 from biomodels.io.ecg.annotation_files import TABLE_ENDINGS
 from biomodels.io.ecg.wfdb_headers import header_of
-from biomodels.io.tables.labels import read_manifest
+from biomodels.io.reader import Kind
 
-_MANIFESTS = ("manifest.csv", "manifest.tsv", "manifest.xlsx")
-_PATIENT = r"(?:subject|patient|participant|person)(?:[ _]?(?:id|no|number))?"
 _OPTIONS = ("channel", "fs", "unit")
 # In the order in which they are tried: references before a detector's beats.
 _ANNOTATORS = ("atr", "ann", "q1c", "ecg", "qrs", "beats")
@@ -29,6 +32,7 @@ class Entry(NamedTuple):
     path: Path
     patient: str | None
     options: dict[str, Any]
+    has_no_beats: bool = False
 
 
 class LabelFiles:
@@ -71,11 +75,11 @@ class LabelFiles:
         return self._listings[folder]
 
 
-def find_entries(root: Path, label_files: LabelFiles) -> list[Entry]:
+def find_entries(root: Path, label_files: LabelFiles, person: str | None = None) -> list[Entry]:
     """List the manifest's recordings, or without one, all in the folder."""
     if not root.is_dir():
         raise InputError(f"{root} is not a folder. Give the one that holds the recordings.")
-    found = [path for path in find_recordings(root, "ecg") if path.name not in _MANIFESTS]
+    found = [path for path in find_recordings(root, "ecg") if path.name.lower() not in MANIFESTS]
     usual = LabelFiles(None)
     # A table of beats can pass for a signal. Of rest.csv and rest.txt, the larger is the signal.
     labels = {
@@ -85,23 +89,13 @@ def find_entries(root: Path, label_files: LabelFiles) -> list[Entry]:
         if _stem(file) != _stem(path) or not _is_table(path) or _size(file) < _size(path)
     }
     found = [path for path in found if path not in labels]
-    manifest = next((root / name for name in _MANIFESTS if (root / name).is_file()), None)
-    if manifest is None:
+    if (manifest := find_manifest(root)) is None:
         return [Entry(path, None, {}) for path in found]
 
-    table = read_manifest(manifest)
-    column = next((name for name in table if re.fullmatch(_PATIENT, name)), None)
-    by_name: dict[str, set[Path]] = defaultdict(set)
-    for path in found:
-        for alias in (path.name, _stem(path), path.relative_to(root).with_name(_stem(path))):
-            by_name[Path(alias).as_posix()].add(path)
+    rows = read_rows(manifest, person)
     entries = [
-        Entry(
-            _listed_path(manifest, row["file"], by_name),
-            str(row[column]) if column and pd.notna(row[column]) else None,
-            _options(row),
-        )
-        for row in table.to_dict("records")
+        Entry(path, row.get(PERSON), reading_options(row), row.get("n_beats") == 0)
+        for path, row in without_repeats(manifest, rows, _paths(manifest, rows, found))
     ]
     listed = {entry.path for entry in entries}
     if unlisted := [path for path in found if path not in listed and label_files.are_beside(path)]:
@@ -112,8 +106,25 @@ def find_entries(root: Path, label_files: LabelFiles) -> list[Entry]:
     return entries
 
 
-def _options(row: dict[Any, Any]) -> dict[str, Any]:
-    options = {name: row[name] for name in _OPTIONS if pd.notna(row.get(name))}
+def listed_paths(manifest: Path, rows: list[dict[str, Any]], kind: Kind) -> list[Path]:
+    """Give the recording that each row of a manifest names."""
+    given = (manifest.parent / row["file"] for row in rows)
+    are_whole = all(header_of(path) or path.is_file() for path in given)
+    return _paths(manifest, rows, [] if are_whole else find_recordings(manifest.parent, kind))
+
+
+def _paths(manifest: Path, rows: list[dict[str, Any]], found: list[Path]) -> list[Path]:
+    by_name: dict[str, set[Path]] = defaultdict(set)
+    for path in found:
+        within = path.relative_to(manifest.parent)
+        for alias in (path.name, _stem(path), within.with_name(_stem(path))):
+            by_name[Path(alias).as_posix()].add(path)
+    return [_listed_path(manifest, row["file"], by_name) for row in rows]
+
+
+def reading_options(row: dict[str, Any]) -> dict[str, Any]:
+    """Give the options for `read` that a manifest's row has."""
+    options = {name: row[name] for name in _OPTIONS if name in row}
     # Beside empty cells, a channel's position is read as a float.
     if isinstance(options.get("channel"), float):
         options["channel"] = f"{options['channel']:g}"

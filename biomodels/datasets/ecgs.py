@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
-from biomodels.core.tables import UNSCORED, is_scored, value_at
+from biomodels.core.tables import UNSCORED, is_scored
 from biomodels.datasets.ecg_files import LabelFiles, find_entries
+from biomodels.datasets.label_choice import choose_labels, is_own_result
 from biomodels.io.channels import standard_name, usual_lead
-from biomodels.io.ecg.annotation_files import read_annotations
 from biomodels.io.ecg.beat_tables import LAYOUT
 from biomodels.io.reading import read
 
@@ -23,8 +23,6 @@ _LAYOUT = (
     "Beside a recording such as rest.hea or rest.edf, put WFDB annotations as rest.atr, or a table "
     f"as rest.beats.csv: {LAYOUT}."
 )
-# A beat may be marked this long after the last sample.
-_LATE_S = 0.5
 # No heart rests this long, so the labels start later or stop earlier than the recording.
 _LONGEST_PAUSE_S = 10.0
 # Labels reach this far beyond the outermost beats.
@@ -41,12 +39,15 @@ def load_ecg(
     fs: float | None = None,
     unit: str | None = None,
     lazy: bool = True,
+    person: str | None = None,
+    keep_empty: bool = False,
 ) -> tuple[list[Recording], list[pd.DataFrame], NDArray[np.str_]]:
     """Load a folder of ECGs, and those below it, with their marked beats or waves.
 
     A recording is any that `read` opens. The labels of ``rest.edf`` lie beside it, as WFDB
     annotations such as ``rest.atr``, or as a table such as ``rest.beats.csv``; see
-    `io.read_annotations`. A recording without labels is left out with a warning.
+    `io.read_annotations`. A recording without labels is left out with a warning. Two files that
+    label it differently are refused, and the results of ``biomodels ecg`` are passed over.
 
     An optional ``manifest.csv`` lists the recordings to load under ``file``, and may give each
     one's ``patient`` or ``subject``, and its own ``channel``, ``fs`` and ``unit``.
@@ -65,6 +66,11 @@ def load_ecg(
         ``["qrs_on_s"]``.
     lazy : bool, default=True
         Leave the samples in their files until they are needed, where the format allows it.
+    person : str, optional
+        The manifest's column of people, if it has an unusual name.
+    keep_empty : bool
+        Take an empty label file to mean that the recording has no beats. Otherwise it is left out
+        with a warning, unless the manifest gives it an ``n_beats`` of 0.
 
     Returns
     -------
@@ -78,8 +84,8 @@ def load_ecg(
         share a person.
     """
     root, label_files = Path(folder).expanduser(), LabelFiles(annotator)
-    X, y, groups, unlabelled, in_part = [], [], [], [], []
-    for path, patient, options in find_entries(root, label_files):
+    X, y, groups, unlabelled, empty, in_part = [], [], [], [], [], []
+    for path, patient, options, has_no_beats in find_entries(root, label_files, person):
         name = (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
         if not fnmatchcase(name, pattern):
             continue
@@ -88,9 +94,9 @@ def load_ecg(
             options = {"channel": channel, "fs": fs, "unit": unit} | options
             recording = read(path, lazy=lazy, **options)
             lead = standard_name(recording.channels[usual_lead(recording.channels) or 0])
-            table = _labels(label_files.of(path, lead), recording, columns)
-        if table is None:
-            unlabelled.append(name)
+            table = _labels(label_files.of(path, lead), recording, columns, bool(annotator))
+        if table is None or (table.empty and not (keep_empty or has_no_beats)):
+            (unlabelled if table is None else empty).append(name)
             continue
         if ends := _unlabelled_ends(table, recording):
             table.attrs[UNSCORED] = tuple(sorted([*table.attrs[UNSCORED], *ends]))
@@ -103,7 +109,14 @@ def load_ecg(
     wanted = "labels" + f" by {annotator!r}" * bool(annotator)
     wanted += f" with {', '.join(columns)}" * bool(columns)
     if not any(len(table) for table in y):
-        raise InputError(_nothing_found(root, pattern, wanted, [*unlabelled, *(x.name for x in X)]))
+        names = [*unlabelled, *empty, *(x.name for x in X)]
+        raise InputError(_nothing_found(root, pattern, wanted, names))
+    if empty:
+        warn_quality(
+            f"Left out {len(empty)} of the recordings, such as {empty[0]}, since their label files "
+            "are empty. If they truly have no beats, give them an n_beats of 0 in the manifest, or "
+            "set keep_empty (--keep-empty)."
+        )
     if unlabelled:
         warn_quality(
             f"Left out {len(unlabelled)} of the recordings, such as {unlabelled[0]}, since they "
@@ -115,34 +128,44 @@ def load_ecg(
             "part of them. The rest is neither learned from nor scored. If they should cover all, "
             "check the unit of their times."
         )
-    return X, y, np.array(groups, dtype=str)
+    return X, _with_shared_columns(y), np.array(groups, dtype=str)
 
 
-def _labels(files: list[Path], recording: Recording, columns: Sequence[str]) -> pd.DataFrame | None:
-    """Give the first table that has the columns. Bare rhythms join another file's beats."""
-    rhythms = None
-    for file in files:
-        table = read_annotations(file, recording.fs)
-        if len(table) and (last_s := table["time_s"].iloc[-1]) > recording.duration_s + _LATE_S:
-            raise InputError(
-                f"{file} has a label at {last_s:g} s, past the end of its recording of "
-                f"{recording.duration_s:g} s. Check that the two belong together. A table has "
-                f"{LAYOUT}; time_s is in seconds from the recording's start."
-            )
-        if "rhythm" in table:
-            rhythms = table if rhythms is None else rhythms
-            continue
-        if rhythms is not None and "af" not in table:
-            table["af"] = value_at(rhythms, "af", table["time_s"])
-        if set(columns) <= set(table):
-            _warn_of_doubts(file, recording)
-            return table
-    return rhythms if rhythms is not None and set(columns) <= set(rhythms) else None
+def _labels(
+    files: list[Path], recording: Recording, columns: Sequence[str], is_chosen: bool
+) -> pd.DataFrame | None:
+    """Give a recording's labels. Our own results count only if the user has chosen them."""
+    own = [file for file in files if ".beats" in file.suffixes and is_own_result(file)]
+    if own and not is_chosen:
+        # It names no file, so that it is shown once for a folder.
+        warn_quality(
+            "Some files beside the recordings are results of 'biomodels ecg', and aren't taken as "
+            "labels. Once someone has corrected one, name it NAME.labels.csv."
+        )
+        files = [file for file in files if file not in own]
+    elif own:
+        # That command writes the same beats in two formats, of which the table can be corrected.
+        files = [file for file in files if file.with_name(f"{file.name}.csv") not in own]
+    if (chosen := choose_labels(files, recording, columns)) is None:
+        return None
+    _warn_of_doubts(chosen[0], recording)
+    return chosen[1]
+
+
+def _with_shared_columns(y: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Give each empty table the others' columns, or it would keep them from being scored."""
+    marked = next(table for table in y if len(table))
+    for at, table in enumerate(y):
+        if table.empty:
+            y[at] = marked.iloc[:0].copy()
+            y[at].attrs = table.attrs
+    return y
 
 
 def _warn_of_doubts(file: Path, recording: Recording) -> None:
     # They name no file, so that each is shown once for a folder.
-    if file.with_name(f"{recording.name}.result.json").is_file() and ".beats" in file.suffixes:
+    has_receipt = file.with_name(f"{recording.name}.result.json").is_file()
+    if (has_receipt and ".beats" in file.suffixes) or is_own_result(file):
         warn_quality(
             "Some labels are results of 'biomodels ecg'. Unless someone has corrected them, a "
             "score on them only shows how well a model agrees with the one that made them."
