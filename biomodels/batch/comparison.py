@@ -16,6 +16,7 @@ _SCORES = "scores.csv"
 _MARKS = {_PAGE: b"Made by biomodels", _SCORES: b"model,recording,person,"}
 
 _WORST_RECORDINGS = 5
+_WORST_ROWS = 20
 
 
 def summary_of(result: Evaluation) -> dict[str, Any]:
@@ -26,7 +27,19 @@ def summary_of(result: Evaluation) -> dict[str, Any]:
         "interval": list(result.interval),
         "people": result.n_people,
         "recordings": len(result.X),
+        "seen_recordings": len(result.seen),
+        **(_without_seen(result) if result.seen else {}),
         **result.figures,
+    }
+
+
+def _without_seen(result: Evaluation) -> dict[str, Any]:
+    rest = result.unseen
+    return {
+        "seen": result.seen,
+        "unseen_score": rest and rest.score,
+        "unseen_interval": rest and list(rest.interval),
+        "unseen_people": rest.n_people if rest else 0,
     }
 
 
@@ -35,20 +48,32 @@ def score_table(results: Mapping[str, Evaluation], versions: Mapping[str, str]) 
     columns = {}
     for name, result in results.items():
         titles = {key: title for one in result._scorers for key, title in one.titles.items()}
-        low, high = (_text(result.measure, bound) for bound in result.interval)
         columns[name] = {
             **({"Version": versions[name]} if name in versions else {}),
             "Scored by": titles[result.measure],
             "Score": _text(result.measure, result.score),
-            "95% interval": f"{low} to {high}"
-            if pd.notna(result.interval[0])
-            else "too few people",
+            "95% interval": _interval_text(result),
+            **(_rows_without_seen(result) if any(one.seen for one in results.values()) else {}),
             **{titles[key]: _text(key, value) for key, value in result.figures.items()},
         }
     counts = {"People": str(result.n_people), "Recordings": str(len(result.X))}
     return pd.concat([pd.DataFrame(columns), pd.DataFrame(dict.fromkeys(columns, counts))]).fillna(
         "–"
     )
+
+
+def _rows_without_seen(result: Evaluation) -> dict[str, str]:
+    rest = result.unseen
+    return {
+        "Recordings that it learned from": str(len(result.seen)),
+        "Score without their people": _text(rest.measure, rest.score) if rest else "nobody is left",
+        "Its 95% interval": _interval_text(rest) if rest else "–",
+    }
+
+
+def _interval_text(result: Evaluation) -> str:
+    low, high = (_text(result.measure, bound) for bound in result.interval)
+    return f"{low} to {high}" if pd.notna(result.interval[0]) else "too few people"
 
 
 def _text(name: str, value: float) -> str:
@@ -86,9 +111,20 @@ def write_comparison(
             source=source,
             doubts=doubts,
             table=score_table(results, versions),
-            worst={name: _worst(result) for name, result in results.items()},
+            confusion={name: r.confusion for name, r in results.items() if r.confusion is not None},
+            worst={name: _worst(r) for name, r in results.items() if r._scorers[0].columns},
+            misses={name: _misses(r) for name, r in results.items() if not r._scorers[0].columns},
         )
     return folder / _PAGE
+
+
+def _misses(result: Evaluation) -> pd.DataFrame:
+    """List the recordings with the lowest scores, where the errors have no time to be drawn at."""
+    table = result.recordings
+    if "accuracy" in result.figures:
+        table = table[table["score"] < 1]
+    shown = table.filter(regex="^(score|truth|prediction|probability_.*|.*_deg)$")
+    return shown.sort_values("score", kind="stable").head(_WORST_ROWS).round(3)
 
 
 def _worst(result: Evaluation) -> list[dict[str, Any]]:

@@ -42,8 +42,14 @@ def open_with_lineage(name: str, kind: str | None = None) -> tuple[Any, dict[str
     with using(origin.store):
         model = shipped_model(name) if name in NAMES else unwrapped(load(origin.uri))
     gives_angles = hasattr(stages(model)[-1], "standing_s")
-    if kind and kind != ("imu" if gives_angles else kind_of(model)):
-        raise InputError(
-            f"The model {name} isn't one for {_SIGNALS[kind]}. Choose another --model."
-        )
+    if kind:
+        check_kind(name, "imu" if gives_angles else kind_of(model), kind)
     return model, origin.lineage
+
+
+def check_kind(name: str, kind: str | None, wanted: str) -> None:
+    """Refuse a model for another kind of signal."""
+    if kind != wanted:
+        raise InputError(
+            f"The model {name} isn't one for {_SIGNALS[wanted]}. Choose another --model."
+        )

@@ -1,7 +1,8 @@
 """``biomodels evaluate``."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
@@ -21,6 +22,14 @@ def evaluate(
         Option(metavar="DIR", help="Write the scores here, and a page with the worst errors."),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object per model.")] = False,
+    track: Annotated[bool, Option(help="Log a run per model in MLflow.")] = False,
+    experiment: Annotated[
+        str | None, Option(metavar="NAME", help="Log in this experiment, in place of evaluate.")
+    ] = None,
+    target: options.Target = None,
+    measure: options.Measure = None,
+    person: options.Person = None,
+    keep_empty: options.KeepEmpty = False,
     pattern: options.Pattern = "*",
     channel: options.Channel = None,
     annotator: options.Annotator = None,
@@ -29,31 +38,58 @@ def evaluate(
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Compare ECG or cough models on your own labelled recordings."""
+    """Compare models on your own labelled recordings."""
     if len(arguments) < 2:
         raise BadParameter("Give at least one model, then the folder.")
-    from biomodels import experiments
     from biomodels.batch.comparison import check_out, write_comparison
-    from biomodels.batch.labelled import load_folder
-    from biomodels.batch.models import open_model, open_models
-    from biomodels.cli.scores import print_scores, steps, warnings_as_lines
+    from biomodels.batch.labelled import Study, signal_of
+    from biomodels.batch.models import check_kind, open_models
+    from biomodels.cli.scores import check_store, print_scores, steps, warnings_as_lines
     from biomodels.core.parallel import backend
-    from biomodels.experiments.scoring import checked_kind
+    from biomodels.core.stages import fitted
+    from biomodels.experiments.evaluation import Evaluation, evaluate_on
+    from biomodels.experiments.tasks import Labelled, Targets, task_of
 
     *names, folder = arguments
-    kind = checked_kind(open_model(names[0]))
-    models, versions = open_models(names, kind)
+    models, versions = open_models(names)
+    for name, model in models.items():
+        check_kind(name, signal_of(model), signal_of(models[names[0]]))
+        if task_of(model) is Targets:
+            fitted(model)
     if out:
         check_out(out)
-    reading = options.ecg_reading(channel, annotator, fs, unit)
-    results: dict[str, experiments.Evaluation] = {}
+    if experiment := experiment or ("evaluate" if track else None):
+        check_store(experiment)
+    reading = options.reading(channel, fs, unit)
+    study = Study(Path(folder), pattern, reading, annotator, person, target, keep_empty)
+    results: dict[str, Evaluation] = {}
     with warnings_as_lines() as doubts, backend(jobs, scheduler), steps("Scoring") as advance:
-        data = load_folder(models[names[0]], Path(folder), pattern, to_train=False, **reading)
+        data = None
         for name, model in models.items():
             advance(len(results), len(models))
-            results[name] = experiments.evaluate(model, data.X, data.y, data.people)
+            # Models that find events share their data. Others may each take other columns.
+            if data is None or not type(data) is task_of(model) is Labelled:
+                data = study.load(model)
+            results[name] = evaluate_on(model, data, measure, name)
     print_scores(results, versions, as_json, doubts)
     if out:
         page = write_comparison(out, folder, results, versions, doubts)
         if not as_json:
             print(f"The worst errors: {page}")
+    if experiment:
+        _log(experiment, models, results, versions)
+        print(f"Logged in MLflow's experiment {experiment!r}.", file=sys.stderr)
+
+
+def _log(
+    experiment: str, models: dict[str, Any], results: dict[str, Any], versions: dict[str, str]
+) -> None:
+    """Record a run for each model."""
+    from biomodels.experiments import tracking
+
+    for name, model in models.items():
+        with tracking.track(experiment, name):
+            version = {"model_version": versions[name]} if name in versions else {}
+            settings = {f"model.{key}": value for key, value in model.get_params().items()}
+            tracking.log_params({"model": name} | version | settings)
+            tracking.log_evaluation(results[name])

@@ -27,6 +27,20 @@ Unit = Annotated[str | None, Option(help="Such as uV, for files that don't state
 Partial = Annotated[bool, Option("--partial", help="Read a file that is cut short up to the cut.")]
 Pattern = Annotated[str, Option(help="Take only the recordings that match, as in 'ward/*'.")]
 Annotator = Annotated[str | None, Option(help="Which labels of an ECG to take, such as q2c.")]
+Target = Annotated[
+    str | None,
+    Option(
+        "--target", "--column", metavar="COLUMN", help="The manifest's class or number to predict."
+    ),
+]
+Measure = Annotated[str | None, Option(help="What to score by, such as roc_auc or mae.")]
+Person = Annotated[
+    str | None, Option(metavar="COLUMN", help="The manifest's column of people, if it isn't found.")
+]
+KeepEmpty = Annotated[
+    bool,
+    Option("--keep-empty", help="Take an ECG's empty label file to mean that it has no beats."),
+]
 
 
 def channel_of(text: str | None) -> str | int | None:
@@ -34,8 +48,6 @@ def channel_of(text: str | None) -> str | int | None:
     return int(text) if text and text.isdecimal() else text
 
 
-def ecg_reading(
-    channel: str | None, annotator: str | None, fs: float | None, unit: str | None
-) -> dict[str, Any]:
-    """Give the options for a labelled folder as `load_ecg` takes them."""
-    return {"channel": channel_of(channel), "annotator": annotator, "fs": fs, "unit": unit}
+def reading(channel: str | None, fs: float | None, unit: str | None) -> dict[str, Any]:
+    """Give the options for a labelled folder as `read` takes them."""
+    return {"channel": channel_of(channel), "fs": fs, "unit": unit}

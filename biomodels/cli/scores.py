@@ -11,6 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from biomodels.batch.comparison import score_table, summary_of
 from biomodels.batch.results import to_json
 from biomodels.cli.printing import plain
+from biomodels.core.errors import InputError, describe, require
 from biomodels.experiments.evaluation import Evaluation
 
 
@@ -40,6 +41,21 @@ def warnings_as_lines() -> Iterator[list[str]]:
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show
         yield doubts
+
+
+def check_store(experiment: str) -> None:
+    """Refuse now a store that would fail after the work."""
+    require("mlflow", "mlflow")
+    from biomodels.experiments import tracking
+
+    try:
+        with tracking.opened(experiment):
+            pass
+    except Exception as error:  # MLflow passes on the errors of its database and of the network.
+        raise InputError(
+            f"MLflow can't take the run, so nothing was done. {describe(error)} "
+            "Check MLFLOW_TRACKING_URI, or pass --no-track."
+        ) from error
 
 
 def print_scores(

@@ -1,13 +1,16 @@
 """``biomodels train``."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from biomodels.cli import options
-from biomodels.core.errors import InputError, require
+from biomodels.core.errors import InputError, describe, require
 
 
 def train(
@@ -21,6 +24,10 @@ def train(
     folds: Annotated[int, Option(min=2, help="Folds of people for the score.")] = 3,
     seed: Annotated[int, Option(min=0, help="Seed of the training.")] = 0,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object per score.")] = False,
+    target: options.Target = None,
+    measure: options.Measure = None,
+    person: options.Person = None,
+    keep_empty: options.KeepEmpty = False,
     pattern: options.Pattern = "*",
     channel: options.Channel = None,
     annotator: options.Annotator = None,
@@ -29,71 +36,99 @@ def train(
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Fine-tune an ECG or cough model on your own labelled recordings, and score it out of fold."""
+    """Fit a model on your own labelled recordings, and score it out of fold."""
     from importlib.util import find_spec
 
-    from biomodels.batch.labelled import load_folder
+    from biomodels.batch.labelled import Study, to_train
+    from biomodels.batch.model_files import check_out, keep
     from biomodels.batch.models import open_models
-    from biomodels.cli.scores import print_scores, steps, warnings_as_lines
+    from biomodels.cli.scores import check_store, print_scores, steps, warnings_as_lines
     from biomodels.core.parallel import backend
-    from biomodels.experiments.adapting import adapt_and_score
-    from biomodels.export.joblib_file import save
+    from biomodels.core.weights import NAMES
+    from biomodels.experiments.adapting import adapt_and_score, warm_starts
 
-    _check(out, register, track)
+    _check_register(register, track)
+    check_out(out, name)
     models, versions = open_models([name])
-    model = models[name]
-    reading = options.ecg_reading(channel, annotator, fs, unit)
+    reading = options.reading(channel, fs, unit)
+    study = Study(folder, pattern, reading, annotator, person, target, keep_empty)
+    experiment = register or target or (name if name in NAMES else type(models[name]).__name__)
+    is_tracked, kept = track and find_spec("mlflow"), []
     with warnings_as_lines() as doubts, backend(jobs, scheduler), steps("Training") as advance:
-        data = load_folder(model, folder, pattern, to_train=True, **reading)
+        model, data = to_train(models[name], study)
         if register and len(data.X) == 1:
             raise InputError("One recording gives no score to register with. Add another.")
-        result = adapt_and_score(model, data, folds, seed, advance)
-    # First, so that a fault in logging can't lose the work.
-    save(result.model, out)
+        if is_tracked:
+            check_store(experiment)
+        with _naming(kept):
+            result = adapt_and_score(
+                model, data, folds, seed, advance, lambda new: kept.append(keep(new, out)), measure
+            )
 
-    scores = {name: result.before}
-    if result.after:
-        scores["tuned, out of fold"] = result.after
-    print_scores(scores, versions, as_json, doubts)
-    lines = [f"Wrote {out}."]
-    if result.after and result.after.score < result.before.score:
-        lines.append(
-            f"It scores lower than {name} on these people. Keep {name}, or add recordings."
-        )
-    if track and find_spec("mlflow"):
-        start = {"start": name} | ({"start_version": versions[name]} if versions else {})
-        lines.append(_log(result, name, register, start | {"folds": folds, "seed": seed}))
-    print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+    scores = {name: result.before, f"{'fitted' if target else 'tuned'}, out of fold": result.after}
+    print_scores({title: one for title, one in scores.items() if one}, versions, as_json, doubts)
+    say = partial(print, file=sys.stderr if as_json else sys.stdout, flush=True)
+    say(f"Wrote {kept[0]}.")
+    before, after = result.before, result.after
+    if before and after and before.measure == after.measure and after.score < before.score:
+        say(f"It scores lower than {name} on these people. Keep {name}, or add recordings.")
+    if is_tracked:
+        given = {"start": name, "start_version": versions.get(name), "target": target}
+        params = {key: v for key, v in given.items() if v} | {"folds": folds, "seed": seed}
+        with warnings_as_lines(), _naming(kept):
+            say(_log(result, data, experiment, register, params, warm_starts(model, data.y)))
+    if kept[0] != out:
+        raise InputError(f"{out} couldn't be written, so the model is in {kept[0]}. Move it.")
 
 
-def _check(out: Path, register: str | None, track: bool) -> None:
-    """Refuse now what would fail after the training."""
-    if out.is_dir() or out.suffix.lower() == ".onnx":
-        raise InputError(
-            f"--out takes a joblib file, such as model.joblib, got {out}. "
-            "`biomodels export` then turns that into ONNX."
-        )
-    if register and not track:
+def _check_register(register: str | None, track: bool) -> None:
+    if register is None:
+        return
+    if not track:
         raise InputError("--register needs the run in MLflow. Leave out --no-track.")
-    if register:
-        require("mlflow", "mlflow")
-    out.parent.mkdir(parents=True, exist_ok=True)
+    require("mlflow", "mlflow")
+    from biomodels.experiments.registry import check_name
+
+    check_name(register)
 
 
-def _log(result: Any, name: str, register: str | None, params: dict[str, Any]) -> str:
+@contextmanager
+def _naming(kept: list[Path]) -> Iterator[None]:
+    """Turn a failure that follows the fit into one line, which says where the model is."""
+    try:
+        yield
+    except Exception as error:
+        if not kept:
+            raise
+        raise InputError(
+            f"The fitted model is kept in {kept[0]}, but what followed failed. {describe(error)}"
+        ) from error
+
+
+def _log(
+    result: Any,
+    data: Any,
+    experiment: str,
+    register: str | None,
+    params: dict[str, Any],
+    in_fit: dict[str, bool],
+) -> str:
     """Record the run, and say where."""
-    from biomodels.core.weights import NAMES
     from biomodels.experiments import registry, tracking
 
-    experiment = register or (name if name in NAMES else type(result.model).__name__)
-    with tracking.track(experiment, f"tuned from {name}"):
+    with tracking.track(
+        experiment, f"{'tuned' if result.before else 'fitted'} from {params['start']}"
+    ):
         tracking.log_params(params)
-        tracking.log_evaluation(result.before, "start")
+        tracking.log_losses(result.losses)
+        if result.before:
+            tracking.log_evaluation(result.before, "start")
         if result.after:
             tracking.log_evaluation(result.after)
+        uri = registry.log_scored_model(
+            result.model, register or "model", result.after, fs=data.fs, in_fit=in_fit
+        )
         if not register:
-            score = result.after.score if result.after else float("nan")
-            registry.log_scored_model(result.model, "model", score, fs=result.before.X[0].fs)
             return f"Logged in MLflow's experiment {experiment!r}."
-        version = registry.register(result.model, register, result.after)
+        version = registry.challenge(uri, register, result.after)
     return f"Registered as version {version.version} of {register!r}: {version.tags['verdict']}."

@@ -221,7 +221,8 @@ class EventEstimator(Estimator, metaclass=ABCMeta):
 
     def _remember(self, X: Any, others: Digests) -> None:
         if has_learned(vars(self)):
-            self.digests_ = joined(others, digests_of(as_recordings(X, self.fs, many_leads=True)))
+            given = [] if X is None else as_recordings(X, self.fs, many_leads=True)
+            self.digests_ = joined(others, digests_of(given))
 
     def _predict_one(self, recording: Recording) -> pd.DataFrame:
         return Stream(self, recording.fs, recording.n_leads)._read(recording, self._gain(recording))

@@ -1,9 +1,12 @@
 """The bases of transformers that turn each recording into one row of figures."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Self
 
+import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -20,6 +23,20 @@ from biomodels.core.stages import kind_of
 from biomodels.core.tables import Columns
 from biomodels.core.traced_recording import AnyRecording
 from biomodels.core.weights import shipped_model
+
+# By a transformer's settings and a recording's identity: that recording, and its summary.
+_MEASURED: ContextVar[dict[Any, Any] | None] = ContextVar("measured", default=None)
+
+
+@contextmanager
+def measuring_once() -> Iterator[None]:
+    """Let equal transformers share their rows, so that folds don't measure a recording again."""
+    outer = _MEASURED.get()
+    token = _MEASURED.set({} if outer is None else outer)
+    try:
+        yield
+    finally:
+        _MEASURED.reset(token)
 
 
 class FeatureTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
@@ -43,9 +60,22 @@ class FeatureTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
 
     def _gather(self, jobs: Iterable[Any], X: Any, names: Sequence[str]) -> pd.DataFrame:
         """Run jobs that each give a summary, and put those in a table."""
-        rows = Parallel(n_jobs=self.n_jobs)(jobs)
+        rows = self._run(list(jobs), names)
         index = X.index if isinstance(X, pd.Series | pd.DataFrame) and len(X) == len(rows) else None
         return pd.DataFrame(rows, index=index, columns=list(names), dtype=float)
+
+    def _run(self, jobs: list[Any], names: Sequence[str]) -> list[Any]:
+        if (measured := _MEASURED.get()) is None:
+            return list(Parallel(n_jobs=self.n_jobs)(jobs))
+        settings = joblib.hash([type(self), self.get_params(deep=False), names])
+        subjects = [
+            next(one for one in arguments if isinstance(one, Recording | pd.DataFrame))
+            for _, arguments, _ in jobs
+        ]
+        new = [k for k, one in enumerate(subjects) if (settings, id(one)) not in measured]
+        for k, row in zip(new, Parallel(n_jobs=self.n_jobs)(jobs[k] for k in new), strict=True):
+            measured[settings, id(subjects[k])] = subjects[k], row
+        return [measured[settings, id(one)][1] for one in subjects]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from biomodels.core import ops
+from biomodels.core.losses import note_loss
 from biomodels.core.ops import Array
 
 # Unused weights decay into denormal numbers, on which a processor is many times slower.
@@ -67,6 +68,7 @@ class Network:
                 if start is not None and not hasattr(mlp, "coefs_"):
                     start._load_into(mlp, data)
                 mlp.fit(*data)
+            note_loss(mlp, lambda: mlp.loss_)
             for weights in mlp.coefs_:
                 weights[np.abs(weights) < _SMALLEST_WEIGHT] = 0
         return cls(

@@ -1,5 +1,6 @@
 """The estimators that do the work inside Pipelines, searches and frozen models."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -36,6 +37,24 @@ def stages(model: Any) -> list[Any]:
         return [model]
     steps = [step for _, step in model.steps if step not in (None, "passthrough")]
     return [stage for step in steps for stage in stages(step)]
+
+
+def parts_of(model: Any) -> Iterator[Any]:
+    """Give a model and every estimator within it, however they are composed."""
+    waiting, met = [model], set()
+    while waiting:
+        one = waiting.pop()
+        if id(one) in met:
+            continue
+        met.add(id(one))
+        if isinstance(one, list | tuple):
+            waiting += reversed(one)
+        elif hasattr(one, "best_estimator_"):
+            waiting.append(unwrapped(one))
+        # A calibrator keeps its fitted copies in helpers that are no estimators.
+        elif isinstance(one, BaseEstimator) or type(one).__module__.startswith("sklearn."):
+            yield one
+            waiting += reversed(getattr(one, "__dict__", {}).values())
 
 
 def is_filter(step: Any) -> bool:

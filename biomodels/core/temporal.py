@@ -12,6 +12,7 @@ import numpy as np
 
 from biomodels.core import ops
 from biomodels.core.adam import Adam, Floats
+from biomodels.core.losses import note_loss
 from biomodels.core.ops import Array
 
 # The usual number of residual layers, and the rows to each side that an output then depends on.
@@ -99,6 +100,9 @@ class TemporalNetwork:
             return outputs * slopes[-1]
 
         log_odds, hidden = self._forward(rows, 1, activate)
+        note_loss(
+            self, lambda: np.sum(importance * (np.logaddexp(0, log_odds) - targets * log_odds))
+        )
         misses = ops.sigmoid(log_odds) - targets
         errors = [misses * importance]
         back = errors[0] @ self.weights[-1].T

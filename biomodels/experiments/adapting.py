@@ -1,8 +1,9 @@
-"""Adapting a fitted model to a user's recordings, in the way that suits its kind."""
+"""Adapting a model to a user's recordings, in the way that suits its kind."""
 
 import copy
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,15 +13,20 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
 from biomodels.core.errors import InputError
+from biomodels.core.features import measuring_once
+from biomodels.core.losses import Curves, recording_losses
+from biomodels.cough import HullCoughCounter
 from biomodels.ecg import BeatAnnotator
 from biomodels.experiments.evaluation import (
     Evaluation,
-    Labelled,
-    evaluate,
+    evaluate_on,
     held_out,
     in_order,
-    score_tables,
+    score_answers,
+    warned,
 )
+from biomodels.experiments.labelled import Labelled
+from biomodels.experiments.tasks import Targets
 from biomodels.experiments.tuning import tune_thresholds
 
 
@@ -30,14 +36,18 @@ class Adapted(NamedTuple):
     Attributes
     ----------
     model : estimator
-    before : Evaluation
+    before : Evaluation or None
+        A Pipeline for a task of the user's own starts from nothing, and has none.
     after : Evaluation or None
         Out of fold. A single recording leaves nothing to hold out.
+    losses : dict of str to list of float
+        Of the model's networks, by step.
     """
 
     model: Any
-    before: Evaluation
+    before: Evaluation | None
     after: Evaluation | None
+    losses: Curves
 
 
 def adapt(model: Any, X: Any, y: Any, seed: int = 0) -> Any:
@@ -46,48 +56,103 @@ def adapt(model: Any, X: Any, y: Any, seed: int = 0) -> Any:
     An annotator, given references without its columns, passes them on to its detector.
     """
     if hasattr(model, "steps"):
-        raise InputError("A Pipeline can't be trained by name. Call its own fit in Python.")
-    annotates = isinstance(model, BeatAnnotator)
-    learns = not annotates or model._scorer.applies(y, [])
+        raise InputError(
+            "A Pipeline that finds events can't be trained by name. Call its own fit in Python."
+        )
+    if isinstance(model, HullCoughCounter):
+        return tune_thresholds(clone(model).set_params(random_state=seed).fit(X, y), X, y)
     if not hasattr(model, "warm_start"):
-        if not learns:
+        if not _learns(model, y):
             raise InputError(
                 f"The labels mark no {model._name or 'column'} for {type(model).__name__} to be "
                 f"tuned on. Mark {', '.join(model._scorer.columns)}."
             )
+        annotates = isinstance(model, BeatAnnotator)
         return clone(model).fit(X, y) if annotates else tune_thresholds(model, X, y)
 
     model = copy.deepcopy(model)
-    if annotates and (model._learns_from_every_beat or not learns):
+    if _passes_on(model, y):
         model.set_params(detector=adapt(model._detector, X, y, seed))
-    if learns:
+    if _learns(model, y):
         was_warm = model.warm_start
         model.set_params(warm_start=True, random_state=seed).fit(X, y)
         model.set_params(warm_start=was_warm)
     return model
 
 
+def warm_starts(model: Any, y: Any) -> dict[str, bool]:
+    """Give the parameters that `adapt` turns on while it fits, and off again."""
+    if not hasattr(model, "warm_start"):
+        return {}
+    inner = warm_starts(model._detector, y) if _passes_on(model, y) else {}
+    own = {"warm_start": True} if _learns(model, y) else {}
+    return own | {f"detector__{name}": value for name, value in inner.items()}
+
+
+def _learns(model: Any, y: Any) -> bool:
+    return not isinstance(model, BeatAnnotator) or model._scorer.applies(y, [])
+
+
+def _passes_on(model: Any, y: Any) -> bool:
+    is_holder = isinstance(model, BeatAnnotator)
+    return is_holder and (model._learns_from_every_beat or not _learns(model, y))
+
+
 def adapt_and_score(
-    model: Any, data: Labelled, n_folds: int, seed: int, advance: Callable[[int, int], None]
+    model: Any,
+    data: Labelled,
+    n_folds: int,
+    seed: int,
+    advance: Callable[[int, int], None],
+    keep: Callable[[Any], None] = lambda _: None,
+    measure: str | None = None,
 ) -> Adapted:
     """Adapt a model to all recordings, and to those outside each fold for its score.
 
-    `advance` is told the steps done and their number.
+    `advance` is told the steps done and their number. `keep` is given the adapted model as soon as
+    there is one, and also if a fold fails.
     """
-    folds = _folds(data, n_folds)
-    fit = partial(adapt, model, seed=seed)
+    folds, fit = _folds(data, n_folds), partial(_fit, model, seed)
     jobs = [
-        delayed(fit)(data.X, data.y),
-        *(delayed(held_out)(fit, data, folds == fold) for fold in np.unique(folds)),
+        delayed(_with_losses)(fit, data),
+        *(delayed(_or_error)(held_out, fit, data, folds, fold) for fold in np.unique(folds)),
     ]
     advance(0, len(jobs) + 1)
-    before, results = evaluate(model, data.X, data.y, data.people), []
-    advance(1, len(jobs) + 1)
-    for result in Parallel(return_as="generator")(jobs):
-        results.append(result)
-        advance(len(results) + 1, len(jobs) + 1)
-    adapted, *parts = results
-    return Adapted(adapted, before, score_tables(model, data, in_order(parts)) if parts else None)
+    with measuring_once():
+        before = None if isinstance(data, Targets) else evaluate_on(model, data, measure)
+        advance(1, len(jobs) + 1)
+        results: list[Any] = []
+        for result in Parallel(data.n_jobs, return_as="generator")(jobs):
+            if not results:
+                keep(result[0])
+            if isinstance(result, Exception):
+                raise result
+            results.append(result)
+            advance(len(results) + 1, len(jobs) + 1)
+    (adapted, losses), *parts = results
+    after = warned(score_answers(model, data, in_order(parts), measure)) if parts else None
+    return Adapted(adapted, before, after, losses)
+
+
+def _fit(model: Any, seed: int, data: Labelled) -> Any:
+    if not isinstance(data, Targets):
+        return adapt(model, data.X, data.y, seed)
+    params = model.get_params()
+    unseeded = [k for k in params if k.endswith("__random_state") and params[k] is None]
+    return data.fit(clone(model).set_params(**dict.fromkeys(unseeded, seed)))
+
+
+def _with_losses(fit: Callable[[Labelled], Any], data: Labelled) -> tuple[Any, Curves]:
+    with recording_losses() as losses:
+        return fit(data), losses
+
+
+def _or_error(job: Callable[..., Any], *arguments: Any) -> Any:
+    """Give a job's error as its result. Raised, it would end the other workers' jobs too."""
+    try:
+        return job(*arguments)
+    except Exception as error:
+        return error
 
 
 def _folds(data: Labelled, n_folds: int) -> Any:
@@ -99,4 +164,4 @@ def _folds(data: Labelled, n_folds: int) -> Any:
     warnings.warn(
         "All recordings are of one person, so the score says nothing of others.", stacklevel=2
     )
-    return Labelled(data.X, data.y, np.arange(len(data.X))).folds(n_folds)
+    return replace(data, people=np.arange(len(data.X))).folds(n_folds)

@@ -42,7 +42,7 @@ def checked_kind(model: Any) -> str:
     """Tell whether a model is for "ecg" or "audio", or refuse it."""
     if (kind := kind_of(model)) is None:
         raise InputError(
-            f"Expected an ECG or cough model, got {model!r}. "
-            "For models of tables, use scikit-learn's own tools."
+            f"Expected an ECG or cough model, one of joint angles, or a Pipeline from features to "
+            f"a classifier or regressor; got {model!r}. For tables, use scikit-learn's own tools."
         )
     return kind

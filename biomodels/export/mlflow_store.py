@@ -1,9 +1,10 @@
 """Finding a logged model in MLflow."""
 
 import os
+import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -19,6 +20,7 @@ ESTIMATOR_FILE = "model.joblib"
 GRAPH_FILE = "model.onnx"
 
 _PROGRESS_BAR = "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"
+_LONGEST_TURN_S = 3600  # a comparison with the champion may take long
 
 _Found = TypeVar("_Found")
 
@@ -48,6 +50,29 @@ def using(store: Path | None) -> Iterator[None]:
         yield
     finally:
         mlflow.set_tracking_uri(None)
+
+
+@contextmanager
+def taking_turns() -> Iterator[None]:
+    """Keep other processes out of such blocks, if the store is a SQLite file.
+
+    MLflow fails if two make its tables or an experiment at once. The lock is an empty database
+    beside the store, which works on every system and ends with its process.
+    """
+    scheme, _, store = require("mlflow", "mlflow").get_tracking_uri().partition(":///")
+    if scheme != "sqlite" or not Path(store).parent.is_dir() or store == ":memory:":
+        yield
+        return
+    try:
+        lock = sqlite3.connect(f"{store}.lock", _LONGEST_TURN_S)
+        lock.execute("begin exclusive")
+    except sqlite3.Error as error:
+        raise InputError(
+            f"MLflow's store {store} can't be written ({error}). Check its folder's permissions, "
+            "or set MLFLOW_TRACKING_URI to another."
+        ) from error
+    with closing(lock):
+        yield
 
 
 @contextmanager

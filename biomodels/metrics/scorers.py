@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from biomodels.core.errors import InputError
 from biomodels.core.tables import check_tables, value_at
@@ -17,6 +18,8 @@ from biomodels.metrics.waves import BOUNDARIES
 
 # A boundary that lies further from the reference's is listed as an error: one small ECG square.
 _NOTABLE_ERROR_S = 0.04
+
+NONE = "(none)"  # in a confusion matrix, the other side of a missed or a false event
 
 
 class Scorer(ABC):
@@ -67,6 +70,46 @@ class Scorer(ABC):
         """Give a word on each error, indexed by its time, for the report to draw."""
         return pd.Series(dtype=object)
 
+    def weighted(self, tallies: pd.DataFrame, weights: NDArray[Any]) -> pd.Series:
+        """Give the score for each row of `weights`, which say how often each recording counts."""
+        return self.score(pd.DataFrame(weights @ tallies.to_numpy(float), columns=tallies.columns))
+
+    def overall(self, tallies: pd.DataFrame) -> dict[str, float]:
+        """Give the figures over all recordings."""
+        figures = self.figures(tallies.sum().to_frame().T)
+        return {name: float(values.iloc[0]) for name, values in figures.items()}
+
+    def confusion(self, y: Sequence[Any], found: Sequence[Any]) -> pd.DataFrame | None:
+        """Count what was said, in columns, of each thing that is true, in rows."""
+        return None
+
+    @staticmethod
+    def _crossed(true: Sequence[Any], said: Sequence[Any]) -> pd.DataFrame:
+        pairs = pd.DataFrame({"reference": true, "model": said}, dtype=str)
+        names = sorted(
+            {*pairs["reference"], *pairs["model"]}, key=lambda name: (name == NONE, name)
+        )
+        counts = pd.crosstab(pairs["reference"], pairs["model"])
+        return counts.reindex(index=names, columns=names, fill_value=0)
+
+    def _crossed_events(
+        self, y: Sequence[Any], found: Sequence[Any], tolerance_s: float, word: str
+    ) -> pd.DataFrame:
+        """Cross the labels of paired events. `word` stands in where this scorer reads no labels."""
+        true: list[str] = []
+        said: list[str] = []
+        for reference, table in zip(y, found, strict=True):
+            marked, paired, missed, false = match_tables(
+                reference, table, self.columns[0], tolerance_s
+            )
+            own, other = (
+                one["label"].to_numpy() if "label" in self.columns else np.full(len(one), word)
+                for one in (reference, table)
+            )
+            true += [*own[marked], *own[missed], *[NONE] * len(false)]
+            said += [*other[paired], *[NONE] * len(missed), *other[false]]
+        return self._crossed(true, said)
+
 
 class EventF1(Scorer):
     """The F1 of events that are paired one to one; 1 if neither side has any."""
@@ -94,6 +137,9 @@ class EventF1(Scorer):
         _, _, missed, false = match_tables(reference, found, column, self._tolerance_s)
         times = {"missed": reference[column].iloc[missed], "false": found[column].iloc[false]}
         return pd.concat([pd.Series(word, at.to_numpy(), object) for word, at in times.items()])
+
+    def confusion(self, y: Sequence[Any], found: Sequence[Any]) -> pd.DataFrame:
+        return self._crossed_events(y, found, self._tolerance_s, self.name.removesuffix("_f1"))
 
 
 BEAT_F1 = EventF1("beat", "time_s", BEAT_TOLERANCE_S)
@@ -126,6 +172,9 @@ class LabelF1(Scorer):
         return pd.concat(
             [wrong.map(lambda label: f"is {label[0].upper()}"), BEAT_F1.errors(reference, found)]
         )
+
+    def confusion(self, y: Sequence[Any], found: Sequence[Any]) -> pd.DataFrame:
+        return self._crossed_events(y, found, BEAT_TOLERANCE_S, "beat")
 
 
 class BoundaryError(Scorer):
@@ -217,3 +266,11 @@ class FlagF1(Scorer):
         true = pd.Series(self._truth(reference, found), found["time_s"].to_numpy(), float)
         wrong = true[true.notna() & (true != found[self._column].to_numpy(float))]
         return wrong.map({1: self._column, 0: f"not {self._column}"})
+
+    def confusion(self, y: Sequence[Any], found: Sequence[Any]) -> pd.DataFrame:
+        sums = pd.DataFrame(map(self.tally, y, found)).sum()
+        counts = [
+            [sums[f"{self._column}_{n}"] for n in row] for row in (("tp", "fn"), ("fp", "tn"))
+        ]
+        names = pd.Index([self._column, f"not {self._column}"])
+        return pd.DataFrame(counts, names.rename("reference"), names.rename("model"))

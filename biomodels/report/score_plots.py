@@ -3,6 +3,7 @@
 import math
 import re
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -31,6 +32,25 @@ def plot_scores(name: str, figures: pd.DataFrame) -> Figure:
         ax.plot(figures[column].to_numpy(float), "o", color=style.BLUE, markersize=4)
         ax.set_ylabel(column)
     ax.set_xticks(ticks, labels, rotation=90, fontsize=8, parse_math=False)
+    figure.suptitle(name, parse_math=False)
+    return figure
+
+
+def plot_confusion(name: str, counts: pd.DataFrame) -> Figure:
+    """Give a confusion matrix with its counts, shaded by each cell's share of its row."""
+    rows, columns = counts.shape
+    with style.offscreen():
+        figure = style.new_figure(min(2.2 + 0.45 * rows, 30), min(3.0 + 0.8 * columns, 30))
+    ax = figure.add_subplot()
+    shares = counts.div(counts.sum(axis=1), axis=0).fillna(0).to_numpy(float)
+    ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for (row, column), count in np.ndenumerate(counts.to_numpy(int)):
+        colour = "white" if shares[row, column] > 0.5 else style.INK
+        ax.text(column, row, f"{count:,}", ha="center", va="center", color=colour)
+    across, down = ([_shortened(str(one)) for one in axis] for axis in counts.axes[::-1])
+    ax.set_xticks(range(columns), across, rotation=30, ha="right", parse_math=False)
+    ax.set_yticks(range(rows), down, parse_math=False)
+    ax.set(xlabel=counts.columns.name, ylabel=counts.index.name)
     figure.suptitle(name, parse_math=False)
     return figure
 

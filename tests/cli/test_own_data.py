@@ -12,6 +12,8 @@ from starlette.testclient import TestClient
 
 import biomodels as bm
 from biomodels.core import fine_tuning
+from biomodels.experiments import registry
+from biomodels.experiments.adapting import adapt
 from biomodels.experiments.tracking import mlflow
 from biomodels.export import mlflow_store
 from biomodels_serve import command as host
@@ -130,3 +132,73 @@ def test_a_mistake_is_named_and_writes_nothing(command, line, message):
     assert (code, message in errors[-1]) == (1, True), errors
     assert Path("scores.csv").read_text() == "mine"
     assert not list(Path().glob("new.*"))
+
+
+def test_a_second_training_on_the_same_people_is_named_and_not_promoted(command, monkeypatch):
+    monkeypatch.setattr(fine_tuning, "_EPOCH_SHARE", 0.01)
+    monkeypatch.setattr(
+        registry, "log_model", lambda *a, **k: bm.log_model(*a, **k | {"onnx": False})
+    )
+    write_ecgs()
+    for start in ("beats", "models:/ecg.v2@champion"):
+        code, lines, errors = command(f"train {start} study --out new.joblib --register ecg.v2")
+        assert code == 0, errors
+    assert "version 1 stays the champion, since the new model had already learned" in lines[-1]
+    code, lines, errors = command("evaluate beats new.joblib study --json --track")
+    assert [json.loads(line)["seen_recordings"] for line in lines] == [0, 2]
+    assert any("new.joblib" in line and "(p0.csv, p1.csv)" in line for line in errors)
+
+    with mlflow_store.using(mlflow_store.TRAINING_STORE):
+        trained, scored = (mlflow.search_runs(experiment_names=[n]) for n in ("ecg.v2", "evaluate"))
+    assert set(trained["params.model.warm_start"]) == {"True"}
+    assert {"metrics.beat_f1", "metrics.loss.BeatDetector.1"} <= set(trained)
+    assert set(scored["metrics.seen_recordings"]) == {0, 2}
+    assert not Path("mlflow.db").exists()
+
+
+def test_a_column_of_the_manifest_is_learned_and_scored(command):
+    write_ecgs(count=4)
+    Path("study/manifest.csv").write_text("file,Group\np0,a\np1,a\np2,b\np3,b\n")
+    code, lines, errors = command(
+        "train beats study --target Group --out m.joblib --no-track --json"
+    )
+    assert (code, json.loads(lines[0])["measure"]) == (0, "balanced_accuracy"), errors
+    code, lines, _ = command("evaluate m.joblib study --target group --out page --json")
+    assert (code, json.loads(lines[0])["seen_recordings"]) == (0, 4)
+    assert "against the reference" in Path("page/evaluation.html").read_text()
+    assert "--target diagnosis" in command("evaluate m.joblib study")[2][-1]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--out start.joblib", "the model to start from"),
+        ("--out study/p0.csv", "which is no model"),
+        ("--out locked/new.joblib", "can't be written"),
+        ("--out new.joblib --register a/b", "can't be registered"),
+    ],
+)
+def test_what_would_fail_late_is_refused_before_the_training(command, options, message):
+    write_ecgs()
+    bm.save(bm.ecg.DotsinskyDetector(), "start.joblib")
+    Path("locked").mkdir(0o555)
+    code, _, errors = command(f"train start.joblib study {options}")
+    assert (code, len(errors), message in errors[0]) == (1, 1, True), errors
+
+
+@pytest.mark.parametrize("step", ["adapting.held_out", "tracking.log_evaluation"])
+def test_the_model_is_kept_whatever_fails_after_the_fit(command, monkeypatch, step):
+    write_ecgs()
+    monkeypatch.setattr(f"biomodels.experiments.{step}", lambda *_: 1 / 0)
+    code, _, errors = command("train dotsinsky study --out new.joblib")
+    assert (code, "is kept in new.joblib" in errors[-1]) == (1, True)
+    assert isinstance(bm.load("new.joblib"), bm.ecg.DotsinskyDetector)
+
+
+def test_training_hull_fits_its_reference_set():
+    sound, coughs = bm.datasets.simulate_coughs(8, 16000, distractors_per_min=30, random_state=0)
+    shipped = bm.pretrained("hull")
+    model = adapt(shipped, [sound], [coughs])
+    assert model.offset_.tolist() != shipped.offset_.tolist()
+    assert model.classifier_.patterns_.tolist() != shipped.classifier_.patterns_.tolist()
+    assert model.score([sound], [coughs]) == 1

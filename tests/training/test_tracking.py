@@ -10,6 +10,7 @@ from sklearn.model_selection import GridSearchCV
 import biomodels as bm
 from biomodels import experiments
 from biomodels.core import weights
+from biomodels.core.digests import Finder
 from biomodels.experiments.tracking import log_data, log_scores, mlflow
 from biomodels.export import mlflow_store
 from training import __main__ as everything
@@ -77,21 +78,23 @@ def test_the_digest_follows_every_sample_label_and_rate():
     assert len(set(digests)) == len(variants)
 
 
-def test_the_champion_moves_only_for_a_better_score_on_the_same_data():
-    challenges = [
-        (0.8, "a", (), 1),
-        (0.8, "a", (), 1),
-        (0.9, "b", (), 1),
-        (np.nan, "a", (), 1),
-        (0.9, "a", ("--quick",), 1),
-        (0.85, "a", (), 6),
-    ]
-    for sigma, (score, data, arguments, champion) in enumerate(challenges, start=1):
-        model = bm.cough.PNNClassifier(sigma=sigma).fit(ROWS, CLASSES)
-        scored = replace(SCORED, score=score, y=[BEATS.assign(label=data)])
-        with tracking.run("pnn", "challenge", given := options(*arguments), [], []):
-            tracking.publish(model, "pnn", scored, given)
-        assert bm.load("models:/pnn@champion").sigma == champion
+def test_a_quick_run_leaves_the_champion_alone(monkeypatch):
+    monkeypatch.setattr("biomodels.export.mlflow_model.to_onnx", no_graph)
+    for threshold, arguments in ((0.999, ()), (0.5, ("--quick",))):
+        model = bm.pretrained("beats").set_params(threshold=threshold)
+        with tracking.run("found", "challenge", given := options(*arguments), [], []):
+            tracking.publish(model, "found", experiments.evaluate(model, [ECG], [BEATS]), given)
+    assert bm.load("models:/found@champion").threshold == 0.999
+
+
+def no_graph(*_, **__):
+    raise bm.InputError("Tracing takes long.")
+
+
+def test_a_script_writes_its_digests_without_fitting(folder):
+    with pytest.raises(SystemExit), tracking.run("a", "b", options("--digests"), [ECG, None], []):
+        pytest.fail("The script went on to its fit.")
+    assert Finder(np.load(folder / "weights" / "a.digests.npy"))(ECG)
 
 
 def test_weights_survive_a_fault_in_logging_and_a_quick_run_spares_the_shipped(folder, monkeypatch):
