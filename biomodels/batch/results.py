@@ -1,33 +1,32 @@
-"""The output folder: a name for each recording, the marks of finished work, and the summary."""
+"""The output folder: a name for each recording, and the marks of finished work."""
 
 import hashlib
 import json
 import math
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import joblib
-import pandas as pd
 
 from biomodels.batch.inputs import Input
 from biomodels.batch.tasks import Summary, Task
 from biomodels.core.errors import InputError
-from biomodels.core.files import atomic, remove_partial_files
+from biomodels.core.files import atomic
 from biomodels.core.version import FORMAT_VERSION, __version__
-from biomodels.io.tables.writing import write_csv
-from biomodels.report.wording import reasons
 
-_RECEIPT = ".result.json"
-_SUMMARY = "summary.csv"
-_INDEX = "index.html"
-# What tells these two from a user's own files of the same names.
-_MARKS = {_SUMMARY: b"warning,error\n", _INDEX: b"Made by biomodels"}
+RECEIPT = ".result.json"
+SUMMARY = "summary.csv"
+INDEX = "index.html"
+FAILURES = "summary.errors.json"
+# What tells these from a user's own files of the same names.
+_MARKS = {SUMMARY: b"warning,error\n", INDEX: b"Made by biomodels", FAILURES: b'"failures"'}
 
 # Leaves room for a suffix and an ending within a file system's 255 bytes.
 _LONGEST_NAME = 200
+
+Receipt = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -45,11 +44,14 @@ class Slot:
         The recording's own path.
     digest : str
         Of the model, the options, the package's version and the size and date of the input files.
+    work : dict
+        The same piece by piece, with the kind of task, so that a later run can say what changed.
     """
 
     prefix: Path
     source: str
     digest: str
+    work: dict[str, Any]
 
     def paths(self, endings: Sequence[str]) -> dict[str, Path]:
         """Give the path for each ending."""
@@ -57,23 +59,41 @@ class Slot:
 
     def finished(self, endings: Sequence[str]) -> Summary | None:
         """Give the summary, if the same work was done before and its files are all there."""
-        receipt = _receipt(self.prefix)
+        receipt = read_receipt(self.prefix)
         whole = all(path.exists() for path in self.paths(endings).values())
         return receipt.get("summary") if whole and receipt.get("digest") == self.digest else None
 
+    def receipt(self, summary: Summary | None) -> Receipt:
+        """Give what is kept of the work."""
+        about = {"format_version": FORMAT_VERSION, "source": self.source, "digest": self.digest}
+        return about | self.work | {"summary": summary}
+
     def record(self, summary: Summary | None) -> None:
         """Claim the name, and with a summary mark the work as finished."""
-        receipt = {"format_version": FORMAT_VERSION, "source": self.source, "digest": self.digest}
-        with atomic(f"{self.prefix}{_RECEIPT}") as partial:
-            partial.write_text(to_json(receipt | {"summary": summary}) + "\n", encoding="utf-8")
+        with atomic(f"{self.prefix}{RECEIPT}") as partial:
+            partial.write_text(to_json(self.receipt(summary)) + "\n", encoding="utf-8")
+
+    def is_claimed(self) -> bool:
+        """Tell whether the name belongs to this recording, for this kind of task."""
+        receipt, kind = read_receipt(self.prefix), self.work["kind"]
+        return receipt.get("source") == self.source and receipt.get("kind", kind) == kind
+
+    def discard_outdated(self, endings: Sequence[str]) -> None:
+        """Remove results that are unfinished, or of what the recording was before it changed."""
+        receipt = read_receipt(self.prefix)
+        has_changed = receipt.get("inputs", self.work["inputs"])[0] != self.work["inputs"][0]
+        is_outdated = not receipt.get("summary") or (has_changed and Path(self.source).is_file())
+        if self.is_claimed() and is_outdated:
+            for path in self.paths([*endings, RECEIPT]).values():
+                path.unlink(missing_ok=True)
 
 
 def is_result(task: Task, path: Path) -> bool:
     """Tell whether an earlier run wrote a file, which is then no recording."""
     if path.name in _MARKS:
         return path.is_file() and _MARKS[path.name] in path.read_bytes()
-    endings = [ending for ending in (*task.endings, _RECEIPT) if path.name.endswith(ending)]
-    return any(_receipt(Path(str(path).removesuffix(ending))) for ending in endings)
+    endings = [ending for ending in (*task.endings, RECEIPT) if path.name.endswith(ending)]
+    return any(read_receipt(Path(str(path).removesuffix(ending))) for ending in endings)
 
 
 def assign_slots(folder: Path, task: Task, inputs: Sequence[Input]) -> list[Slot]:
@@ -84,47 +104,26 @@ def assign_slots(folder: Path, task: Task, inputs: Sequence[Input]) -> list[Slot
     for path in (folder / name for name in _MARKS):
         if path in protected or (path.exists() and not is_result(task, path)):
             raise InputError(f"The results would overwrite {path}. Choose another --out.")
-    folder.mkdir(parents=True, exist_ok=True)
 
     task_digest, slots, taken = joblib.hash([task, __version__]), [], set()
+    shared = {"kind": task.kind, "headline": task.headline, "settings": _settings(task)}
     for paths in files:
-        source, stem = str(paths[0]), paths[0].stem
+        source, stem, states = str(paths[0]), paths[0].stem, list(map(file_state, paths))
         stem = stem.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore")
-        digest = _digest([task_digest, *map(_state, paths)])
-        plain, suffixed = (
-            Slot(folder / name, source, digest) for name in (stem, f"{stem}-{_digest(source)[:8]}")
-        )
-        owner = _receipt(plain.prefix).get("source")
-        outputs = plain.paths([*task.endings, _RECEIPT]).values()
-        is_free = owner == source or not any(path.exists() for path in outputs)
+        digest, work = _digest([task_digest, *states]), shared | {"inputs": states}
+        names = stem, *(f"{stem}-{_digest(of)[:8]}" for of in (source, [source, task.kind]))
+        plain, *others = (Slot(folder / name, source, digest, work) for name in names)
+        # One file may be analysed as two kinds of signal.
+        others.sort(key=lambda slot: (not slot.is_claimed(), bool(read_receipt(slot.prefix))))
+        outputs = plain.paths([*task.endings, RECEIPT]).values()
+        is_free = plain.is_claimed() or not any(path.exists() for path in outputs)
         is_free &= stem.casefold() not in taken and protected.isdisjoint(outputs)
-        slot = plain if is_free and not _receipt(suffixed.prefix) else suffixed
+        slot = plain if is_free and not others[0].is_claimed() else others[0]
         if clash := protected.intersection(slot.paths(task.endings).values()):
             raise InputError(f"The results would overwrite {clash.pop()}. Choose another --out.")
         taken.add(slot.prefix.name.casefold())
         slots.append(slot)
     return slots
-
-
-def write_summary(folder: Path, task: Task, rows: Sequence[Summary]) -> None:
-    """End a batch: write its table and its index page, and clear what a killed run left."""
-    from biomodels.report.page import write_page
-
-    table = pd.DataFrame(map(_flat, rows), dtype=object)
-    notes = ["warning", "error"]
-    write_csv(
-        table.reindex(columns=[*table.columns.drop(notes, errors="ignore"), *notes]),
-        folder / _SUMMARY,
-    )
-    names = headline_names(task, rows)
-    write_page("index.html", folder / _INDEX, rows=rows, names=names, model=task.model_name)
-    remove_partial_files(folder)
-
-
-def headline_names(task: Task, rows: Sequence[Summary]) -> list[str]:
-    """Give the few figures that stand for a recording in a batch."""
-    names = dict.fromkeys(name for row in rows for name in row)
-    return [name for name in names if re.fullmatch(task.headline, name)]
 
 
 def to_json(value: Any) -> str:
@@ -140,25 +139,26 @@ def to_json(value: Any) -> str:
     return json.dumps(finite(value), allow_nan=False)
 
 
-def _flat(row: Summary) -> Summary:
-    """Give a summary as one row of a table: with findings and reasons as text, and no lists."""
-    flat = {name: value for name, value in row.items() if not isinstance(value, list)}
-    if "findings" in row:
-        flat["findings"] = " ".join(row["findings"])
-    return flat | {"withheld": " ".join(reasons(row["withheld"]))} if "withheld" in row else flat
-
-
-def _receipt(prefix: Path) -> dict[str, Any]:
+def read_receipt(prefix: Path) -> Receipt:
+    """Give the receipt under a name, which is empty if there is none."""
     try:
-        receipt = json.loads(Path(f"{prefix}{_RECEIPT}").read_text(encoding="utf-8"))
+        receipt = json.loads(Path(f"{prefix}{RECEIPT}").read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return {}
     return receipt if isinstance(receipt, dict) else {}
 
 
-def _state(path: Path) -> list[Any]:
+def file_state(path: Path) -> list[Any]:
+    """Give a file's path, size and date, by which a change is noticed."""
     status = path.stat() if path.is_file() else None
     return [str(path), status and status.st_size, status and status.st_mtime_ns]
+
+
+def _settings(task: Task) -> dict[str, str]:
+    """Give a digest of the model, of each option, and of the package's version."""
+    values = {field.name: getattr(task, field.name) for field in fields(task)}
+    values["biomodels version"] = __version__
+    return {name: joblib.hash(value)[:12] for name, value in values.items() if name != "model_name"}
 
 
 def _digest(value: Any) -> str:

@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -11,10 +12,12 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from biomodels.batch.inputs import find_inputs
-from biomodels.batch.results import headline_names, is_result, to_json, write_summary
+from biomodels.batch.overview import headline_names
+from biomodels.batch.results import is_result, to_json
 from biomodels.batch.running import run_batch
 from biomodels.batch.tasks import Summary, Task
 from biomodels.core.errors import InputError
+from biomodels.core.parallel import orderly_exit
 from biomodels.report.wording import reasons, title_of, value_of
 
 _NOT_FIGURES = ("file", "warning", "report", "findings", "withheld", "looked_for", "not_looked_for")
@@ -40,8 +43,7 @@ def run_and_print(
         redirect_stdout=sys.stdout.isatty(),
         disable=len(inputs) == 1 or not sys.stderr.isatty(),
     )
-    with progress:
-        batch = run_batch(task, inputs, out, jobs, scheduler)
+    with orderly_exit(), progress, closing(run_batch(task, inputs, out, jobs, scheduler)) as batch:
         for row in progress.track(batch, len(inputs), description="Analysing"):
             rows.append(row)
             for note in ("warning", "error"):
@@ -52,10 +54,8 @@ def run_and_print(
                 print(to_json(row), flush=True)
             elif "error" not in row:
                 print(_in_full(row) if len(inputs) == 1 else _in_brief(task, row), flush=True)
-    if out:
-        write_summary(out, task, rows)
-        if not as_json:
-            print(plain(f"Tables and reports: {out / 'index.html'}"))
+    if out and not as_json:
+        print(plain(f"Tables and reports: {out / 'index.html'}"))
     if any("error" in row for row in rows):
         raise typer.Exit(1)
 
@@ -85,7 +85,7 @@ def _in_full(row: Summary) -> str:
 
 
 def _in_brief(task: Task, row: Summary) -> str:
-    names = headline_names(task, [row])
+    names = headline_names(task.headline, [row])
     figures = [f"{title_of(name)} {value_of(name, row[name])}" for name in names]
     figures += reasons({k: v for k, v in row.get("withheld", {}).items() if k in names})
     channel = f" ({row['channel']})" if row.get("channel") else ""

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from distributed import LocalCluster
 
@@ -122,4 +124,90 @@ def test_a_cluster_gives_the_same_results_though_a_worker_dies(command, study):
         killer.join()
     assert 0 < unfinished[0] < len(study)
     assert (code, counts(lines)) == (0, study)
+    assert not list(Path("out").glob(".*"))
+
+
+def summary():
+    return pd.read_csv("out/summary.csv").set_index("file")
+
+
+def test_the_summary_lists_every_result_in_the_folder(command, files):
+    write_ecg("rest.csv", 5)
+    Path("broken.edf").write_bytes(b"0       cut off")
+    for line in (f"{ECG} rest.csv broken.edf", "cough cough.wav", "imu walk.csv"):
+        command(f"{line} --out out")
+    write_ecg("later.csv", 6)
+    assert list(counts(command(f"{ECG} later.csv --out out")[1])) == ["later.csv"]
+
+    signals = {"broken.edf": "ecg", "cough.wav": "cough", "rest.csv": "ecg", "walk.csv": "imu"}
+    assert summary()["signal"].to_dict() == signals | {"later.csv": "ecg"}
+    assert summary()["current"].all()
+    assert summary()["error"].notna().tolist() == [True, False, False, False, False]
+    assert pd.read_csv("out/summary.csv", dtype=str)["beats"].dropna().tolist() == ["5", "6"]
+    assert all(report in Path("out/index.html").read_text() for report in summary()["report"][1:])
+
+    Path("broken.edf").unlink()
+    command(f"{ECG} later.csv --out out")
+    assert "broken.edf" not in summary().index
+
+
+def test_the_summary_says_what_is_not_current(command):
+    for name in "abcde":
+        write_ecg(f"{name}.csv", 5)
+    command(f"{ECG} a.csv b.csv c.csv d.csv e.csv --out out")
+    write_ecg("b.csv", 6)
+    Path("c.csv").unlink()
+    Path("out/d.report.html").unlink()
+    command(f"{ECG} a.csv --out out --unit mV")
+
+    rows = summary()
+    assert rows["current"][rows["current"]].index.tolist() == ["a.csv"]
+    reasons = {"b": "has changed", "c": "or removed", "d": "report has been", "e": "run: unit."}
+    assert all(reason in rows["warning"][f"{name}.csv"] for name, reason in reasons.items())
+    assert rows["beats"].isna().to_dict() == {name: name == "b.csv" for name in rows.index}
+    assert "1 analysed, 0 failed, 4 not current" in Path("out/index.html").read_text()
+
+
+def test_an_input_that_now_fails_leaves_no_figures(command):
+    command(f"{ECG} study/a --out out")
+    # A mistaken option costs no results.
+    before = dates("out")
+    assert command(f"{ECG} study/a --out out --channel V9")[0] == 1
+    command(f"{ECG} study/b --out out")
+    assert (
+        summary()["beats"].isna().tolist() == summary()["error"].notna().tolist() == [True, False]
+    )
+    command(f"{ECG} study/a --out out")
+    assert dates("out").items() > before.items()
+    assert summary()["error"].isna().all()
+
+    Path("study/a/rest.csv").write_text("no signal")
+    assert command(f"{ECG} study/a/rest.csv --out out")[0] == 1
+    assert not list(Path("out").glob("rest.*"))
+
+
+def test_one_file_as_two_signals_keeps_both_results(command):
+    for _ in range(2):
+        command(f"{ECG} study/a/rest.csv --out out")
+        command("cough study/a/rest.csv --fs 8000 --out out")
+    assert summary()["signal"].tolist() == ["ecg", "cough"]
+    assert len(list(Path("out").glob("*.report.html"))) == summary()["report"].nunique() == 2
+
+
+def test_a_second_command_is_refused_and_sigterm_stops_the_workers(command):
+    for number in range(40):
+        shutil.copy("study/a/rest.csv", f"study/a/{number}.csv")
+    arguments = [sys.executable, "-m", "biomodels", *f"{ECG} study --out out --jobs 2".split()]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE) as process:
+        first = json.loads(process.stdout.readline())
+        workers = psutil.Process(process.pid).children(recursive=True)
+        code, _, errors = command(f"{ECG} study/b --out out")
+        process.terminate()
+        assert process.wait(60) == 128 + signal.SIGTERM
+    assert (code, len(workers) >= 2) == (1, True)
+    assert "Another command is writing to out" in errors[0]
+    running = psutil.wait_procs(workers, timeout=3)[1]
+    assert [worker for worker in running if worker.status() != psutil.STATUS_ZOMBIE] == []
+    assert first["file"] in summary().index
+    assert len(summary()) < 42
     assert not list(Path("out").glob(".*"))

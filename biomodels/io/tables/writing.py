@@ -35,7 +35,9 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     safe = table.rename(columns=_inert)
     for index, dtype in enumerate(table.dtypes):
         if dtype.kind not in "iufbmM":
-            safe.isetitem(index, table.iloc[:, index].astype(object).map(_inert))
+            # Series.map would turn counts beside an empty cell into floats.
+            column = table.iloc[:, index].astype(object)
+            safe.isetitem(index, pd.Series(map(_inert, column), table.index, object))
     with atomic(path) as partial:
         safe.to_csv(partial, index=False, lineterminator="\n", errors="backslashreplace")
 
