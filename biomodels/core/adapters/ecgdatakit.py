@@ -104,7 +104,7 @@ def exact_rate(record: Any, rounded_hz: int) -> float:
 
 
 def device_figures(record: Any) -> dict[str, float]:
-    """Give the heart rate and the intervals that a record states."""
+    """Give the heart rate, the intervals and the axes that a record states."""
     stated, notes = record.measurements, record.annotations
     # SCP-ECG states the boundaries of the median beat.
     p_on, qrs_on, qrs_off, t_off = (
@@ -122,7 +122,16 @@ def device_figures(record: Any) -> dict[str, float]:
         "qtc_ms": [*printed_qtc, stated.qtc_bazett, stated.qtc_fridericia],
     }
     valid = {name: [v for v in vs if 0 < (v or 0) < _LARGEST] for name, vs in candidates.items()}
-    return {name: float(values[0]) for name, values in valid.items() if values}
+    return {name: float(values[0]) for name, values in valid.items() if values} | _axes(stated)
+
+
+def _axes(stated: Any) -> dict[str, float]:
+    """Give the axes from -180° to 180°. Formats mark an unknown one with a far larger number."""
+    axes = {f"{wave}_axis_deg": getattr(stated, f"{wave}_axis") for wave in ("p", "qrs", "t")}
+    known = {name: deg for name, deg in axes.items() if deg is not None and abs(deg) <= 360}
+    if not any(known.values()):  # all zero, so never filled in
+        return {}
+    return {name: float(180 - (180 - deg) % 360) for name, deg in known.items()}
 
 
 def _ms(text: str | None) -> float:
