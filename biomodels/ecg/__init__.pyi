@@ -9,6 +9,8 @@ from .leads.bad_leads import lead_quality as lead_quality
 from .mmd.delineator import MMDDelineator as MMDDelineator
 from .mmd.transformers import MMDTransform as MMDTransform
 from .mmd.transformers import MorphologicalFilter as MorphologicalFilter
+from .resting.features import LeadFeatures as LeadFeatures
+from .resting.table import median_beats as median_beats
 from .rhythm.af import AFDetector as AFDetector
 from .rhythm.quality_classifier import QualityClassifier as QualityClassifier
 from .summary import af_episodes as af_episodes

@@ -18,6 +18,7 @@ from biomodels.ecg.figures import fibrillation, readability
 from biomodels.ecg.figures.rate import PAUSES, RATE
 from biomodels.ecg.figures.series import BeatSeries
 from biomodels.ecg.figures.variability import VARIABILITY
+from biomodels.ecg.resting.figures import resting_groups
 from biomodels.ecg.rhythm.af import AFDetector
 from biomodels.ecg.unusable import unusable_stretches
 
@@ -76,6 +77,7 @@ def summarize(
         be a guess is NaN, and ``withheld`` maps its name to the reason. ``findings`` is a list of
         sentences, the gravest first; it is empty if nothing stands out and nothing is in doubt.
         ``looked_for`` and ``not_looked_for`` list what could and couldn't have been a finding.
+        A resting ECG also has the axes and voltages of `LeadFeatures`.
 
     Warns
     -----
@@ -90,7 +92,8 @@ def summarize(
     >>> summary["af_percent"], summary["pr_ms"], summary["withheld"]["pr_ms"]
     (100.0, nan, 'atrial fibrillation has no P waves')
     """
-    series, groups = series_of(recording, beats, unusable), figure_groups(model)
+    series = series_of(recording, beats, unusable)
+    groups = [*figure_groups(model), *resting_groups(series)]
     summary = measured(series, groups)
     findings = [*findings_of(groups, series, summary), *readability.unread_findings(series)]
     return summary | {"findings": gravest_first(findings)} | scope_of(groups, summary)

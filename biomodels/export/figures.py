@@ -10,6 +10,7 @@ from biomodels.core.errors import InputError, require
 from biomodels.core.features import RecordingFeatures
 from biomodels.core.stages import stages
 from biomodels.core.version import GRAPH_FORMAT_VERSION
+from biomodels.ecg.resting.features import LeadFeatures
 from biomodels.export.events import memory_of, traced_events
 from biomodels.export.graph import Graph
 from biomodels.export.progress import progress
@@ -27,7 +28,9 @@ def figure_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     filters, features, later = _split(stages(model))
     *inner_filters, finder = stages(features._event_model())
     rates = (fs, features.fs, finder.fs)
-    given = SignalInput(filters, finder, next((r for r in rates if r is not None), None), leads)
+    rate = next((r for r in rates if r is not None), None)
+    described = features._graph_leads(leads) if isinstance(features, LeadFeatures) else (leads,)
+    given = SignalInput(filters, finder, rate, *described)
 
     example, names = given.example, features._names
     for step in filters:
