@@ -30,6 +30,7 @@ class ECGTask(SignalTask):
         def write(summary: Summary, paths: dict[str, Path]) -> None:
             from biomodels.ecg.intervals import intervals_of
             from biomodels.report.ecg_report import write_ecg_report
+            from biomodels.report.resting_report import fits_one_page, write_resting_report
 
             # A model that doesn't look for fibrillation gives a table without rows.
             episodes = ecg.af_episodes(recording, beats.assign(af=beats.get("af", False)), unusable)
@@ -37,6 +38,9 @@ class ECGTask(SignalTask):
             io.write_csv(unusable.round(6), paths[".unusable.csv"])
             io.write_csv(episodes.round(6), paths[".af.csv"])
             io.write_annotations(beats, paths[".beats"], recording.fs)
+            if fits_one_page(recording):
+                write_resting_report(paths[REPORT], summary, recording, beats, unusable, self.model)
+                return
             write_ecg_report(
                 paths[REPORT], summary, recording, beats, unusable, episodes, leads, self.model
             )

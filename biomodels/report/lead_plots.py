@@ -10,8 +10,8 @@ from biomodels.report import style
 from biomodels.report.ecg_plots import draw_paper, mark_median, median_shape, strip_of
 
 # The usual sheet: each row shows four leads in turn, above a whole strip of lead II.
-_SHEET = (("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6"), ("II",))
-_SHEET_S = 10.0
+SHEET = (("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6"), ("II",))
+SHEET_S = 10.0
 
 _ROW_MV = 3.0  # between two rows
 _USUAL_HEIGHT = 1.5  # in mV, that the leads of a signal without a unit are scaled to
@@ -19,7 +19,7 @@ _USUAL_HEIGHT = 1.5  # in mV, that the leads of a signal without a unit are scal
 
 def plot_leads(recording: Recording, start_s: float) -> Figure:
     """Plot 10 s in the usual 12-lead layout, or else with a row per lead."""
-    end_s = min(start_s + _SHEET_S, recording.duration_s)
+    end_s = min(start_s + SHEET_S, recording.duration_s)
     time_s, signal, unit = strip_of(recording, start_s, end_s)
     signal = signal - pd.DataFrame(signal).median().to_numpy()
     if unit != "mV":
@@ -27,7 +27,7 @@ def plot_leads(recording: Recording, start_s: float) -> Figure:
         signal = signal * _USUAL_HEIGHT / (heights[heights > 0].median() if heights.any() else 1)
 
     rows = _layout(recording.channels)
-    figure, ax = style.new_axes(height_in=0.8 + 9.4 * 0.4 * _ROW_MV * len(rows) / _SHEET_S)
+    figure, ax = style.new_axes(height_in=0.8 + 9.4 * 0.4 * _ROW_MV * len(rows) / SHEET_S)
     for row, columns in enumerate(rows):
         level = -_ROW_MV * row
         for column, at in zip(
@@ -38,7 +38,7 @@ def plot_leads(recording: Recording, start_s: float) -> Figure:
             ax.text(
                 *place, recording.channels[column], color=style.BLUE, weight=700, parse_math=False
             )
-    ax.set(xlim=(start_s, start_s + _SHEET_S), ylim=(_ROW_MV * (0.5 - len(rows)), _ROW_MV / 2))
+    ax.set(xlim=(start_s, start_s + SHEET_S), ylim=(_ROW_MV * (0.5 - len(rows)), _ROW_MV / 2))
     ax.set(xlabel="Time (s)", yticks=[])
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
     draw_paper(ax)
@@ -49,7 +49,7 @@ def _layout(channels: tuple[str, ...]) -> list[list[int]]:
     """Give the columns of the signal that each row shows."""
     names = [standard_name(name) for name in channels]
     if len(names) == len(STANDARD_LEADS) and set(names) == set(STANDARD_LEADS):
-        return [[names.index(name) for name in row] for row in _SHEET]
+        return [[names.index(name) for name in row] for row in SHEET]
     return [[column] for column in range(len(names))]
 
 
