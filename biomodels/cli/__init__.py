@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from biomodels.cli import cough, ecg, evaluate, export, imu, train
+from biomodels.cli import cough, ecg, evaluate, export, imu, sync, train
 from biomodels.core.errors import EXPECTED, describe
 from biomodels.core.version import __version__
 
@@ -21,7 +21,15 @@ app = typer.Typer(
     # Its tracebacks would print local variables, which hold samples.
     pretty_exceptions_enable=False,
 )
-for command in (ecg.ecg, cough.cough, imu.imu, evaluate.evaluate, train.train, export.export):
+for command in (
+    ecg.ecg,
+    cough.cough,
+    imu.imu,
+    evaluate.evaluate,
+    train.train,
+    export.export,
+    sync.sync,
+):
     app.command()(command)
 
 

@@ -79,7 +79,16 @@ def taking_turns() -> Iterator[None]:
 def downloaded(uri: str) -> Iterator[Path]:
     """Give a temporary copy of a logged model's joblib file."""
     with tempfile.TemporaryDirectory() as temporary:
-        yield search(uri, partial(_fetch, uri, temporary))[1]
+        _, folder = search(uri, partial(_fetch, uri, ESTIMATOR_FILE, temporary))
+        yield estimator_file(folder, uri)
+
+
+def logged_graph(uri: str) -> bytes | None:
+    """Give the content of a logged model's ONNX file, if it has one."""
+    with tempfile.TemporaryDirectory() as temporary:
+        _, folder = search(uri, partial(_fetch, uri, GRAPH_FILE, temporary))
+        path = folder / "artifacts" / GRAPH_FILE
+        return path.read_bytes() if path.is_file() else None
 
 
 def search(uri: str, ask: Callable[[], _Found]) -> tuple[Path | None, _Found]:
@@ -107,14 +116,17 @@ def estimator_file(folder: Path, source: str) -> Path:
     return path
 
 
-def _fetch(uri: str, folder: str) -> Path:
-    """Download the one file. Failing that, the whole model shows what is wrong."""
-    mlflow = require("mlflow", "mlflow")
-    download = partial(mlflow.artifacts.download_artifacts, dst_path=folder)
+def _fetch(uri: str, file: str, temporary: str) -> Path:
+    """Give a model's folder with only one artifact. Failing that, the whole shows what is wrong."""
+    mlflow, folder = require("mlflow", "mlflow"), Path(tempfile.mkdtemp(dir=temporary))
+    download, wanted = mlflow.artifacts.download_artifacts, folder / "artifacts" / file
     with suppress(mlflow.MlflowException, OSError):
-        if (path := Path(download(f"{uri.rstrip('/')}/artifacts/{ESTIMATOR_FILE}"))).is_file():
-            return path
-    return estimator_file(Path(download(uri)), uri)
+        path = Path(download(f"{uri.rstrip('/')}/artifacts/{file}", dst_path=str(folder)))
+        if path.is_file():
+            wanted.parent.mkdir(exist_ok=True)
+            path.replace(wanted)
+            return folder
+    return Path(download(uri, dst_path=tempfile.mkdtemp(dir=temporary)))
 
 
 def _stores(mlflow: ModuleType, uri: str) -> list[Path | None]:
