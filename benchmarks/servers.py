@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -89,17 +89,43 @@ def mlflow_tracking(folder: Path) -> AbstractContextManager[Server]:
     return _running([*command, "--artifacts-destination", str(folder / "artifacts")], "/health", {})
 
 
-def signal_request(samples: ArrayLike, fs: float, binary: bool = True) -> dict[str, Any]:
+@contextmanager
+def mlserver(
+    command: Path, models: Mapping[str, str], folder: Path
+) -> Iterator[tuple[Server, int]]:
+    """Run MLServer from its own environment on logged models' folders, and give its gRPC port."""
+    for name, uri in models.items():
+        settings = {"name": name, "implementation": "mlserver_mlflow.MLflowRuntime"}
+        (folder / name).mkdir(parents=True)
+        text = json.dumps(settings | {"parameters": {"uri": uri}})
+        (folder / name / "model-settings.json").write_text(text)
+    http, grpc, metrics = _free_ports(3)
+    server_settings = {"host": HOST, "http_port": http, "grpc_port": grpc, "metrics_port": metrics}
+    folders = {key: str(folder / f".{key}") for key in ("metrics_dir", "environments_dir")}
+    (folder / "settings.json").write_text(json.dumps(server_settings | folders | {"debug": False}))
+    with _started([str(command), "start", str(folder)], http, "/v2/health/live", {}) as server:
+        server.client.headers["Content-Type"] = "application/json"
+        for name in models:
+            server.wait_for(f"/v2/models/{name}/ready")
+        yield server, grpc
+
+
+def signal_request(
+    samples: ArrayLike, fs: float, binary: bool = True, **parameters: Any
+) -> dict[str, Any]:
     """Give the content and headers of an inference request for one signal."""
+    extra = {"parameters": parameters} if parameters else {}
     samples = np.asarray(samples, "<f4")
     tensor = {"name": "signal", "datatype": "FP32", "shape": samples.shape}
     rate = {"name": "fs", "datatype": "FP64", "shape": [1], "data": [fs]}
     if not binary:
         # The shortest decimals that give the same samples, as a file would hold them.
         data = [float(text) if text != "nan" else None for text in samples.ravel().astype(str)]
-        return {"content": json.dumps({"inputs": [tensor | {"data": data}, rate]}).encode()}
+        return {
+            "content": json.dumps({"inputs": [tensor | {"data": data}, rate], **extra}).encode()
+        }
     sized = tensor | {"parameters": {"binary_data_size": samples.nbytes}}
-    text = json.dumps({"inputs": [sized, rate]}).encode()
+    text = json.dumps({"inputs": [sized, rate], **extra}).encode()
     return {"content": text + samples.tobytes(), "headers": {JSON_LENGTH: str(len(text))}}
 
 
@@ -124,17 +150,28 @@ def same_table(found: pd.DataFrame, expected: pd.DataFrame) -> bool:
     return True
 
 
+def _free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
+        return [free.getsockname()[1] for free in sockets]
+
+
+def _running(
+    module: list[str], probe: str, env: Mapping[str, str]
+) -> AbstractContextManager[Server]:
+    (port,) = _free_ports(1)
+    return _started([sys.executable, "-m", *module, "--port", str(port)], port, probe, env)
+
+
 @contextmanager
-def _running(module: list[str], probe: str, env: Mapping[str, str]) -> Iterator[Server]:
-    with socket.create_server((HOST, 0)) as free:
-        port = free.getsockname()[1]
+def _started(command: list[str], port: int, probe: str, env: Mapping[str, str]) -> Iterator[Server]:
     with (
         tempfile.NamedTemporaryFile(suffix=".log") as log,
         httpx.Client(base_url=f"http://{HOST}:{port}", timeout=_PATIENCE_S, trust_env=False) as web,
     ):
         start = time.perf_counter()
         process = subprocess.Popen(
-            [sys.executable, "-m", *module, "--port", str(port)],
+            command,
             env={**os.environ, **_ENVIRONMENT, **env},
             stdout=log,
             stderr=log,

@@ -18,12 +18,14 @@ from starlette.exceptions import HTTPException
 from biomodels_serve import __version__, memory, openapi, protocol
 from biomodels_serve.errors import RequestError
 from biomodels_serve.folder import ModelFolder, logger
+from biomodels_serve.inference import Inference
 from biomodels_serve.limits import Gate, Limits
 from biomodels_serve.metrics import Metrics
 from biomodels_serve.model import Model
+from biomodels_serve.sequences import Sequences
 
 _NAME = "biomodels-serve"
-_EXTENSIONS = ["binary_tensor_data", "model_configuration", "statistics"]
+_EXTENSIONS = ["binary_tensor_data", "model_configuration", "sequence", "statistics"]
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     408: {"Connection": "close"},
@@ -38,16 +40,19 @@ class Host:
     def __init__(self, folder: ModelFolder, limits: Limits, token: str | None) -> None:
         self._folder, self._limits, self._token = folder, limits, token
         self._gate = Gate(limits)
-        self._metrics = Metrics(folder, self._gate)
+        self._sequences = Sequences(limits)
+        self._metrics = Metrics(folder, self._gate, self._sequences)
         self._workers = ThreadPoolExecutor(limits.workers, "inference")
 
     @asynccontextmanager
     async def lifespan(self, app: FastAPI) -> AsyncIterator[None]:
-        """Watch the folder and the memory while the host runs."""
+        """Watch the folder, the memory and the sequences while the host runs."""
         trimming = asyncio.create_task(memory.keep_trimming())
+        sweeping = asyncio.create_task(self._sequences.keep_sweeping())
         with self._folder.watched(), self._workers:
             yield
         trimming.cancel()
+        sweeping.cancel()
 
     async def authorize(
         self, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
@@ -74,15 +79,17 @@ class Host:
         return {"name": _NAME, "version": __version__, "extensions": _EXTENSIONS}
 
     async def models(self) -> list[dict[str, str]]:
-        """List the models, with the reason for each file that can't be loaded."""
+        """List each version with its lineage, and the reason if its file can't be loaded."""
         return [
             {
                 "name": name,
-                "version": entry.model.version if entry.model else "",
-                "state": "READY" if entry.model else "UNAVAILABLE",
-                "reason": entry.fault or "",
+                "version": file.model.version if file.model else version,
+                "state": "READY" if file.model else "UNAVAILABLE",
+                "reason": file.fault or "",
+                **(file.model.lineage if file.model else {}),
             }
             for name, entry in sorted(self._folder.entries.items())
+            for version, file in entry.files.items()
         ]
 
     async def index(self, request: Request) -> list[dict[str, str]]:
@@ -95,8 +102,8 @@ class Host:
         # Such a model has this route for its metadata.
         if "stats" in self._folder.entries:
             return self._folder.get("stats").describe()
-        models = [entry.model for _, entry in sorted(self._folder.entries.items())]
-        return {"model_stats": [model.describe_statistics() for model in models if model]}
+        models = [m for _, e in sorted(self._folder.entries.items()) for m in e.models.values()]
+        return {"model_stats": [model.describe_statistics() for model in models]}
 
     async def model_statistics(self, name: str, request: Request) -> dict[str, Any]:
         """Give a model's counts and times since its file was loaded."""
@@ -108,7 +115,9 @@ class Host:
 
     async def model_metadata(self, name: str, request: Request) -> dict[str, Any]:
         """Describe a model's inputs and outputs. Its file's metadata is under `parameters`."""
-        return self._model(name, request).describe()
+        entry, about = self._folder.entries.get(name), self._model(name, request).describe()
+        is_of_all = "version" not in request.path_params
+        return about | {"versions": list(entry.models)} if entry and is_of_all else about
 
     async def model_ready(self, name: str, request: Request) -> Response:
         """Tell whether a model is served."""
@@ -120,10 +129,11 @@ class Host:
 
     async def infer(self, name: str, request: Request) -> Response:
         """Run a model. An ECG or cough model takes `signal`, and its rate in Hz as `fs`."""
-        start_ns, model = time.perf_counter_ns(), None
+        start_ns, version = time.perf_counter_ns(), request.path_params.get("version")
+        inference = Inference(name, version, self._folder, self._sequences, self._limits)
         try:
-            model = self._model(name, request)
-            response = await self._infer(model, request)
+            inference.check_name()
+            response = await self._infer(inference, request)
         except RequestError as error:
             response = _refuse(request, error)
         except Exception as error:
@@ -132,7 +142,7 @@ class Host:
             logger.error("%s failed with %s:\n%s", name, type(error).__name__, where)
             response = JSONResponse({"error": f"{name} failed on this input: {error}"}, 500)
         self._metrics.record(name, response.status_code, (time.perf_counter_ns() - start_ns) / 1e9)
-        if model:
+        if model := inference.model:
             model.statistics.add("success" if response.status_code == 200 else "fail", start_ns)
         return response
 
@@ -143,23 +153,23 @@ class Host:
     def _model(self, name: str, request: Request) -> Model:
         return self._folder.get(name, request.path_params.get("version"))
 
-    async def _infer(self, model: Model, request: Request) -> Response:
+    async def _infer(self, inference: Inference, request: Request) -> Response:
         if request.headers.get("content-encoding", "identity") != "identity":
             raise RequestError("The host takes no compressed requests. Use binary tensors.", 415)
         length = request.headers.get(protocol.JSON_LENGTH)
         async with self._gate.admit(request) as body:
-            work = self._workers.submit(self._answer, model, body, length, time.perf_counter_ns())
+            work = self._workers.submit(_answer, inference, body, length, time.perf_counter_ns())
             return await asyncio.wrap_future(work)
 
-    def _answer(
-        self, model: Model, body: bytearray, json_length: str | None, queued_ns: int
-    ) -> Response:
-        model.statistics.add("queue", queued_ns)
-        try:
-            return protocol.infer(model, body, json_length, self._limits.max_samples)
-        except RequestError as error:
-            # Raised across the future, it would form a cycle that keeps the body in memory.
-            return _refuse(None, error)
+
+def _answer(
+    inference: Inference, body: bytearray, json_length: str | None, queued_ns: int
+) -> Response:
+    try:
+        return inference.answer(body, json_length, queued_ns)
+    except RequestError as error:
+        # Raised across the future, it would form a cycle that keeps the body in memory.
+        return _refuse(None, error)
 
 
 def create_app(folder: ModelFolder, limits: Limits, token: str | None = None) -> FastAPI:

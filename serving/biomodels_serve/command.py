@@ -1,4 +1,4 @@
-"""Serve each NAME.onnx of a folder on the Open Inference Protocol (KServe V2)."""
+"""Serve a folder's NAME.onnx or NAME/VERSION/model.onnx on the Open Inference Protocol."""
 
 import argparse
 import logging
@@ -29,6 +29,9 @@ _LIMITS = {
     "max_requests": (int, "most requests in hand; more get 429"),
     "min_kb_per_s": (float, "slowest upload; one that falls 30 s behind gets 408"),
     "workers": (int, "requests that run at once"),
+    "max_sequences": (int, "most open sequences; more get 429"),
+    "max_sequence_mb": (float, "memory of all open sequences; more get 429"),
+    "sequence_idle_s": (float, "a sequence expires after this long without a request"),
 }
 
 

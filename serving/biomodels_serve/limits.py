@@ -33,6 +33,12 @@ class Limits:
         How long an upload may send nothing, or how far it may fall behind the least rate.
     min_kb_per_s : float
         That rate. Without it, a few uploads that trickle would hold every place.
+    max_sequences : int
+        How many sequences may be open.
+    max_sequence_mb : float
+        The memory that they may together keep between requests.
+    sequence_idle_s : float
+        How long one may go without a request.
     """
 
     max_body_mb: float = 700
@@ -41,6 +47,9 @@ class Limits:
     workers: int = _CORES
     stall_s: float = 30
     min_kb_per_s: float = 10
+    max_sequences: int = 1000
+    max_sequence_mb: float = 1000
+    sequence_idle_s: float = 60
 
 
 class Gate:

@@ -4,57 +4,29 @@ import hashlib
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 import onnxruntime
 
-from biomodels_serve import seal, tensors
+from biomodels_serve import seal, strips, tensors, units
+from biomodels_serve.activity import Activity, Watcher
 from biomodels_serve.errors import RequestError
-from biomodels_serve.signals import ONE_PASS_DIVISOR, Arrays, SignalGraph
+from biomodels_serve.live import LiveRows, LiveSignal, Stream
+from biomodels_serve.ports import Layout, Port, check_layouts
+from biomodels_serve.signals import ONE_PASS_DIVISOR, SignalGraph
 from biomodels_serve.statistics import Statistics
-from biomodels_serve.tensors import DATATYPES, FLOATS, INTEGERS
+from biomodels_serve.tensors import EPISODE, Arrays
 
 # The newest format of biomodels' files that this host understands.
 FORMAT_VERSION = 2
 
+# The metadata that says where a file came from.
+_LINEAGE = ("registered_model", "registered_version", "run_id", "score", "measure", "data_digest")
+
 _FATAL_ONLY = 4
 
-
-class Port(NamedTuple):
-    """An input or an output. A size that varies is None, or a name that equal sizes share."""
-
-    name: str
-    datatype: str
-    sizes: Sequence[int | str | None]
-
-    @classmethod
-    def of(cls, node: Any) -> Self:
-        """Describe one of a session's inputs or outputs."""
-        if node.type not in DATATYPES:
-            raise ValueError(f"{node.name} is a {node.type}, which the protocol can't carry")
-        return cls(node.name, DATATYPES[node.type], node.shape)
-
-    @property
-    def shape(self) -> list[int]:
-        """The sizes, with -1 for those that vary."""
-        return [size if isinstance(size, int) else -1 for size in self.sizes]
-
-    def describe(self) -> dict[str, Any]:
-        """Give the protocol's metadata for a tensor."""
-        return {"name": self.name, "datatype": self.datatype, "shape": self.shape}
-
-    def describe_config(self) -> dict[str, Any]:
-        """Give the same in the words of Triton's configuration."""
-        datatype = "STRING" if self.datatype == "BYTES" else self.datatype
-        return {"name": self.name, "data_type": f"TYPE_{datatype}", "dims": self.shape}
-
-    def takes(self, datatype: str) -> bool:
-        """Tell whether values of a type can be given. Where floats are wanted, any numbers can."""
-        return datatype in (FLOATS | INTEGERS if self.datatype in FLOATS else {self.datatype})
-
-
-_RATE = Port("fs", "FP64", [1])
+_RATE = Port("fs", "FP64", (1,))
 
 
 class Model:
@@ -63,15 +35,19 @@ class Model:
     Attributes
     ----------
     version : str
-        The start of the file's SHA-256, which every host that serves this file agrees on.
+        The number of its folder in Triton's layout. Otherwise the start of the file's SHA-256,
+        which every host that serves this file agrees on.
+    lineage : dict of str to str
     inputs, outputs : dict of str to Port
         As a client sees them: a signal model also takes ``fs``.
     statistics : Statistics
     """
 
-    def __init__(self, name: str, content: bytes) -> None:
+    def __init__(
+        self, name: str, content: bytes, version: str = "", activity: Activity | None = None
+    ) -> None:
         self.name = name
-        self.version = hashlib.sha256(content).hexdigest()[:12]
+        self.version = version or hashlib.sha256(content).hexdigest()[:12]
         session = _open(content)
         # Not a method: a cycle of references would keep a replaced model in memory.
         self._run_graph = partial(_run, session)
@@ -80,13 +56,19 @@ class Model:
         seal.check_known_answer(self._run_graph, self._metadata)
         self._metadata.pop("known_answer", None)
         self._is_motion = self._metadata.get("kind") == "imu"
+        self._watcher = Watcher(activity or Activity(), name, self._metadata)
+        self.lineage = {key: self._metadata[key] for key in _LINEAGE if key in self._metadata}
         self.statistics = Statistics()
         self.inputs = {node.name: Port.of(node) for node in session.get_inputs()}
         self.outputs = {node.name: Port.of(node) for node in session.get_outputs()}
+        self._further = [port for port in self.inputs.values() if port.name != "signal"]
         self._signal_graph = None
-        if "fs" in self._metadata and list(self.inputs) == ["signal"]:
+        if "fs" in self._metadata and "signal" in self.inputs:
             leads = self.inputs["signal"].shape[1:]
-            self._signal_graph = SignalGraph(self._run_graph, self._metadata, leads)
+            self._signal_graph = SignalGraph(self._run_graph, self._metadata, leads, self._watcher)
+            # A file with further inputs has a known answer, which has just run.
+            if not self._further:
+                self._signal_graph.try_out()
             self.inputs["fs"] = _RATE
         # A graph from raw sensors to angles may be told the request's.
         self._optional = {"fs": _RATE} if "fs" in self._metadata and self._is_motion else {}
@@ -118,8 +100,10 @@ class Model:
         """Give Triton's statistics for a model."""
         return {"name": self.name, "version": self.version, **self.statistics.describe()}
 
-    def check_inputs(self, given: Sequence[tuple[str, str, list[int]]]) -> None:
-        """Refuse tensors whose names, types and shapes aren't those of the inputs."""
+    def check_inputs(self, given: Sequence[Layout], is_live: bool = False) -> dict[str, Port]:
+        """Refuse tensors that don't fit the inputs, and give the outputs that they would get."""
+        if is_live:
+            self._check_streams()
         names, ports = [name for name, _, _ in given], self.inputs | self._optional
         takes = f"{self.name} takes {', '.join(self.inputs)}"
         if unknown := [name for name in names if name not in ports]:
@@ -129,33 +113,64 @@ class Model:
         if len(names) > len(set(names)):
             raise RequestError(f"An input is given twice: {takes}, once each.")
 
-        shared: dict[str, tuple[str, int]] = {}
-        for name, datatype, shape in given:
-            port = ports[name]
-            if not port.takes(datatype):
-                raise RequestError(f"{name} must be {port.datatype}, got {datatype!r}.")
-            if len(shape) != len(port.shape) or any(
-                wanted not in (-1, size) for wanted, size in zip(port.shape, shape, strict=True)
-            ):
-                raise RequestError(f"{name} must have shape {port.shape}, got {shape}.")
-            if 0 in shape:
-                raise RequestError(f"{name} is empty. Give at least one value.")
-            for label, size in zip(port.sizes, shape, strict=True):
-                if isinstance(label, str) and shared.setdefault(label, (name, size))[1] != size:
-                    raise RequestError(f"{name} and {shared[label][0]} must be equally long.")
+        shape = {name: shape for name, _, shape in given}.get("signal", [])
+        n_strips = self._signal_graph and strips.count_strips(shape, ports["signal"].shape)
+        if n_strips and is_live:
+            raise RequestError("A sequence takes one signal. Give each strip its own sequence_id.")
+        if n_strips:
+            ports["signal"] = ports["signal"]._replace(sizes=(n_strips, *ports["signal"].sizes))
+            ports |= {p.name: p._replace(sizes=(n_strips, *p.sizes[1:])) for p in self._further}
+        # The end of a live signal may bring no more samples.
+        check_layouts(given, ports, may_be_empty=is_live)
+        return self.outputs | self._strip_outputs() if n_strips else self.outputs
 
     def run(self, inputs: Arrays, max_samples: int) -> Arrays:
         """Give all outputs for inputs that passed `check_inputs`."""
-        if self._signal_graph:
-            return self._signal_graph(inputs["signal"], inputs["fs"].item(), max_samples)
+        if graph := self._signal_graph:
+            signal, fs = inputs["signal"], inputs["fs"].item()
+            graph.check(signal, fs, max_samples)
+            further = _converted(inputs, self._further)
+            if signal.ndim > len(self.inputs["signal"].sizes):
+                return strips.run_strips(graph, signal, fs, further)
+            return graph(signal, fs, further)
         if self._is_motion:
             self._check_motion(inputs, max_samples)
-        return self._run_graph(
-            {
-                name: tensors.converted(inputs[name], name, port.datatype)
-                for name, port in self.inputs.items()
-            }
+        columns = _converted(inputs, list(self.inputs.values()))
+        outputs = self._run_graph(columns)
+        if self._is_motion and "fs" in self._metadata:
+            self._watcher.channels(columns, float(self._metadata["fs"]), outputs)
+        else:
+            self._watcher.rows(outputs)
+        return outputs
+
+    def stream(self, inputs: Arrays, max_samples: int) -> Stream:
+        """Begin a live signal, for inputs that passed `check_inputs` as its first."""
+        if (graph := self._signal_graph) and graph.context:
+            graph.check(inputs["signal"], fs := inputs["fs"].item(), max_samples)
+            return LiveSignal(graph, graph.context, fs)
+        return LiveRows(self.run)
+
+    def _check_streams(self) -> None:
+        if self._signal_graph and self._signal_graph.context and not self._further:
+            return
+        if self._is_motion and "fs" not in self._metadata:
+            return
+        if self._is_motion:
+            reason = "follows each sensor through a whole trial"
+        elif self._watcher.gives_events:
+            reason = "remembers a signal's whole past"
+        else:
+            reason = "sums up a whole recording" if self._signal_graph else "takes no signal"
+        raise RequestError(
+            f"{self.name} can't stream, since it {reason}. Send everything in one request, "
+            "without a sequence_id."
         )
+
+    def _strip_outputs(self) -> dict[str, Port]:
+        """Give an output for each table whose rows aren't one per strip."""
+        has_episodes = any(name.startswith(EPISODE) for name in self.outputs)
+        needed = {strips.STRIP: self._watcher.gives_events, strips.EPISODE_STRIP: has_episodes}
+        return {name: Port(name, "INT64", (None,)) for name in needed if needed[name]}
 
     def _check_motion(self, inputs: Arrays, max_samples: int) -> None:
         columns = [inputs[name] for name in self.inputs]
@@ -174,6 +189,11 @@ class Model:
                 f"The columns hold {count} samples, over the limit of {limit}. Send a shorter "
                 "trial, or start the host with a larger --max-samples."
             )
+        units.check_sensors(inputs, self._metadata)
+
+
+def _converted(inputs: Arrays, ports: Sequence[Port]) -> Arrays:
+    return {p.name: tensors.converted(inputs[p.name], p.name, p.datatype) for p in ports}
 
 
 def _run(session: Any, inputs: Arrays) -> Arrays:

@@ -10,7 +10,9 @@ from biomodels_serve import tensors
 from biomodels_serve.errors import RequestError
 from biomodels_serve.long_json import LongJSON
 from biomodels_serve.model import Model
-from biomodels_serve.signals import Arrays
+from biomodels_serve.ports import Port
+from biomodels_serve.strips import EPISODE_STRIP, STRIP
+from biomodels_serve.tensors import Arrays
 
 JSON_LENGTH = "Inference-Header-Content-Length"
 
@@ -27,6 +29,19 @@ class Parameters(_Part):
     binary_data_size: _Count | None = Field(None, description="Of an input: its bytes.")
     binary_data: bool | None = Field(None, description="Of an output: return it in binary.")
     binary_data_output: bool = Field(False, description="Of a request: return all in binary.")
+
+
+class SequenceParameters(Parameters):
+    """Those of a request, which may be a part of a live signal."""
+
+    sequence_id: Annotated[int, Field(ge=0, lt=2**64)] | Annotated[str, Field(max_length=128)] = (
+        Field(0, description="Names a live signal. 0 is none.")
+    )
+    sequence_start: bool = Field(False, description="These are its first samples.")
+    sequence_end: bool = Field(False, description="These are its last samples.")
+    sequence_offset: _Count | None = Field(
+        None, description="How many samples came before, so that a lost request shows."
+    )
 
 
 class RequestOutput(_Part):
@@ -48,7 +63,7 @@ class InferenceRequest(_Part):
     """Input tensors, and which outputs to return; by default all."""
 
     id: str | None = None
-    parameters: Parameters | None = None
+    parameters: SequenceParameters | None = None
     inputs: list[RequestInput] = Field(max_length=4096, fail_fast=True)
     outputs: list[RequestOutput] | None = Field(None, max_length=4096)
 
@@ -67,36 +82,49 @@ def index_request(body: bytes) -> IndexRequest:
         raise RequestError('The request must be empty, or JSON like {"ready": true}.') from error
 
 
-def infer(model: Model, body: bytearray, json_length: str | None, max_samples: int) -> Response:
-    """Answer the body of an inference request."""
-    with model.statistics.timing("compute_input"):
+class Call:
+    """The body of an inference request.
+
+    Attributes
+    ----------
+    parameters : SequenceParameters
+    """
+
+    def __init__(self, body: bytearray, json_length: str | None) -> None:
         size = _json_size(json_length, len(body))
-        document = LongJSON(body, size)
-        request = _validate(document.value)
-        model.check_inputs([(item.name, item.datatype, item.shape) for item in request.inputs])
-        in_binary = _wanted_outputs(request, model)
-        inputs = _read_inputs(request, document, memoryview(body)[size:])
-    with model.statistics.timing("compute_infer"):
-        outputs = model.run(inputs, max_samples)
-    with model.statistics.timing("compute_output"):
-        return _response(model, request.id or "", outputs, in_binary)
+        self._document, self._binary = LongJSON(body, size), memoryview(body)[size:]
+        self._request = _validate(self._document.value)
+        self._wanted: dict[Port, bool] = {}
+        self.parameters = self._request.parameters or SequenceParameters()
+
+    def inputs_for(self, model: Model) -> Arrays:
+        """Give the tensors, if they and the outputs that are asked for suit a model."""
+        given = [(item.name, item.datatype, item.shape) for item in self._request.inputs]
+        ports = model.check_inputs(given, is_live=bool(self.parameters.sequence_id))
+        self._wanted = _wanted_outputs(self._request, model.name, ports)
+        return _read_inputs(self._request, self._document, self._binary)
+
+    def response(self, model: Model, outputs: Arrays, parameters: dict[str, Any]) -> Response:
+        """Give the outputs that were asked for, each in JSON or in binary."""
+        described, blobs = [], []
+        for port, binary in self._wanted.items():
+            array = outputs[port.name]
+            output = port.describe() | {"shape": array.shape}
+            if binary:
+                blobs.append(tensors.to_bytes(array))
+                described.append(output | {"parameters": {"binary_data_size": len(blobs[-1])}})
+            else:
+                described.append(output | {"data": array.ravel().tolist()})
+        answer: dict[str, Any] = {"model_name": model.name, "model_version": model.version}
+        answer["id"] = self._request.id or ""
+        if parameters:
+            answer["parameters"] = parameters
+        return _response(answer | {"outputs": described}, blobs)
 
 
-def _response(
-    model: Model, request_id: str, outputs: Arrays, in_binary: dict[str, bool]
-) -> Response:
-    described, blobs = [], []
-    for name, binary in in_binary.items():
-        array = outputs[name]
-        output = model.outputs[name].describe() | {"shape": array.shape}
-        if binary:
-            blobs.append(tensors.to_bytes(array))
-            described.append(output | {"parameters": {"binary_data_size": len(blobs[-1])}})
-        else:
-            described.append(output | {"data": array.ravel().tolist()})
-    answer = {"model_name": model.name, "model_version": model.version, "id": request_id}
+def _response(answer: dict[str, Any], blobs: list[bytes]) -> Response:
     # JSON has no NaN or infinity.
-    text = to_json(answer | {"outputs": described}, inf_nan_mode="null")
+    text = to_json(answer, inf_nan_mode="null")
     if not blobs:
         return Response(text, media_type="application/json")
     return Response(
@@ -125,20 +153,25 @@ def _validate(value: Any) -> InferenceRequest:
         raise RequestError(f"The request's {where} is wrong: {first['msg']}.") from error
 
 
-def _wanted_outputs(request: InferenceRequest, model: Model) -> dict[str, bool]:
+def _wanted_outputs(
+    request: InferenceRequest, name: str, ports: dict[str, Port]
+) -> dict[Port, bool]:
     """Give the outputs to return, in order, with whether each goes in binary."""
     default = bool(request.parameters and request.parameters.binary_data_output)
     if not request.outputs:
-        return dict.fromkeys(model.outputs, default)
+        return dict.fromkeys(ports.values(), default)
     wanted = {}
     for output in request.outputs:
-        if output.name not in model.outputs:
+        if output.name not in ports:
             raise RequestError(
-                f"{model.name} has no output {output.name!r}. It gives {', '.join(model.outputs)}."
+                f"{name} has no output {output.name!r} here. It gives {', '.join(ports)}."
             )
         choice = output.parameters.binary_data if output.parameters else None
-        wanted[output.name] = default if choice is None else choice
-    return wanted
+        wanted[ports[output.name]] = default if choice is None else choice
+    # The rows of a batch mean nothing without their strips.
+    return wanted | {
+        ports[n]: default for n in (STRIP, EPISODE_STRIP) if n in ports and ports[n] not in wanted
+    }
 
 
 def _read_inputs(request: InferenceRequest, document: LongJSON, binary: memoryview) -> Arrays:

@@ -15,6 +15,12 @@ _FLAT_SAMPLES = 32
 # An extreme that lasts this long is the rail of an amplifier.
 _CLIPPED_S = 0.2
 
+# The filter's ringing has all but ended this far away, counted at the lower rate.
+_MARGIN_SAMPLES = 64
+
+# Two rates in whole Hz nearly always share an instant within this many samples.
+_SEARCHED_SAMPLES = 2048
+
 
 def resampled_length(n_samples: int, fs: float, target_hz: float) -> int:
     """Give the number of samples that `resample` makes."""
@@ -52,6 +58,51 @@ def resample(signal: NDArray[np.float32], fs: float, target_hz: float) -> NDArra
         nearest = np.minimum((position + 0.5).astype(np.int64), len(signal) - 1)
         np.copyto(target, signal[nearest], where=unfiltered[nearest])
     return result
+
+
+class LiveResampler:
+    """Gives the samples of `resample` for a signal that arrives in blocks.
+
+    Each block is resampled with a margin of its neighbours. soxr's own stream would hold back
+    seconds of an ECG, and knows nothing of gaps.
+
+    Attributes
+    ----------
+    delay_s : float
+        How far the samples given lag behind those taken.
+    most_kept : int
+        The most samples of each lead that stay between blocks.
+    """
+
+    def __init__(self, fs: float, target_hz: float) -> None:
+        self._fs, self._target_hz = fs, target_hz
+        self.delay_s = max(_MARGIN_SAMPLES / min(fs, target_hz), _CLIPPED_S)
+        self._margin = math.ceil(self.delay_s * fs)
+        self.most_kept = 2 * self._margin + math.ceil(fs / target_hz) + _SEARCHED_SAMPLES
+        self._kept: list[NDArray[np.float32]] = []
+        self._first = 0  # index of the first kept sample
+        self._given = 0
+
+    def push(self, block: NDArray[np.float32], ends: bool) -> NDArray[np.float32]:
+        """Take the next samples, and give those at the new rate that no later one can change."""
+        signal, ratio = np.concatenate([*self._kept, block]), self._target_hz / self._fs
+        received, result = self._first + len(signal), signal[:0]
+        stop = math.floor((received - self._margin) * ratio)
+        if len(signal) and (ends or stop > self._given):
+            shift = round(self._first * ratio)
+            whole = resample(signal, self._fs, self._target_hz)
+            result = whole[self._given - shift : None if ends else stop - shift]
+            self._given += len(result)
+        first = self._shared_instant(math.floor(self._given / ratio) - self._margin)
+        self._kept, self._first = [signal[first - self._first :].copy()], first
+        return result
+
+    def _shared_instant(self, latest: int) -> int:
+        """Give a kept sample, up to `latest`, that lies closest to a sample of the new rate."""
+        latest = max(latest, self._first)
+        samples = np.arange(latest, max(self._first, latest - _SEARCHED_SAMPLES) - 1, -1)
+        positions = samples * (self._target_hz / self._fs)
+        return int(samples[np.abs(positions - positions.round()).round(5).argmin()])
 
 
 def _bridged(

@@ -6,10 +6,12 @@ Files of earlier releases have neither.
 import hashlib
 import json
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from biomodels_serve.signals import Arrays
+from biomodels_serve.tensors import Arrays
 
 _DIGEST_CHARACTERS = 64
 
@@ -26,7 +28,7 @@ def check_known_answer(run: Callable[[Arrays], Arrays], metadata: Mapping[str, s
     if "known_answer" not in metadata:
         return
     known = json.loads(metadata["known_answer"])
-    outputs = run({name: np.array(values, np.float32) for name, values in known["inputs"].items()})
+    outputs = run({name: _tensor(values) for name, values in known["inputs"].items()})
     for name, values in known["outputs"].items():
         found = outputs[name]
         expected = np.array(values, found.dtype)
@@ -41,3 +43,9 @@ def check_known_answer(run: Callable[[Arrays], Arrays], metadata: Mapping[str, s
                 f"its {name} isn't the known answer: the file is damaged, or this onnxruntime "
                 "runs it wrongly"
             )
+
+
+def _tensor(values: list[Any]) -> NDArray[Any]:
+    """Give a known input, which is text or float32."""
+    array = np.array(values, object)
+    return array if isinstance(array.flat[0], str) else np.array(values, np.float32)

@@ -22,11 +22,11 @@ class Statistics:
         self._ns: Counter[str] = Counter()
         self._last_ms = 0
 
-    def add(self, stage: str, since_ns: int) -> None:
-        """Count a stage of a request that began at that `time.perf_counter_ns`, and ends now."""
+    def add(self, stage: str, since_ns: int, until_ns: int | None = None) -> None:
+        """Count a stage of a request between two `time.perf_counter_ns`, or until now."""
         with self._lock:
             self._counts[stage] += 1
-            self._ns[stage] += time.perf_counter_ns() - since_ns
+            self._ns[stage] += (until_ns or time.perf_counter_ns()) - since_ns
             self._last_ms = time.time_ns() // 10**6
 
     @contextmanager
@@ -37,7 +37,7 @@ class Statistics:
         self.add(stage, start_ns)
 
     def describe(self) -> dict[str, Any]:
-        """Give the extension's fields. The host has no batches and no cache."""
+        """Give the extension's fields. The host joins no requests, and has no cache."""
         with self._lock:
             return {
                 "last_inference": self._last_ms,

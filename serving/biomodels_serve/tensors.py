@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 
 from biomodels_serve.errors import RequestError
 
+Arrays = dict[str, NDArray[Any]]
+
+# Outputs whose names start so are a table of their own, with a row per episode.
+EPISODE = "episode_"
+
 # The protocol's name for each type, with onnxruntime's and NumPy's.
 _TYPES = {
     "BOOL": ("bool", "?"),

@@ -4,8 +4,8 @@ import pytest
 from onnx import TensorProto, helper
 
 import biomodels as bm
-import tests.conftest  # noqa: F401  (seeds hypothesis when these tests run alone)
 from benchmarks import servers
+from tests.conftest import command, files  # noqa: F401  (it also seeds hypothesis)
 from tests.core.test_chunking import ECG, NextBeat, Peaks
 
 

@@ -16,7 +16,7 @@ from benchmarks.servers import HOST, signal_request, table_of
 from biomodels_serve import long_json
 from biomodels_serve.errors import RequestError
 from biomodels_serve.model import Model
-from biomodels_serve.protocol import JSON_LENGTH, infer
+from biomodels_serve.protocol import JSON_LENGTH, Call
 from tests.core.test_chunking import ECG, NextBeat
 from tests.helpers import assert_same_table
 
@@ -230,12 +230,17 @@ def test_a_damaged_request_gets_an_answer_or_our_error(graphs):
     text = {"name": "text", "datatype": "BYTES", "shape": [2]}
     head = json.dumps({"inputs": [text | {"parameters": {"binary_data_size": 9}}, ROWS, COUNT]})
     whole = head.encode() + b"\1\0\0\0a\0\0\0\0"
-    assert infer(model, bytearray(whole), str(len(head)), 99).status_code == 200
+
+    def infer(body):
+        call = Call(body, str(len(head)))
+        return call.response(model, model.run(call.inputs_for(model), 99), {})
+
+    assert infer(bytearray(whole)).status_code == 200
     for at, byte in itertools.product(range(len(whole)), b'\0\xff"[]{},-.19e '):
         body = bytearray(whole)
         body[at] = byte
         try:
-            answer = infer(model, body, str(len(head)), 99)
+            answer = infer(body)
         except RequestError:
             continue
         assert len(strict_json(answer.body)["outputs"]) == 3

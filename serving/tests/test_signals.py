@@ -7,6 +7,7 @@ from scipy.signal import resample_poly
 
 import biomodels as bm
 from benchmarks.servers import signal_request, table_of
+from biomodels.export.lineage import stamped
 from biomodels_serve import resampling, signals
 from biomodels_serve.errors import RequestError
 from biomodels_serve.model import Model
@@ -99,7 +100,8 @@ def test_one_sample_is_enough(value, fs):
 @pytest.mark.parametrize("chunk", [100, 257, 1999, ECG.n_samples])
 def test_chunks_give_the_events_of_one_pass(graphs, beats, monkeypatch, chunk):
     monkeypatch.setattr(signals, "_CHUNK_SAMPLES", chunk)
-    model = Model("next", (graphs / "next.onnx").read_bytes())
+    # A newer file loops over chunks itself.
+    model = Model("next", stamped((graphs / "next.onnx").read_bytes(), {"memory": "grows"}))
     assert model.describe()["parameters"]["chunks"] == "exact"
     assert_same_table(pd.DataFrame(model.run(INPUTS, ECG.n_samples)), beats, atol=1e-9)
 
