@@ -1,12 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+MLSERVER := $(VENV)/mlserver
 DEMO := -e ".[onnx,mlflow]" sleepecg
+SERVED := -c $(MLSERVER)/constraints.txt -e ".[mlflow]" -r serving/tests/programs/requirements.txt
 
 export MLFLOW_DISABLE_TELEMETRY := true
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test tests accuracy quick lint weights ui
+.PHONY: demo test tests accuracy programs quick lint weights ui
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/demo.py demo
@@ -25,7 +27,11 @@ test: $(VENV)/.dev
 	$(MAKE) -j2 --no-print-directory lint tests
 
 tests: $(VENV)/.dev
-	$(PYTEST) -m "not real_data"
+	$(PYTEST) -m "not real_data" --ignore serving/tests/programs
+
+# The tests against MLServer, and against promtool if that is on the PATH.
+programs: $(VENV)/.dev $(MLSERVER)/.installed
+	PATH="$$PATH:$(abspath $(MLSERVER))/bin" $(PYTEST) serving/tests/programs
 
 # The tests on real recordings, which skip where those aren't at hand.
 accuracy: $(VENV)/.dev
@@ -64,4 +70,13 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/uv
 
 $(VENV)/.dev: pyproject.toml serving/pyproject.toml requirements-dev.txt constraints.txt | $(BIN)/uv
 	$(call install,-e ".[all]" -e ./serving -r requirements-dev.txt)
+	touch $@
+
+# The same versions, but for those that MLServer can't take.
+$(MLSERVER)/.installed: serving/tests/programs/requirements.txt pyproject.toml constraints.txt | $(BIN)/uv
+	$(PYTHON) -m venv $(MLSERVER)
+	grep -vE '^(fastapi|starlette|protobuf|importlib-resources|opentelemetry-.*)==' constraints.txt \
+		> $(MLSERVER)/constraints.txt
+	$(BIN)/uv pip install -q -p $(MLSERVER)/bin/python $(SERVED) \
+		|| $(MLSERVER)/bin/pip install -q --no-compile $(SERVED)
 	touch $@
