@@ -71,7 +71,9 @@ class CoughTask(SignalTask):
                 io.write_csv(table.round(6).assign(**dated), paths[f".{name}.csv"])
             no_clock = pd.DataFrame(columns=clock.COLUMNS)
             io.write_csv(no_clock if by_clock is None else by_clock.round(6), paths[".clock.csv"])
-            io.write_labels(coughs, paths[".coughs.txt"])
+            # With the word, so that a class of the user's own is read back as a cough.
+            said = {"label": coughs["label"] + " cough"} if "label" in coughs else {}
+            io.write_labels(coughs.assign(**said), paths[".coughs.txt"])
             write_cough_report(
                 *(paths[REPORT], summary, recording, coughs, unusable, self.embed_audio),
                 near_misses=self._near_misses(recording, coughs),

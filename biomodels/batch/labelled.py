@@ -16,7 +16,7 @@ from biomodels.core.columns_taken import columns_taken
 from biomodels.core.errors import InputError
 from biomodels.core.features import FeatureTransformer
 from biomodels.core.predictions import TARGETS
-from biomodels.core.stages import kind_of, parts_of
+from biomodels.core.stages import kind_of, parts_of, stages
 from biomodels.datasets.targets import RECORDING
 from biomodels.experiments.labelled import Labelled
 from biomodels.experiments.scoring import checked_kind
@@ -35,6 +35,8 @@ class Study(NamedTuple):
         ``channel``, ``fs`` and ``unit``, as for `read`.
     target : str, optional
         The manifest's column with a class or a number per recording.
+    classes : tuple of str
+        The kinds of cough; by default those that the model knows.
     """
 
     folder: Path
@@ -44,6 +46,7 @@ class Study(NamedTuple):
     person: str | None = None
     target: str | None = None
     keep_empty: bool = False
+    classes: tuple[str, ...] = ()
 
     def load(self, model: Any, *, to_train: bool = False) -> Labelled:
         """Load what the model takes and is scored against. Samples stay in their files."""
@@ -64,10 +67,15 @@ class Study(NamedTuple):
         elif task is Trials:
             data = datasets.load_leg_trials(*where)
         elif checked_kind(model) == "ecg":
-            options = {"annotator": self.annotator, "keep_empty": self.keep_empty, **self.reading}
+            options: dict[str, Any] = {
+                "annotator": self.annotator,
+                "keep_empty": self.keep_empty,
+                **self.reading,
+            }
             data = datasets.load_ecg(*where, person=self.person, **options)
         else:
-            data = datasets.load_coughs(*where, lazy=True, untimed=to_train, person=self.person)
+            options = {"person": self.person, "classes": self.classes or stages(model)[-1]._labels}
+            data = datasets.load_coughs(*where, lazy=True, untimed=to_train, **options)
         return labelled(model, *data)
 
     def targets(self, model: Any) -> tuple[Any, Any, Any]:
@@ -94,6 +102,10 @@ def to_train(model: Any, study: Study) -> tuple[Any, Labelled]:
         raise InputError(
             "Joint angles need no training, since each trial is its own calibration. "
             "`biomodels evaluate` scores them."
+        )
+    if study.classes and (len(study.classes) < 2 or not isinstance(model, cough.CoughCounter)):
+        raise InputError(
+            "--classes takes two or more kinds of cough, as in: train cough --classes wet,dry"
         )
     if study.target and kind_of(model):
         X, y, people = study.targets(model)

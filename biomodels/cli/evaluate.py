@@ -46,9 +46,9 @@ def evaluate(
     from biomodels.batch.models import check_kind, open_models
     from biomodels.cli.scores import check_store, print_scores, steps, warnings_as_lines
     from biomodels.core.parallel import backend
-    from biomodels.core.stages import fitted
+    from biomodels.core.stages import fitted, kind_of
     from biomodels.experiments.evaluation import Evaluation, evaluate_on
-    from biomodels.experiments.tasks import Labelled, Targets, task_of
+    from biomodels.experiments.tasks import Targets, task_of
 
     *names, folder = arguments
     models, versions = open_models(names)
@@ -67,8 +67,8 @@ def evaluate(
         data = None
         for name, model in models.items():
             advance(len(results), len(models))
-            # Models that find events share their data. Others may each take other columns.
-            if data is None or not type(data) is task_of(model) is Labelled:
+            # Models of beats share their data. Others may each take other columns or classes.
+            if data is None or kind_of(model) != "ecg":
                 data = study.load(model)
             results[name] = evaluate_on(model, data, measure, name)
     print_scores(results, versions, as_json, doubts)

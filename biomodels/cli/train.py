@@ -25,6 +25,9 @@ def train(
     seed: Annotated[int, Option(min=0, help="Seed of the training.")] = 0,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object per score.")] = False,
     target: options.Target = None,
+    classes: Annotated[
+        str, Option(metavar="A,B", help="Kinds of cough to learn from the labels, as in wet,dry.")
+    ] = "",
     measure: options.Measure = None,
     person: options.Person = None,
     keep_empty: options.KeepEmpty = False,
@@ -51,7 +54,8 @@ def train(
     check_out(out, name)
     models, versions = open_models([name])
     reading = options.reading(channel, fs, unit)
-    study = Study(folder, pattern, reading, annotator, person, target, keep_empty)
+    kinds = tuple(filter(None, map(str.strip, classes.split(","))))
+    study = Study(folder, pattern, reading, annotator, person, target, keep_empty, kinds)
     experiment = register or target or (name if name in NAMES else type(models[name]).__name__)
     is_tracked, kept = track and find_spec("mlflow"), []
     with warnings_as_lines() as doubts, backend(jobs, scheduler), steps("Training") as advance:

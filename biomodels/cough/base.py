@@ -1,5 +1,6 @@
 """The base of the cough counters."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from biomodels.core import tables
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.untimed import is_untimed, untimed_table
-from biomodels.metrics.scorers import EventF1
+from biomodels.metrics.scorers import EventF1, Scorer
+from biomodels.metrics.sound_classes import ClassF1
 
 COUGH_TOLERANCE_S = 0.25  # between paired onsets; less than a cough lasts
 LOWEST_RATE_HZ = 7_900.0  # a telephone's 8 kHz, with room for a slow clock
@@ -28,12 +30,23 @@ class CoughEstimator(EventEstimator):
     def score(self, X: Any, y: Any) -> float:
         """Give the F1 of the onsets, paired one to one with those of `y` within 250 ms.
 
-        Clips whose coughs have no times count neither way.
+        Clips whose coughs have no times count neither way. If the model and `y` both have classes
+        of coughs, it is the mean F1 of those.
         """
         y = tables.check_tables(with_untimed(y), ["start_s"])
         if y and all(is_untimed(table) for table in y):
             raise InputError("No clip of y has times to score against. Mark the coughs of some.")
-        return self._scorer(y, self.predict(X))
+        found = self.predict(X)
+        return (class_scorer(y, found) or self._scorer)(y, found)
+
+
+def class_scorer(y: Sequence[pd.DataFrame], found: Any) -> Scorer | None:
+    """Give the scorer of the coughs' classes, if both sides have any."""
+    names = {str(one) for table in y if "label" in table for one in table["label"].dropna()}
+    if not names - {""} or not all("label" in table for table in found):
+        return None
+    names |= {one for table in found for one in table["label"]}
+    return ClassF1(sorted(names - {""}), COUGH_TOLERANCE_S)
 
 
 def with_untimed(y: Any) -> Any:

@@ -12,11 +12,12 @@ from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.ops import Array
+from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
 from biomodels.core.temporal import TemporalNetwork
 from biomodels.core.untimed import is_untimed
 from biomodels.core.weights import shipped_model
-from biomodels.cough import spectra
+from biomodels.cough import classes, spectra
 from biomodels.cough.base import CoughEstimator, with_untimed
 from biomodels.cough.spectra import HOP, N_FEATURES, SURROUNDINGS
 
@@ -41,6 +42,7 @@ _WIDTH = 80  # units in each hidden layer
 _STEPS_PER_S = 6  # training steps per second of sound
 _STEPS = (300, 30_000)  # the fewest and the most training steps
 _ENOUGH_TO_TEACH = 100  # marked coughs, from which a network learns to mark the others
+_SHIFTS = (-2, 0, 2)  # hops by which a marked onset is moved while its class is learned
 
 
 class CoughCounter(CoughEstimator):
@@ -50,13 +52,17 @@ class CoughCounter(CoughEstimator):
     course of each cough. Gain, sign and offset don't matter. Gaps count as silence, and so does
     the time before and after a recording. ``pretrained("cough")`` is a fitted one.
 
-    The table has a row per cough: ``start_s``, ``end_s`` and ``probability``.
+    The table has a row per cough: ``start_s``, ``end_s`` and ``probability``. A counter that was
+    fitted on classes of your own, such as wet and dry, adds each cough's ``label``.
 
     Parameters
     ----------
     threshold : float
         The least `probability` of a cough, which is a score that seldom passes 0.9. It can be
         changed after `fit`.
+    probabilities : bool
+        With such classes, add a column for each, such as ``wet_probability``. They are those of
+        equally common classes.
     n_networks : int
         Number of networks whose scores are averaged.
     n_steps : int, optional
@@ -75,6 +81,9 @@ class CoughCounter(CoughEstimator):
     Attributes
     ----------
     networks_ : list of TemporalNetwork
+    classes_ : ndarray of str
+    classifier_ : Network
+        The labels, and what tells them apart. Only if `y` had labels.
 
     Examples
     --------
@@ -89,6 +98,7 @@ class CoughCounter(CoughEstimator):
         self,
         *,
         threshold: float = 0.5,
+        probabilities: bool = False,
         n_networks: int = 1,
         n_steps: int | None = None,
         warm_start: bool = False,
@@ -97,6 +107,7 @@ class CoughCounter(CoughEstimator):
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.threshold = threshold
+        self.probabilities = probabilities
         self.n_networks = n_networks
         self.n_steps = n_steps
         self.warm_start = warm_start
@@ -117,6 +128,8 @@ class CoughCounter(CoughEstimator):
             itself as it learns, with the shipped one's help if `y` has under 100 coughs.
             Recordings without coughs are drawn by their table's ``attrs["kind"]``, so that a rare
             kind of sound is drawn almost as often as a common one.
+            A column ``label`` with two or more different values teaches those classes. It may be
+            NaN for some coughs.
         rooms : sequence of Recording, optional
             Measured impulse responses to play the sounds through, beside simulated ones.
 
@@ -134,7 +147,8 @@ class CoughCounter(CoughEstimator):
         duration_s = sum(recording.duration_s for recording in recordings)
         steps = int(self.n_steps or np.clip(_STEPS_PER_S * duration_s, *_STEPS))
 
-        if start := self._starting_point().get("networks_"):
+        earlier = self._starting_point()
+        if start := earlier.get("networks_"):
             teacher: CoughCounter | None = copy.copy(self)
             vars(teacher)["networks_"] = start
             networks, pace = copy.deepcopy(start), fine_tuning.PACE
@@ -149,7 +163,40 @@ class CoughCounter(CoughEstimator):
             pairs = zip(networks, start, strict=True)
             networks = [fine_tuning.shrunk_to_start(*pair, len(recordings)) for pair in pairs]
         self.networks_: list[TemporalNetwork] = networks
+        for name in ("classes_", "classifier_"):
+            vars(self).pop(name, None)
+            if name in earlier:
+                setattr(self, name, earlier[name])
+        if names := classes.classes_in(references):
+            self._fit_classes(recordings, references, names)
         return self
+
+    def _fit_classes(
+        self, recordings: list[Recording], references: list[pd.DataFrame], names: list[str]
+    ) -> None:
+        rows, labels = [], []
+        for recording, table in zip(recordings, references, strict=True):
+            own = table.reindex(columns=["start_s", "label"])
+            own["next_s"] = own["start_s"].shift(-1, fill_value=2 * recording.duration_s)
+            for cough in own[own["label"].astype(str).isin(names)].itertuples():
+                rows.append(self._described(recording, cough.start_s, cough.next_s))
+                labels += [str(cough.label)] * len(_SHIFTS)
+        self.classifier_ = classes.fit_classes(np.concatenate(rows), labels)
+        self.classes_ = np.array(names)
+
+    def _described(self, recording: Recording, start_s: Any, next_s: Any) -> Array:
+        """Describe one marked cough, a row for each shift of its onset."""
+        fs, reach = recording.fs, self._reach(recording.fs)
+        first = max(round((start_s - reach.before_s) * fs), 0)
+        signal = recording.samples(first, round((start_s + reach.after_s) * fs))
+        frames, chances = self._heard(signal.astype(np.float32), fs)
+        hops = (np.array([start_s, next_s]) - first / fs) * spectra.resampler(fs).fs / HOP
+        at, following = np.round(hops + _MARGIN - 0.5).astype(int)[:, None] + np.array(_SHIFTS)
+        return classes.describe(frames, chances[:, 1], at, following)
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return tuple(map(str, getattr(self, "classes_", ())))
 
     def _check_params(self) -> None:
         check_range("threshold", self.threshold, 0.01, 1)
@@ -169,10 +216,8 @@ class CoughCounter(CoughEstimator):
 
     def _find(self, signal: Array, fs: float) -> Columns:
         xp = ops.namespace(signal)
-        frames = spectra.frame_features(signal, fs, _MARGIN)
-        # Training pairs the frames one way. Using both makes it matter less where they fall.
-        chances = self._chances(xp.concat([frames[:-1, :], frames[1:, :]], axis=1))
-        start, end, probability = _coughs(chances[:, 0], chances[:, 1], self.threshold)
+        frames, chances = self._heard(signal, fs)
+        at, start, end, probability = _coughs(chances[:, 0], chances[:, 1], self.threshold)
 
         rate = spectra.resampler(fs).fs
         duration_s = ops.to_seconds(xp.asarray(ops.length(signal)), fs)
@@ -180,7 +225,25 @@ class CoughCounter(CoughEstimator):
             xp.minimum(xp.maximum((row - _MARGIN + 0.5) * HOP / rate, 0.0), duration_s)
             for row in (start, end)
         )
-        return {"start_s": start_s, "end_s": end_s, "probability": probability}
+        columns = {"start_s": start_s, "end_s": end_s, "probability": probability}
+        if self._labels:
+            rows = classes.describe(frames, chances[:, 1], at, ops.following(at, 2**40))
+            columns |= self._classified(rows)
+        return columns
+
+    def _heard(self, signal: Array, fs: float) -> tuple[Array, Array]:
+        """Give the frames, and the networks' chances at each."""
+        xp, frames = ops.namespace(signal), spectra.frame_features(signal, fs, _MARGIN)
+        # Training pairs the frames one way. Using both makes it matter less where they fall.
+        return frames, self._chances(xp.concat([frames[:-1, :], frames[1:, :]], axis=1))
+
+    def _classified(self, rows: Array) -> Columns:
+        # One more row, since onnxruntime can't take the largest in a table without any.
+        xp, shares = ops.namespace(rows), ops.softmax(self.classifier_(ops.pad(rows, 0, 1, 0)))
+        columns = {"label": xp.argmax(shares, axis=1)[:-1]}
+        for at, name in enumerate(self._labels if self.probabilities else ()):
+            columns[f"{name}_probability"] = xp.astype(shares[:-1, at], xp.float64)
+        return columns
 
     def _chances(self, rows: Array) -> Array:
         """Give the probabilities that a cough starts at each row, and that one goes on there."""
@@ -188,8 +251,8 @@ class CoughCounter(CoughEstimator):
         return ops.sigmoid(sum(others, first) / len(self.networks_))
 
 
-def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array, Array]:
-    """Give each cough's start and end, as fractional rows, and its probability."""
+def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, ...]:
+    """Give each cough's peak row, its start and end as fractional rows, and its probability."""
     xp = ops.namespace(onset)
     # An onset counts for less if no cough follows it.
     followed = ops.running_mean(ops.pad(inside, 0, _DELAY, 0), 0, _FOLLOWING)[_DELAY:]
@@ -210,7 +273,7 @@ def _coughs(onset: Array, inside: Array, threshold: float) -> tuple[Array, Array
     length = _SHORTEST - 0.5 + xp.sum(xp.minimum(going, ops.relu(_PAUSE - paused)), axis=1)
     following = ops.following(start, np.inf)
     end = xp.minimum(row + xp.astype(length, xp.float64), following)
-    return start, end, xp.astype(ops.take(strength, at), xp.float64)
+    return at, start, end, xp.astype(ops.take(strength, at), xp.float64)
 
 
 def _check_coughs(references: list[pd.DataFrame]) -> None:

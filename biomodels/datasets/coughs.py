@@ -1,5 +1,6 @@
 """Audio files with the times of their coughs, as ``X, y, groups``."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher
 from fnmatch import fnmatchcase
@@ -33,6 +34,7 @@ def load_coughs(
     label: str | None = "cough",
     untimed: bool = False,
     person: str | None = None,
+    classes: Sequence[str] = (),
 ) -> tuple[list[Recording], list[pd.DataFrame], NDArray[np.str_]]:
     """Load a folder of audio files, and those below it, with the times of their coughs.
 
@@ -61,20 +63,22 @@ def load_coughs(
         no score counts them. Otherwise they are left out with a warning.
     person : str, optional
         The manifest's column of people, if it has an unusual name.
+    classes : sequence of str
+        Words that mark kinds of cough, such as ``["wet", "dry"]``, alone or as in ``wet cough``.
 
     Returns
     -------
     X : list of Recording
         Each is named by its path within the folder.
     y : list of DataFrame
-        ``start_s`` and ``end_s``.
+        ``start_s`` and ``end_s``. With `classes` also ``label``, NaN for a cough that has none.
     groups : ndarray of shape (n_recordings,)
         The manifest's subject. Without one each clip is its own group, so that folds may share a
         person.
     """
     root = Path(folder).expanduser()
     clips = _clips(root, person)
-    reader = LabelReader(label)
+    reader = LabelReader(label, classes)
     events = _events(root, [clip["file"] for clip in clips], reader)
     X, y, groups = [], [], []
     unknown: list[str] = []
@@ -89,7 +93,7 @@ def load_coughs(
             continue
         X.append(read(root / name, lazy=lazy))
         X[-1].name = name
-        y.append(coughs[_TIMES].reset_index(drop=True))
+        y.append(coughs.reindex(columns=_TIMES + ["label"] * bool(classes)).reset_index(drop=True))
         if "kind" in clip:
             y[-1].attrs[KIND] = str(clip["kind"])
         groups.append(clip.get(PERSON, name))
@@ -98,6 +102,8 @@ def load_coughs(
         fix += " To train on clips that are only known to hold coughs, pass untimed=True."
     if not X:
         raise InputError(f"Found no labelled audio files that match {pattern!r} in {root}. {fix}")
+    if absent := [one for one in classes if not any((t["label"] == one).any() for t in y)]:
+        warn_quality(f"No cough in {root} is labelled {absent[0]!r}. Check the spelling.")
     if left_out := unknown + without_times:
         warn_quality(
             f"Left out {len(left_out)} of the clips, such as {left_out[0]}, since the times of "
@@ -110,16 +116,32 @@ def load_coughs(
 class LabelReader:
     """Reads label files, and keeps count of the labels that it leaves out."""
 
-    def __init__(self, label: str | None) -> None:
-        self.label = label
+    def __init__(self, label: str | None, classes: Sequence[str] = ()) -> None:
+        self.label, self.classes = label, classes
         self._left_out: dict[str, list[str]] = {}
 
     def __call__(self, path: Path) -> pd.DataFrame:
         """Give the coughs of one file."""
         table, others = split_labels(path, self.label)
+        if self.classes:
+            table, others = self._with_classes(path, table, others)
         for text in others:
             self._left_out.setdefault(text, []).append(path.name)
         return table
+
+    def _with_classes(
+        self, path: Path, coughs: pd.DataFrame, others: list[str]
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """Add the stretches that name a class. One that fits several, as a blank does, has none."""
+        keys, parts = list(coughs), []
+        for name in self.classes:
+            own, left_out = split_labels(path, name)
+            parts.append(own.assign(label=name))
+            others = [text for text in others if text in left_out]
+        named = pd.concat(parts)
+        every = pd.concat([coughs, named[keys]]).drop_duplicates()
+        table = every.merge(named.drop_duplicates().drop_duplicates(keys, keep=False), "left", keys)
+        return table.sort_values(keys, ignore_index=True), others
 
     def warn(self) -> None:
         """Name the labels that were left out, the nearest to the wanted word first."""
@@ -163,7 +185,7 @@ def _marked(audio: Path, reader: LabelReader) -> pd.DataFrame | None:
     for other in files[1:]:
         rival = coughs
         with suppress(InputError):
-            rival = LabelReader(reader.label)(other)
+            rival = LabelReader(reader.label, reader.classes)(other)
         if len(rival) and not rival[_TIMES].round(3).equals(coughs[_TIMES].round(3)):
             raise InputError(
                 f"{files[0]} and {other.name} both label {audio.name}, and they differ. Remove one."

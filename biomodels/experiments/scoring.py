@@ -8,6 +8,7 @@ import pandas as pd
 from biomodels.core.errors import InputError
 from biomodels.core.recording import Recording
 from biomodels.core.stages import kind_of, stages
+from biomodels.cough.base import class_scorer
 from biomodels.ecg.rhythm.af import has_row_per_beat
 from biomodels.metrics.scorers import Scorer
 
@@ -21,7 +22,9 @@ def scorers_of(
     inherited = [part._scorer for part in reversed(parts) if part._scorer.is_inherited]
     inherited.sort(key=lambda scorer: not scorer.needs_every_event)
     allowed = [s for s in dict.fromkeys([last._scorer, *inherited]) if s.applies(y, found)]
-    if checked_kind(model) == "audio" or all(map(_marks_beats, X, y)):
+    if checked_kind(model) == "audio":
+        return [*filter(None, [class_scorer(y, found)]), *allowed]
+    if all(map(_marks_beats, X, y)):
         return allowed
     if not (of_rhythms := [scorer for scorer in allowed if not scorer.needs_every_event]):
         raise InputError(

@@ -44,7 +44,8 @@ class HullCoughCounter(CoughEstimator):
         Classifies frames, and needs ``predict_proba``. The default has the steps ``scale``,
         ``pca``, ``select``, which keeps the components with over 0.5% of the variance, and ``pnn``,
         with 75 patterns per class. Parameters such as ``classifier__pnn__sigma`` and
-        ``detector__peak_threshold`` reach the default stages too.
+        ``detector__peak_threshold`` reach the default stages too. One that has no ``priors`` set is
+        fitted on equally many frames of coughs and of other sounds.
     split : bool
         Split a peal into single coughs. Without it a row is a whole event, as in the paper.
     rise_db : float
@@ -57,7 +58,7 @@ class HullCoughCounter(CoughEstimator):
     n_jobs : int, optional
         Number of recordings to predict at once.
     random_state : int, optional
-        Seed for the steps of `classifier` that have none.
+        Seed for the steps of `classifier` that have none, and for the draw of the frames.
 
     Attributes
     ----------

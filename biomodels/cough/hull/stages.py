@@ -9,6 +9,7 @@ from sklearn.decomposition import PCA
 from sklearn.feature_selection import VarianceThreshold
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import check_random_state
 
 from biomodels.cough.hull.cepstra import CepstralFeaturizer
 from biomodels.cough.hull.pnn import PNNClassifier
@@ -47,6 +48,9 @@ def fit_classifier(
             classifier.set_params(**{name: seed})
         if name == "select__threshold" and value == _LEAST_SHARE * _PAPER_FEATURES:
             classifier.set_params(select__threshold=_LEAST_SHARE * n_features)
+    last = classifier[-1] if isinstance(classifier, Pipeline) else classifier
+    if getattr(last, "priors", None) is None:
+        rows, is_cough = _balanced(rows, is_cough, seed)
     classifier.fit(rows.astype(np.float64), is_cough.astype(int))
 
     steps = list(classifier.steps) if isinstance(classifier, Pipeline) else [("only", classifier)]
@@ -56,3 +60,13 @@ def fit_classifier(
     probe = np.asarray(probe)
     rest = Pipeline(steps) if len(steps) > 1 else steps[0][1]
     return (probe[1:] - probe[0]).astype(np.float32), probe[0].astype(np.float32), rest
+
+
+def _balanced(
+    rows: NDArray[np.float32], is_cough: NDArray[np.bool_], seed: int | None
+) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    """Draw as many frames of each class, which the paper's PNN takes as equally likely."""
+    rng, sides = check_random_state(seed), [np.flatnonzero(is_cough), np.flatnonzero(~is_cough)]
+    count = min(map(len, sides))
+    kept = np.sort(np.concatenate([rng.choice(side, count, replace=False) for side in sides]))
+    return rows[kept], is_cough[kept]
