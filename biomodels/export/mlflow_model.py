@@ -25,6 +25,9 @@ from biomodels.export.onnx_file import to_onnx
 _PACKAGE = Path(__file__).parents[1]
 _SCRIPT = Path(__file__).with_name("mlflow_script.py")
 
+# MLflow drops a parameter that the signature lacks, and the script must see this one to refuse it.
+_PARAMETERS = {"sequence_id": 0}
+
 
 def log_model(
     model: Any,
@@ -74,7 +77,7 @@ def log_model(
         fs = request["fs"].item()
     if takes_signals(model) and request["signal"].ndim == 2:
         leads = request["signal"].shape[1]
-    signature = mlflow.models.infer_signature(request, answer(model, request))
+    signature = mlflow.models.infer_signature(request, answer(model, request), _PARAMETERS)
     versions = {"version": __version__, "format_version": FORMAT_VERSION}
     metadata = versions | (options.pop("metadata", None) or {})
 

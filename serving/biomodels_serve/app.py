@@ -39,8 +39,8 @@ class Host:
 
     def __init__(self, folder: ModelFolder, limits: Limits, token: str | None) -> None:
         self._folder, self._limits, self._token = folder, limits, token
-        self._gate = Gate(limits)
         self._sequences = Sequences(limits)
+        self._gate = Gate(limits, self._sequences)
         self._metrics = Metrics(folder, self._gate, self._sequences)
         self._workers = ThreadPoolExecutor(limits.workers, "inference")
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sized
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
@@ -26,7 +26,8 @@ class Limits:
     max_samples : int
         The longest signal, counted at the graph's rate.
     max_requests : int
-        How many inference requests may be arriving, waiting or running.
+        How many inference requests may be arriving, waiting or running, beyond one for each open
+        sequence.
     workers : int
         How many of them run at once, each on one thread.
     stall_s : float
@@ -53,10 +54,13 @@ class Limits:
 
 
 class Gate:
-    """Lets requests in while there is room. Only the event loop's thread may use it."""
+    """Lets requests in while there is room. Only the event loop's thread may use it.
 
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+    Each of the open `sequences` adds a place, since live signals may all send at the same moment.
+    """
+
+    def __init__(self, limits: Limits, sequences: Sized = ()) -> None:
+        self._limits, self._sequences = limits, sequences
         self._largest = limits.max_body_mb * 1e6
         self._bytes = 0
         self.requests = 0
@@ -65,7 +69,7 @@ class Gate:
     async def admit(self, request: Request) -> AsyncIterator[bytearray]:
         """Give a request's body, and hold its place until the block ends."""
         self._check_size(int(request.headers.get("content-length", 0)))
-        if self.requests >= self._limits.max_requests:
+        if self.requests >= self._limits.max_requests + len(self._sequences):
             raise RequestError(f"The host is busy with {self.requests} requests. Try again.", 429)
         body = bytearray()
         self.requests += 1

@@ -43,6 +43,9 @@ class Sequences:
         self._open: dict[tuple[str, Id], LiveSequence] = {}
         self.expired: Counter[str] = Counter()
 
+    def __len__(self) -> int:
+        return len(self._open)
+
     def counts(self) -> Counter[str]:
         """Give the number of open sequences of each model."""
         with self._lock:

@@ -8,7 +8,7 @@ import threading
 import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import httpx
 import onnx
@@ -114,6 +114,20 @@ def test_too_many_requests_or_bytes_get_429_until_there_is_room(strict, size, la
         assert ("large" in answer.json()["error"]) == large
     await_open_requests(strict, 0)
     assert strict.client.post(INFER, **REQUEST).is_success
+
+
+def test_an_open_sequence_adds_a_place_for_a_request(strict):
+    def turn(**flag):
+        return strict.client.post(INFER, **signal_request([0], ECG.fs, sequence_id=1, **flag))
+
+    assert turn(sequence_start=True).is_success
+    with ExitStack() as stack:
+        for _ in range(3):
+            stack.enter_context(half_sent(strict, b" " * 10, TOKEN))
+        await_open_requests(strict, 3)
+        assert turn(sequence_end=True).is_success
+        assert turn(sequence_start=True).status_code == 429
+    await_open_requests(strict, 0)
 
 
 def test_a_stalled_upload_loses_its_place():

@@ -95,7 +95,10 @@ def test_a_vector_may_have_the_second_axis_of_mlservers_own_client(mlserver):
     assert len(servers.table_of(mlserver[0].client.post("/v2/models/ecg/infer", content=request)))
 
 
-def test_bad_input_gets_its_cause(mlserver):
-    request = servers.signal_request(ECG, 10, binary=False)
+@pytest.mark.parametrize(
+    ("given", "cause"), [({"fs": 10}, "too low"), ({"fs": FS, "sequence_id": 4}, "no sequences")]
+)
+def test_bad_input_gets_its_cause(mlserver, given, cause):
+    request = servers.signal_request(ECG, binary=False, **given)
     answer = mlserver[0].client.post("/v2/models/ecg/infer", **request)
-    assert (answer.status_code, "too low" in answer.json()["error"]) == (400, True)
+    assert (answer.status_code, cause in answer.json()["error"]) == (400, True)
