@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 from sklearn.pipeline import make_pipeline
 from vqf import offlineVQF
@@ -31,9 +32,9 @@ def turned(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         for kind in ("acc", "gyr"):
             if present.issuperset(names := columns.names(sensor, kind)):
                 table[names] = table[names].to_numpy() @ turn.as_matrix()
-        names = columns.names(sensor, "quat")
-        orientation = Rotation.from_quat(table[names].to_numpy(copy=True), scalar_first=True)
-        table[names] = (orientation * turn).as_quat(scalar_first=True)
+        if present.issuperset(names := columns.names(sensor, "quat")):
+            orientation = Rotation.from_quat(table[names].to_numpy(copy=True), scalar_first=True)
+            table[names] = (orientation * turn).as_quat(scalar_first=True)
     return table
 
 
@@ -44,6 +45,13 @@ def measure(table: pd.DataFrame, method: str = "functional") -> pd.DataFrame:
         if method == "bergmann":
             warnings.simplefilter("ignore", UserWarning)
         return bm.imu.joint_angles(table, standing_s=table.attrs["standing_s"], method=method)
+
+
+def ascent(angles: pd.DataFrame) -> NDArray[np.bool_]:
+    """Tell which rows lie in a bout of stair ascent that the product finds."""
+    bouts = bm.imu.activities(angles)
+    places = np.searchsorted(bouts["end_s"], np.arange(len(angles)) / angles.attrs["fs"], "right")
+    return np.asarray(bouts["activity"].to_numpy()[places] == "stairs_up")
 
 
 def accuracy(X: list[pd.DataFrame], y: list[pd.DataFrame], offset: str) -> pd.DataFrame:
@@ -62,9 +70,10 @@ def accuracy(X: list[pd.DataFrame], y: list[pd.DataFrame], offset: str) -> pd.Da
         ways["OpenSense"] = lambda table: table.rename(columns=names)
     rows = {name: _row(y, [way(table) for table in X], offset) for name, way in ways.items()}
     if "ascent_s" in X[0].attrs:
-        ascents = [true.iloc[round(true.attrs["ascent_s"][0] * true.attrs["fs"]) :] for true in y]
-        found = [measure(table).loc[true.index] for table, true in zip(X, ascents, strict=True)]
-        rows["ours, over the ascent alone"] = _row(ascents, found, offset)
+        pairs = [(true, measure(table)) for table, true in zip(X, y, strict=True)]
+        ascents = [(true[up], own[up]) for true, own in pairs if (up := ascent(own)).any()]
+        true_ascents, found = (list(tables) for tables in zip(*ascents, strict=True))
+        rows[f"ours, over the ascent found in {len(found)}"] = _row(true_ascents, found, offset)
     return pd.DataFrame.from_dict(rows, orient="index")
 
 

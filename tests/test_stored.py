@@ -30,6 +30,8 @@ def result(model, folder):
         trial = pd.read_csv(stored_input(folder, "leg.input"))
         if isinstance(model, bm.imu.GaitFeatures):
             return model.transform([trial])
+        if hasattr(model, "predict"):
+            return model.predict([trial])[0].replace({"side": {"": np.nan}})
         return model.transform(trial)[::40].reset_index(drop=True)
     if isinstance(model, bm.cough.PNNClassifier):
         return pd.DataFrame(model.predict_proba([[0, 0], [1, 2], [3, 1]]))

@@ -77,20 +77,25 @@ def test_python_gives_the_cough_commands_figures_and_its_warning_of_noise(files,
 def test_python_gives_the_imu_commands_figures(files, command):
     printed = json.loads(command("imu walk.csv --json")[1][0])
     row = GaitFeatures(figures="all").fit_transform([bm.io.read_imu("walk.csv")]).iloc[0]
-    assert row.to_dict() == {
-        k: v for k, v in printed.items() if k not in ("file", "model", "withheld")
+    figures = {
+        k: v for k, v in printed.items() if k not in ("file", "model", "withheld", "findings")
     }
+    assert row[list(figures)].to_dict() == figures
+    assert not row.drop(list(figures)).fillna(0).any()
 
 
 @pytest.mark.parametrize("options", [{}, {"both_legs": True}, {"both_legs": True, "pelvis": True}])
 def test_gait_features_are_the_summary_whatever_the_sensors(options):
     table = simulate_leg(12, 100, random_state=0, **options)[0]
     angles = bm.imu.joint_angles(table)
-    summary = bm.imu.summarize(angles)
-    del summary["withheld"]
     calibration = make_pipeline(bm.imu.OrientationEstimator(), bm.imu.JointAngleTransformer())
     for model, trial in ((None, table), (None, angles), (calibration.fit(table), raw(table))):
         row = clone(GaitFeatures(model, figures="all")).fit_transform([trial]).iloc[0]
+        summary = bm.imu.summarize(trial)
+        del summary["withheld"], summary["findings"]
+        # The rest are the measures of what didn't happen.
+        assert not row.drop(list(summary)).fillna(0).any()
+        row = row[row.index.isin(summary)]
         assert list(row.index) == list(summary)
         # A model's standing lies in the trial that it was fitted on.
         unknown = dict.fromkeys(["standing_start_s", "standing_end_s"] if model else [], math.nan)
@@ -109,10 +114,11 @@ def test_gait_features_keep_their_columns_and_say_what_a_trial_lacks():
         rows = features.transform(X)
     assert [str(w.message)[:24] for w in caught] == [
         "Trial 0 lacks the sensor",
-        "Trial 1 gives no figures",
+        "There are no joint angle",
     ]
     assert list(rows) == list(features.get_feature_names_out())
-    assert rows.isna().sum(axis=1).to_dict() == {"no foot": 3, "no rest": rows.shape[1]}
+    assert rows.isna().sum(axis=1).to_dict() == {"no foot": 3, "no rest": 11}
+    assert rows["cadence_per_min"].tolist() == pytest.approx([120 / 1.1] * 2, abs=0.1)
 
 
 @pytest.mark.parametrize(

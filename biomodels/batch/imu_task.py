@@ -13,18 +13,22 @@ from biomodels.batch.inputs import Input
 from biomodels.batch.tasks import REPORT, Summary, Task, Writer
 from biomodels.core.errors import InputError
 from biomodels.imu.columns import JOINTS, angle_sides, span_rows
-from biomodels.imu.gait.events import find_steps
+from biomodels.imu.gait.tables import bouts_of, strides_of
+from biomodels.imu.summary import bout_figures, summary_of
 
 _MOMENTS = ("_start_s", "_end_s")
 
 
 @dataclass(frozen=True, kw_only=True)
 class IMUTask(Task):
-    """Joint angles, cycles and steps. Without a model or a calibration trial, each is its own."""
+    """Activities, strides and angles. Without a model or a calibration trial, each is its own."""
 
     kind = "imu"
-    endings = (".angles.csv", ".cycles.csv", ".steps.csv", ".angles.mot", REPORT)
-    headline = r"duration_s|usable_s|\w*cycles|cadence_per_min|\w*_rom_deg"
+    endings = (
+        *(".activities.csv", ".strides.csv", ".steps.csv", ".cycles.csv"),
+        *(".angles.csv", ".angles.mot", REPORT),
+    )
+    headline = r"duration_s|usable_s|(left_|right_)?cycles|cadence_per_min|speed_m_s|\w*_rom_deg"
 
     reading: dict[str, Any]
     calibration: dict[str, Any]
@@ -47,7 +51,9 @@ class IMUTask(Task):
         start_s = rows.start / fs
         other = self.calibration_trial and self._read(self.calibration_trial)
         features = imu.GaitFeatures(self.model, **self.calibration)
-        angles = features._joint_angles(table, other, self.span_s).reset_index(drop=True)
+        trial = features._read(table, other, self.span_s)
+        angles = trial.angles.reset_index(drop=True)
+        trial = trial._replace(angles=angles)
         reference = self._reference(table["time_s"], angles)
         if reference is not None:
             reference = reference[rows].reset_index(drop=True)
@@ -57,15 +63,22 @@ class IMUTask(Task):
 
             times = table[["time_s"]][rows].reset_index(drop=True)
             io.write_csv(times.join(angles).round(6), paths[".angles.csv"])
-            cycles, steps = imu.find_cycles(angles), find_steps(angles, fs)
+            bouts, strides = bout_figures(trial, pooled=False), strides_of(trial.scene)
+            cycles = imu.find_cycles(angles, bouts=bouts_of(trial.scene))
             cycles[["start_s", "end_s"]] += start_s
-            steps[["contact_s", "toe_off_s"]] += start_s
+            strides[["contact_s", "toe_off_s"]] += start_s
+            io.write_csv(bouts.round(4), paths[".activities.csv"])
+            io.write_csv(strides.round(4), paths[".strides.csv"])
+            io.write_csv(strides[strides["activity"] == "walk"].round(4), paths[".steps.csv"])
             io.write_csv(cycles.round(6), paths[".cycles.csv"])
-            io.write_csv(steps.round(4), paths[".steps.csv"])
-            io.write_mot(angles, paths[".angles.mot"], fs, **self.motion_file)
-            write_imu_report(paths[REPORT], summary, angles, reference, self.height_m)
+            # A motion file has no way to say that a joint is unknown, but to leave it out.
+            known = angles.drop(columns=list(trial.no_angles))
+            io.write_mot(
+                known if known.size else angles, paths[".angles.mot"], fs, **self.motion_file
+            )
+            write_imu_report(paths[REPORT], summary, trial, reference, self.height_m)
 
-        figures = imu.summarize(angles)
+        figures = summary_of(trial)
         if self.span_s is not None:
             figures |= {k: v + start_s for k, v in figures.items() if k.endswith(_MOMENTS)}
             figures |= {"span_start_s": start_s, "span_end_s": rows.stop / fs}

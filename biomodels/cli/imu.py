@@ -67,7 +67,7 @@ def imu(
         Option(metavar="START END", help="Analyse only this stretch."),
     ] = None,
 ) -> None:
-    """Measure joint angles and steps from sensors on the leg."""
+    """Find activities, and measure gait and joint angles, from sensors on the leg."""
     from biomodels.batch.imu_task import IMUTask
     from biomodels.batch.inputs import find_inputs
     from biomodels.batch.models import open_with_lineage

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import check_range
 from biomodels.core.recording import check_rate
-from biomodels.datasets.leg_activities import ACTIVITIES
+from biomodels.datasets.leg_activities import ACTIVITIES, Activity
 
 # From each segment's upper joint to its end, in metres: X forward, Y left, Z up.
 _SEGMENTS = {"thigh": (0, 0, -0.43), "shank": (0, 0, -0.43), "foot": (0.18, 0, -0.06)}
@@ -22,6 +22,10 @@ _DROP_DEG = 4.0  # and drops to the side once
 _SURGE_M = 0.012  # the body sways forward and back twice a stride
 _BOUNCE_M = 0.02  # and up and down
 _STEP_S = 1e-3
+_START_S = 1.5  # the movement grows to its full size in this time
+_GROUNDED = ("walk", "stairs", "stairs_down")
+_MID_STANCE = 0.27  # of the cycle
+_HANDOVER = 0.14  # the weight passes to the other leg in this share of it
 
 
 def simulate_leg(
@@ -37,6 +41,8 @@ def simulate_leg(
     aligned: bool = False,
     noise: float = 1.0,
     random_state: int | None = None,
+    cycle_s: float | None = None,
+    grounded: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Simulate sensors on a hinged leg. It serves examples and tests, not accuracy claims.
 
@@ -45,9 +51,9 @@ def simulate_leg(
     duration_s, fs : float
         Length in seconds and sampling rate in Hz.
     activity : str
-        From standing: ``"walk"``, ``"run"``, ``"stairs"``, ``"squat"``, ``"stand_to_sit"``,
-        ``"lunge"`` (the rear leg) or ``"leg_raise"`` (with a straight knee). From sitting:
-        ``"sit_to_stand"``, ``"knee_extension"`` or ``"cycling"``.
+        From standing: ``"walk"``, ``"run"``, ``"stairs"``, ``"stairs_down"``, ``"squat"``,
+        ``"stand_to_sit"``, ``"lunge"`` (the rear leg) or ``"leg_raise"`` (with a straight knee).
+        From sitting: ``"sit_to_stand"``, ``"knee_extension"`` or ``"cycling"``.
     still_s : float
         Seconds of rest at the start.
     peak_knee_deg : float, optional
@@ -64,6 +70,11 @@ def simulate_leg(
         Scales the noise and bias of the raw columns; 1 is like a good consumer sensor.
     random_state : int, optional
         Seed. One seed gives the same mountings at any length, rate and activity.
+    cycle_s : float, optional
+        The length of a stride or a repetition; else the activity's own.
+    grounded : bool
+        In walking and on stairs, keep the ankle of the standing leg in place, as distances need.
+        The angles' ``attrs`` then hold the ``"stride_m"`` and ``"height_m"`` of a full stride.
 
     Returns
     -------
@@ -84,6 +95,11 @@ def simulate_leg(
     if activity not in ACTIVITIES:
         raise InputError(f"activity must be one of {list(ACTIVITIES)}, got {activity!r}.")
     task = ACTIVITIES[activity]
+    if cycle_s is not None:
+        check_range("cycle_s", cycle_s, 0.2, 60)
+        task = task._replace(cycle_s=cycle_s, speed_m_s=task.speed_m_s * task.cycle_s / cycle_s)
+    if grounded and activity not in _GROUNDED:
+        raise InputError(f"grounded=True is for {list(_GROUNDED)}. Leave it out for {activity!r}.")
     curves = task.curves()
     scale = 1.0
     if peak_knee_deg is not None:
@@ -96,11 +112,12 @@ def simulate_leg(
     # Each sample comes with a moment before and after it, to take derivatives from.
     time_s = np.arange(round(duration_s * fs)) / fs
     moving_s = np.maximum((time_s + _STEP_S * np.array([[-1], [0], [1]])).ravel() - still_s, 0)
-    ramp = np.minimum(moving_s / 1.5, 1)
-    effort = ramp**3 * (10 - 15 * ramp + 6 * ramp**2)
+    effort = _ease(moving_s / _START_S)
     heading = rng.uniform(0, 2 * np.pi) + np.radians(turn_deg_s) * effort * moving_s
     facing = Rotation.from_rotvec(np.outer(heading, [0, 0, 1]))
-    velocity = facing.apply(np.outer(task.speed_m_s * effort, [1, 0, 0])).reshape(3, -1, 3)
+    ahead = np.outer(task.speed_m_s * effort, [1, 0, 0])
+    velocity = facing.apply(_carried(task, scale, moving_s) if grounded else ahead)
+    velocity = velocity.reshape(3, -1, 3)
     felt = (velocity[2] - velocity[0]) / (2 * _STEP_S) + [0, 0, g]
 
     cycles = moving_s / task.cycle_s
@@ -113,7 +130,7 @@ def simulate_leg(
     if task.planted:
         hip -= sum(bones[side][name].apply(_SEGMENTS[name]) for name in ("thigh", "shank"))
     stride = 2 * np.pi * cycles
-    sway = effort * (pelvis and task.speed_m_s > 0)
+    sway = effort * (pelvis and task.speed_m_s > 0 and not grounded)
     surge, bounce = _SURGE_M * np.sin(2 * stride), -_BOUNCE_M * np.cos(2 * stride)
     hip += sway[:, None] * facing.apply(np.c_[surge, 0 * surge, bounce])
 
@@ -142,7 +159,35 @@ def simulate_leg(
     frames = pd.DataFrame(table), pd.DataFrame(angles)
     for frame in frames:
         frame.attrs["fs"] = fs
+    if grounded:
+        one_cycle_s = _START_S + np.arange(1000) / 1000 * task.cycle_s
+        stride_m, _, height_m = _carried(task, scale, one_cycle_s).mean(axis=0) * task.cycle_s
+        frames[1].attrs |= {"stride_m": float(stride_m), "height_m": float(height_m)}
     return frames
+
+
+def _ease(share: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Go smoothly from 0 to 1."""
+    share = np.clip(share, 0, 1)
+    return share**3 * (10 - 15 * share + 6 * share**2)
+
+
+def _carried(task: Activity, scale: float, moving_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Give the hip's velocity at which the ankle of whichever leg bears the weight stays still."""
+    curves = task.curves()
+
+    def ankle(time_s: NDArray[np.float64], phase: float) -> NDArray[np.float64]:
+        joints = scale * _ease(time_s / _START_S)[:, None] * curves(time_s / task.cycle_s + phase)
+        bones = _bones(joints, Rotation.identity())
+        return sum(bones[name].apply(_SEGMENTS[name]) for name in ("thigh", "shank"))
+
+    right, left = (
+        (ankle(moving_s - _STEP_S, phase) - ankle(moving_s + _STEP_S, phase)) / (2 * _STEP_S)
+        for phase in (0.0, task.lag)
+    )
+    from_mid_stance = np.abs((moving_s / task.cycle_s - _MID_STANCE + 0.5) % 1 - 0.5)
+    on_left = _ease((from_mid_stance - 0.25) / _HANDOVER + 0.5)
+    return right + on_left[:, None] * (left - right)
 
 
 def _bones(joints: NDArray[np.float64], facing: Rotation) -> dict[str, Rotation]:

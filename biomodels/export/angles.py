@@ -76,7 +76,14 @@ def _raw_graph(first: OrientationEstimator, last: JointAngleTransformer, fs: flo
         example,
         angles(example),
         tolerance=1e-3,
-        metadata={"kind": "imu", "unit": "deg", "fs": f"{rate:g}", "starts_at": starts_at},
+        metadata={
+            "kind": "imu",
+            "unit": "deg",
+            "fs": f"{rate:g}",
+            "acc_unit": first.acc_unit,
+            "gyr_unit": first.gyr_unit,
+            "starts_at": starts_at,
+        },
     )
 
 

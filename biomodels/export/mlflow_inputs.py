@@ -15,8 +15,10 @@ from biomodels.core.features import RecordingFeatures
 from biomodels.core.recording import Recording, check_rate
 from biomodels.core.stages import is_filter, stages
 from biomodels.export.angles import example_orientations
+from biomodels.export.gait import example_readings
 from biomodels.imu import columns
 from biomodels.imu.angles.transformer import JointAngleTransformer
+from biomodels.imu.gait.estimators import GaitEstimator
 from biomodels.imu.orientation.estimator import OrientationEstimator
 
 _EXAMPLE_ROWS = 5
@@ -36,14 +38,18 @@ def example_request(model: Any, fs: float | None, example: Any, leads: int | Non
         return {"signal": signal.astype(np.float64), "fs": np.array([recording.fs])}
     if leads is not None:
         raise InputError(f"{type(stages(model)[0]).__name__} takes no ECG. Leave leads out.")
+    if example is None and isinstance(step := stages(model)[0], GaitEstimator):
+        rate = _rate(fs, step.fs)
+        example = pd.DataFrame(example_readings(step, rate), dtype=float)[: round(6 * rate)]
     table = _simulated_table(stages(model)[0]) if example is None else example
     return table.assign(fs=_rate(fs, table.attrs.get("fs"))) if _lacks_rate(model) else table
 
 
 def to_input(model: Any, request: Any) -> Any:
     """Give the estimator's `X` for a request that fits the signature."""
+    takes_trials = isinstance(stages(model)[0], GaitEstimator)
     if not takes_signals(model) and not _lacks_rate(model):
-        return request
+        return [request] if takes_trials else request
     # In a table, the rate is repeated on every row.
     if len(rates := np.unique(request["fs"])) != 1:
         raise InputError("Give one recording per request, with one rate, as in fs=[360.0].")
@@ -51,13 +57,13 @@ def to_input(model: Any, request: Any) -> Any:
         return [_named(request["signal"], rates.item())]
     table = request.drop(columns="fs")
     table.attrs["fs"] = rates.item()
-    return table
+    return [table] if takes_trials else table
 
 
 def _lacks_rate(model: Any) -> bool:
     """Tell whether a model reads its rate from a table's `attrs`, which no request carries."""
     first = stages(model)[0]
-    return isinstance(first, OrientationEstimator) and first.fs is None
+    return isinstance(first, OrientationEstimator | GaitEstimator) and first.fs is None
 
 
 def _rate(*choices: float | None) -> float:

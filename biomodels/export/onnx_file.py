@@ -14,11 +14,13 @@ from biomodels.core.version import __version__
 from biomodels.export.angles import angle_graph
 from biomodels.export.events import event_graph
 from biomodels.export.figures import figure_graph
+from biomodels.export.gait import gait_graph
 from biomodels.export.graph import Graph
 from biomodels.export.progress import progress
 from biomodels.export.seal import known_answer, sealed
 from biomodels.export.tabular import tabular_graph
 from biomodels.imu.angles.transformer import JointAngleTransformer
+from biomodels.imu.gait.estimators import GaitEstimator
 
 
 def to_onnx(
@@ -43,6 +45,8 @@ def to_onnx(
         classifier after them, they give ``label`` and ``probabilities``.
         A JointAngleTransformer takes each orientation column as a float32 input of shape (n,);
         an OrientationEstimator ahead of it stays outside the graph.
+        An ActivityClassifier or a StrideDetector takes each raw column of a whole trial at `fs`
+        in the same way, and gives one output per column of its table.
         A tabular model, such as a Pipeline that ends in a PNNClassifier, takes ``X``, float32 of
         shape (n, n_features); a classifier gives ``label`` and ``probabilities``.
     path : path
@@ -87,7 +91,7 @@ def to_onnx(
 
 def _trace(model: Any, fs: float | None, leads: int | None, raw: bool) -> Graph:
     steps = stages(model)
-    if raw and not isinstance(steps[-1], JointAngleTransformer):
+    if raw and not isinstance(steps[-1], JointAngleTransformer | GaitEstimator):
         raise InputError("raw=True is for joint angles. Leave it out for this model.")
     if any(isinstance(step, RecordingFeatures) for step in steps):
         return figure_graph(model, fs, leads)
@@ -97,6 +101,8 @@ def _trace(model: Any, fs: float | None, leads: int | None, raw: bool) -> Graph:
         raise InputError(f"{type(steps[-1]).__name__} takes no ECG. Leave leads out.")
     if isinstance(steps[-1], JointAngleTransformer):
         return angle_graph(model, fs, raw)
+    if isinstance(steps[-1], GaitEstimator):
+        return gait_graph(model, fs)
     if hasattr(steps[0], "n_features_in_"):
         return tabular_graph(model)
     raise InputError(f"{type(steps[0]).__name__} has no ONNX form. Store it with save() instead.")

@@ -1,4 +1,4 @@
-"""Joint angles from inertial sensors on the leg."""
+"""Joint angles, gait and activities from inertial sensors on the leg."""
 
 import lazy_loader
 

@@ -8,6 +8,10 @@ from .angles.trial import joint_angles as joint_angles
 from .features import GaitFeatures as GaitFeatures
 from .gait.cycles import find_cycles as find_cycles
 from .gait.cycles import mean_cycle as mean_cycle
+from .gait.estimators import ActivityClassifier as ActivityClassifier
+from .gait.estimators import StrideDetector as StrideDetector
+from .gait.events import activities as activities
 from .gait.events import gait_events as gait_events
 from .orientation.estimator import OrientationEstimator as OrientationEstimator
 from .summary import summarize as summarize
+from .summary import summarize_bouts as summarize_bouts

@@ -1,7 +1,8 @@
 """The names of an IMU table's columns, and reading them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -57,6 +58,29 @@ def check_table(X: Any) -> set[str]:
     return {name for name in X.columns.tolist() if isinstance(name, str)}
 
 
+def check_trials(X: Any) -> list[pd.DataFrame]:
+    """Give the tables of one trial or more, or refuse them."""
+    if isinstance(X, pd.DataFrame | str) or not isinstance(X, Iterable):
+        raise InputError(
+            f"X must be a sequence of tables, one per trial; got one {type(X).__name__}. "
+            "Put it in a list."
+        )
+    if not (trials := list(X)):
+        raise InputError("X holds no trials. Give at least one.")
+    for trial in trials:
+        check_table(trial)
+    return trials
+
+
+@contextmanager
+def naming_trial(index: int) -> Iterator[None]:
+    """Say in an error which trial it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Trial {index} can't be used. {error}") from error
+
+
 def has(present: set[str], sensor: str, kind: str) -> bool:
     """Tell whether a sensor has any column of a kind."""
     prefix = f"{sensor}_{kind}_"
@@ -82,6 +106,17 @@ def find_sensors(present: set[str]) -> list[str]:
     return sensors + [PELVIS] * (not kinds <= {"acc"} and not kinds <= {"gyr"})
 
 
+def leg_sensors(present: set[str]) -> list[str]:
+    """Give the sensors that have columns, but for the pelvis."""
+    return [sensor for sensor in find_sensors(present) if sensor != PELVIS]
+
+
+def of_whole_legs(sensors: Sequence[str]) -> list[str]:
+    """Keep the sensors of legs that have both thigh and shank."""
+    sides = [side for side in SIDES if all(side + s in sensors for s in SEGMENTS[:2])]
+    return [side + s for side in sides for s in SEGMENTS if side + s in sensors]
+
+
 def find_legs(sensors: Sequence[str]) -> dict[str, list[str]]:
     """Group sensors by side, or refuse a leg without its thigh and shank."""
     legs = {side: [side + s for s in SEGMENTS if side + s in sensors] for side in SIDES}
@@ -90,7 +125,8 @@ def find_legs(sensors: Sequence[str]) -> dict[str, list[str]]:
         if missing := [side + s for s in SEGMENTS[:2] if side + s not in leg]:
             raise InputError(
                 f"The columns of {' and '.join(missing)} are missing, such as {missing[0]}_quat_w "
-                f"or {missing[0]}_gyr_x. Of a leg's three sensors, only the foot is optional."
+                f"or {missing[0]}_gyr_x. Of a leg's three sensors, only the foot is optional "
+                "for joint angles. gait_events, activities and summarize take any of them."
             )
     return legs
 
@@ -163,6 +199,15 @@ def angles_from(sensors: Sequence[str]) -> list[str]:
     legs = find_legs(sensors)
     angles = [side + name for side, leg in legs.items() for name in ANGLES[: len(leg)]]
     return angles + [side + HIP for side in legs if PELVIS in sensors]
+
+
+def angles_named_for(sensors: Sequence[str]) -> list[str]:
+    """Give the angles that a summary names: each leg's thigh and knee, and what else it has."""
+    sides = [side for side in SIDES if any(side + s in sensors for s in SEGMENTS)]
+    names = [side + angle for side in sides for angle in ANGLES[:2]]
+    names += [s + ANGLES[2] for s in sides if all(s + part in sensors for part in SEGMENTS[1:])]
+    names += [s + HIP for s in sides if PELVIS in sensors and s + "thigh" in of_whole_legs(sensors)]
+    return [name for name in ALL_ANGLES if name in names]
 
 
 def holds_angles(table: pd.DataFrame) -> bool:

@@ -1,6 +1,6 @@
 """The figures of each trial as a row of features."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,25 +12,28 @@ from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.features import FeatureTransformer, checked_names
 from biomodels.core.stages import stages
 from biomodels.imu import columns
+from biomodels.imu import names as naming
 from biomodels.imu.angles.transformer import JointAngleTransformer
 from biomodels.imu.angles.trial import joint_angles
 from biomodels.imu.calibration.standing import NoStandingError
-from biomodels.imu.summary import TRIAL_FIGURES, figure_names, summarize
+from biomodels.imu.gait.trial import Trial, read_trial
+from biomodels.imu.orientation.estimator import OrientationEstimator
+from biomodels.imu.summary import all_figures
 
 
 class GaitFeatures(FeatureTransformer):
     """Turn each trial into one row of figures, for any scikit-learn model to follow.
 
-    The figures are those of `summarize`. One that a trial can't give is NaN, and so is the whole
-    row of a trial without quiet standing, with a `QualityWarning`.
+    The figures are those of `summarize`. One that a trial can't give is NaN. So are the angles of
+    a trial without quiet standing, with a `QualityWarning`.
 
     Parameters
     ----------
     model : JointAngleTransformer or Pipeline, optional
         A fitted calibration for all trials. By default each trial is its own.
     figures : "all" or sequence of str, optional
-        The columns. By default the cycles, ranges and steps of the legs and joints seen in `fit`.
-        ``"all"`` adds the trial's length and the times of standing and of movement.
+        The columns. By default the cycles, ranges, steps, speed and stride lengths that the sensors
+        seen in `fit` can give. ``"all"`` is every figure that `summarize` may have.
     fs : float, optional
         Sampling rate in Hz; else each table's ``attrs["fs"]``.
     standing_s, method, acc_unit, gyr_unit, quat_order, normalize
@@ -42,6 +45,10 @@ class GaitFeatures(FeatureTransformer):
     ----------
     angles_ : list of str
         The joint angles of the trials in `fit`. Without a fit, those of the trials at hand count.
+    figures_ : tuple of str
+        The columns.
+    from_angles_ : bool
+        Steps are timed from the angles alone. It is true only in a model stored before format 6.
 
     Examples
     --------
@@ -78,8 +85,9 @@ class GaitFeatures(FeatureTransformer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Note which legs and joints the trials have. Nothing is learned from their samples."""
-        self.angles_ = self._angles_in(_trials(X))
-        self.get_feature_names_out()
+        trials = columns.check_trials(X)
+        self.angles_, self.figures_ = self._angles_in(trials), self._names_for(trials)
+        self.from_angles_ = False
         return self
 
     def transform(self, X: Any) -> pd.DataFrame:
@@ -88,33 +96,59 @@ class GaitFeatures(FeatureTransformer):
         Parameters
         ----------
         X : sequence of DataFrame
-            Sensor columns as for `joint_angles`, or the angles that it gave.
+            Sensor columns as for `activities`, or the angles that `joint_angles` gave.
 
         Returns
         -------
         DataFrame of shape (n_trials, n_figures)
         """
-        trials = _trials(X)
-        names = self._names_for(getattr(self, "angles_", None) or self._angles_in(trials))
+        trials = columns.check_trials(X)
+        names = self._names if hasattr(self, "figures_") else self._names_for(trials)
         return self._gather(
             (delayed(self._row)(*one, names) for one in enumerate(trials)), X, names
         )
 
     @property
     def _names(self) -> tuple[str, ...]:
-        if not hasattr(self, "angles_") and isinstance(self.figures, str | None):
+        if not isinstance(self.figures, str | None):
+            return self._listed()
+        if not hasattr(self, "figures_"):
             raise NotFittedError(
                 "The columns depend on the sensors. Call fit, or list the figures."
             )
-        return self._names_for(getattr(self, "angles_", []))
+        return self.figures_
 
-    def _names_for(self, angles: list[str]) -> tuple[str, ...]:
-        if self.figures is None:
-            return figure_names(angles)
+    def _listed(self) -> tuple[str, ...]:
+        known = (*naming.TRIAL_FIGURES, *naming.figure_names(columns.ALL_ANGLES))
+        return checked_names(np.ravel(self.figures).tolist(), known)  # type: ignore[arg-type]
+
+    def _names_for(self, trials: list[pd.DataFrame]) -> tuple[str, ...]:
+        angles = self._angles_in(trials)
         if isinstance(self.figures, str) and self.figures == "all":
-            return (*TRIAL_FIGURES, *figure_names(angles))
-        known = (*TRIAL_FIGURES, *figure_names(columns.ALL_ANGLES))
-        return checked_names(np.ravel(self.figures).tolist(), known)
+            return (*naming.TRIAL_FIGURES, *naming.figure_names(angles))
+        if self.figures is not None:
+            return self._listed()
+        measured, is_raw = set(), False
+        for trial in trials:
+            if columns.holds_angles(trial):
+                measured.update(angles)
+                continue
+            present = columns.check_table(trial)
+            sensors = columns.leg_sensors(present)
+            whole = columns.angles_from(columns.of_whole_legs(sensors))
+            measured.update(whole, (name for name in angles if name.endswith(columns.HIP)))
+            is_raw = is_raw or all(columns.has(present, sensor, "gyr") for sensor in sensors)
+        return (
+            *naming.cycle_figures([name for name in angles if name in measured]),
+            *naming.step_figures(angles),
+            *naming.distance_figures(angles) * is_raw,
+        )
+
+    def _migrate(self, version: int) -> None:
+        if version < 6 and hasattr(self, "angles_"):
+            before = naming.TRIAL_FIGURES if isinstance(self.figures, str) else ()
+            kept = (*naming.cycle_figures(self.angles_), *naming.step_figures(self.angles_))
+            self.figures_, self.from_angles_ = (*before, *kept), True
 
     def _angles_in(self, trials: list[pd.DataFrame]) -> list[str]:
         if self.model is not None and not (
@@ -129,13 +163,16 @@ class GaitFeatures(FeatureTransformer):
             elif self.model is not None:
                 found.update(self.model.get_feature_names_out())
             else:
-                found.update(columns.angles_from(columns.find_sensors(columns.check_table(trial))))
+                found.update(
+                    columns.angles_named_for(columns.find_sensors(columns.check_table(trial)))
+                )
         return [name for name in columns.ALL_ANGLES if name in found]
 
     def _row(self, index: int, trial: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
         try:
-            angles = trial if columns.holds_angles(trial) else self._joint_angles(trial)
-            summary = summarize(angles, self.fs)
+            if getattr(self, "from_angles_", False) and not columns.holds_angles(trial):
+                trial = self._joint_angles(trial)
+            summary = all_figures(self._read(trial))
         except NoStandingError as error:
             warn_quality(f"Trial {index} gives no figures. {error}")
             return {}
@@ -144,6 +181,28 @@ class GaitFeatures(FeatureTransformer):
         if lacking := [name for name in names if name not in summary]:
             warn_quality(f"Trial {index} lacks the sensors for {lacking[0]}, which is NaN.")
         return summary
+
+    def _read(
+        self,
+        trial: pd.DataFrame,
+        calibration: pd.DataFrame | None = None,
+        span_s: tuple[float, float] | None = None,
+    ) -> Trial:
+        """Read a trial with these settings, or with those of the model."""
+        steps = [] if self.model is None else stages(self.model)
+        source = next((step for step in steps if isinstance(step, OrientationEstimator)), self)
+        return read_trial(
+            trial,
+            self.fs
+            or trial.attrs.get("fs")
+            or next((s.fs for s in steps[::-1] if getattr(s, "fs", 0)), None),
+            get_angles=lambda own: self._joint_angles(own, calibration, span_s),
+            span_s=span_s,
+            acc_unit=source.acc_unit,
+            gyr_unit=source.gyr_unit,
+            quat_order=self.quat_order,
+            normalize=self.normalize,
+        )
 
     def _joint_angles(
         self,
@@ -163,16 +222,3 @@ class GaitFeatures(FeatureTransformer):
         angles = pd.DataFrame(np.asarray(self.model.transform(part)), columns=names)
         angles.attrs["fs"] = fs
         return angles
-
-
-def _trials(X: Any) -> list[pd.DataFrame]:
-    if isinstance(X, pd.DataFrame | str) or not isinstance(X, Iterable):
-        raise InputError(
-            f"X must be a sequence of tables, one per trial; got one {type(X).__name__}. "
-            "Put it in a list."
-        )
-    if not (trials := list(X)):
-        raise InputError("X holds no trials. Give at least one.")
-    for trial in trials:
-        columns.check_table(trial)
-    return trials

@@ -2,6 +2,7 @@ from .cough_plots import plot_bland_altman as plot_bland_altman
 from .cough_plots import plot_cough_counts as plot_cough_counts
 from .cough_plots import plot_coughs as plot_coughs
 from .ecg_plots import plot_ecg as plot_ecg
+from .imu_activities import plot_activities as plot_activities
 from .imu_plots import plot_agreement as plot_agreement
 from .imu_plots import plot_angles as plot_angles
 from .imu_plots import plot_mean_cycle as plot_mean_cycle

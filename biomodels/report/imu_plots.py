@@ -18,7 +18,7 @@ from biomodels.imu.gait.cycles import mean_over_cycles
 from biomodels.metrics.angles import angle_scores, paired_trials
 from biomodels.report import style
 
-_COLOURS = {"": style.BLUE, "left_": style.RED, "right_": style.BLUE}
+COLOURS = {"": style.BLUE, "left_": style.RED, "right_": style.BLUE}
 _LABELS = {
     "thigh_deg": "Thigh flexion (°)",
     "knee_deg": "Knee flexion (°)",
@@ -52,7 +52,7 @@ def plot_angles(
     for name, side, ax in panels:
         if name in behind:
             ax.plot(time_s, behind[name], color=style.GREY, linewidth=1.8, label="reference")
-        ax.plot(time_s, angles[name], color=_COLOURS[side], linewidth=0.9, label=_leg(side))
+        ax.plot(time_s, angles[name], color=COLOURS[side], linewidth=0.9, label=_leg(side))
         lost = runs(angles[name].isna().to_numpy()) / fs
         style.shade_unusable(ax, pd.DataFrame(lost, columns=["start_s", "end_s"]))
         ax.margins(x=0)
@@ -60,14 +60,19 @@ def plot_angles(
     if standing_s := angles.attrs.get("standing_s"):
         for ax in figure.axes:
             ax.axvspan(*standing_s, color=style.GREEN, alpha=0.12, linewidth=0, label="standing")
-    figure.axes[-1].set_xlabel("Time (s)")
-    return _with_legend(figure)
+    style.time_axis(figure.axes[-1])
+    return with_legend(figure)
 
 
 def plot_mean_cycle(
-    angles: pd.DataFrame, *, reference: pd.DataFrame | None = None, task: int = 1
+    angles: pd.DataFrame,
+    *,
+    reference: pd.DataFrame | None = None,
+    task: int = 1,
+    activity: str | None = None,
+    bouts: pd.DataFrame | None = None,
 ) -> Figure:
-    """Plot each angle's mean and SD over a trial's cycles of one task.
+    """Plot each angle's mean and SD over a trial's cycles of one task or activity.
 
     Parameters
     ----------
@@ -75,27 +80,32 @@ def plot_mean_cycle(
         From ``imu.joint_angles``.
     reference : DataFrame, optional
         Angles under the same names, row for row. Their mean over the same cycles is dashed.
-    task : int
-        As numbered by ``imu.find_cycles``; by default the commonest.
+    task, activity, bouts
+        As in ``imu.mean_cycle``; by default the commonest task.
 
     Returns
     -------
     Figure
     """
-    means, behind = imu.mean_cycle(angles, task=task), pd.DataFrame()
+    means, behind = (
+        imu.mean_cycle(angles, task=task, activity=activity, bouts=bouts),
+        pd.DataFrame(),
+    )
     if reference is not None:
-        behind = mean_over_cycles(paired_trials(reference, angles)[0][0], angles, task)
+        behind = mean_over_cycles(
+            paired_trials(reference, angles)[0][0], angles, task, activity, bouts
+        )
     panels = _panels(columns.angle_names(means))
     for name, side, ax in panels:
         if name in behind:
-            label, colour = side.replace("_", " ") + "reference", _COLOURS[side]
+            label, colour = side.replace("_", " ") + "reference", COLOURS[side]
             ax.plot(behind.index, behind[name], "--", c=colour if side else style.INK, label=label)
-        _band(ax, means, name, _COLOURS[side], _leg(side))
+        _band(ax, means, name, COLOURS[side], _leg(side))
         ax.set_xlabel("Cycle (%)")
     figure = _figure(panels)
     if means.isna().all(axis=None):
         figure.suptitle("No whole cycles were found")
-    return _with_legend(figure)
+    return with_legend(figure)
 
 
 def plot_trials(
@@ -122,10 +132,10 @@ def plot_trials(
             _band(ax, behind, name, style.GREY, "reference")
         for curve in curves:
             if name in curve:
-                ax.plot(means.index, curve[name], color=_COLOURS[side], linewidth=0.4, alpha=0.5)
-        _band(ax, means, name, _COLOURS[side], _leg(side))
+                ax.plot(means.index, curve[name], color=COLOURS[side], linewidth=0.4, alpha=0.5)
+        _band(ax, means, name, COLOURS[side], _leg(side))
         ax.set_xlabel("Movement (%)")
-    return _with_legend(_figure(panels))
+    return with_legend(_figure(panels))
 
 
 def plot_stick_figure(
@@ -160,7 +170,7 @@ def plot_stick_figure(
             np.vstack([0 * hips, positions.iloc[rows].filter(regex=rf"^{side}[a-z]+_{axis}_m").T])
             for axis in "xz"
         )
-        lines = ax.plot(x + hips, z, "o-", color=_COLOURS[side], markersize=3)
+        lines = ax.plot(x + hips, z, "o-", color=COLOURS[side], markersize=3)
         lines[0].set_label(_leg(side))
     ax.set_xticks(hips, [str(label) for label in positions.index[rows]])
     ax.set(aspect="equal", xlabel=str(positions.index.name or "row").capitalize())
@@ -189,10 +199,10 @@ def plot_agreement(y_true: Any, y_pred: Any) -> Figure:
     for name, side, ax in panels:
         both = true[name].notna() & found[name].notna()
         x, y, score = true[name][both], found[name][both], scores.loc[name]
-        ax.plot(x, y, ".", color=_COLOURS[side], markersize=1.5, alpha=0.25, rasterized=True)
+        ax.plot(x, y, ".", color=COLOURS[side], markersize=1.5, alpha=0.25, rasterized=True)
         ends = np.array([x.min(), x.max()])
         label = f"{_leg(side) if side else 'fit'}: slope {score['slope']:.2f}, r {score['r']:.3f}"
-        ax.plot(ends, y.mean() + score["slope"] * (ends - x.mean()), c=_COLOURS[side], label=label)
+        ax.plot(ends, y.mean() + score["slope"] * (ends - x.mean()), c=COLOURS[side], label=label)
         ax.plot(ends, ends, "--", color=style.INK, linewidth=0.8)
         ax.set_xlabel("Reference (°); dashed: equal")
         ax.legend(loc="upper left", frameon=False, fontsize="small")
@@ -231,7 +241,7 @@ def _band(ax: Axes, means: pd.DataFrame, name: str, colour: str, label: str) -> 
     ax.set_xlim(0, 100)
 
 
-def _with_legend(figure: Figure) -> Figure:
+def with_legend(figure: Figure) -> Figure:
     """Put one legend above all axes, with each label once."""
     handles = {
         label: handle

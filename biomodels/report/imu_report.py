@@ -1,4 +1,4 @@
-"""The HTML report of one trial's joint angles."""
+"""The HTML report of one trial's activities, gait and joint angles."""
 
 import math
 from typing import Any
@@ -8,60 +8,99 @@ import pandas as pd
 from biomodels import imu
 from biomodels.core.files import PathLike
 from biomodels.imu import columns
+from biomodels.imu.gait.figures import find_turns
+from biomodels.imu.gait.labels import STEPPING
+from biomodels.imu.gait.tables import strides_of
+from biomodels.imu.gait.trial import Trial
+from biomodels.imu.summary import bout_figures
 from biomodels.metrics.angles import angle_scores
-from biomodels.report import imu_plots, style
+from biomodels.report import imu_activities, imu_plots, style
 from biomodels.report.page import write_page
 
-_OTHER_TASKS = 3  # that get a mean cycle, beside the commonest
-_LEAST_CYCLES = 3  # that such a task needs
+_OTHER_TASKS = 3  # movements that aren't stepping and get a mean cycle
+_LEAST_CYCLES = 3  # that a mean cycle needs, unless it is of the commonest task
+_MOST_ROWS = 40  # in the tables of bouts and of turns
 
 
 def write_imu_report(
     path: PathLike,
     summary: dict[str, Any],
-    angles: pd.DataFrame,
+    trial: Trial,
     reference: pd.DataFrame | None,
     height_m: float,
 ) -> None:
-    """Write the report. `reference`, if given, has a row for each row of `angles`."""
-    cycles = imu.find_cycles(angles)
-    shown = angles[columns.angle_names(angles)]
-    shown = shown.set_axis(pd.RangeIndex(len(shown)).to_numpy() / summary["fs"]).rename_axis(
-        "time (s)"
-    )
-    if len(main := cycles[cycles["task"] == 1]):
-        shown = shown.loc[slice(*main.iloc[len(main) // 2][["start_s", "end_s"]])]
-    shown.index = shown.index.round(2)
-
+    """Write the report. `reference`, if given, has a row for each sample of the trial."""
+    trial = trial._replace(start_s=0.0)
+    bouts, strides = bout_figures(trial, pooled=False), strides_of(trial.scene)
+    turns = find_turns(trial.scene)
     with style.offscreen():
         write_page(
             "imu.html",
             path,
             summary=summary,
-            angles=columns.angle_names(angles),
-            curves=imu_plots.plot_angles(angles, reference=reference),
-            tasks=_tasks(cycles, angles, reference),
-            n_cycles=len(cycles),
-            sides=columns.angle_sides(angles),
-            stick_figure=imu_plots.plot_stick_figure(shown, height_m),
+            findings=[text for text in summary["findings"] if text not in trial.doubts],
+            sides=list(trial.scene.legs),
+            titles=imu_activities.TITLES,
+            stepping=STEPPING,
+            most_rows=_MOST_ROWS,
+            band=imu_activities.plot_activities(bouts),
+            activities=bout_figures(trial, pooled=True).to_dict("records"),
+            bouts=bouts[bouts["activity"].isin([*STEPPING, "sit_to_stand"])].to_dict("records"),
+            turns=turns.to_dict("records"),
+            strides=len(strides)
+            and imu_activities.plot_strides(strides, turns, summary["duration_s"]),
             height_m=height_m,
-            agreement=reference is not None and imu_plots.plot_agreement(reference, angles),
-            scores=None if reference is None else _scores(reference, angles),
+            **_of_angles(trial, bouts, reference, height_m),
         )
 
 
+def _of_angles(
+    trial: Trial, bouts: pd.DataFrame, reference: pd.DataFrame | None, height_m: float
+) -> dict[str, Any]:
+    """Give the parts of the page that show angles, of which a trial may have few or none."""
+    known = trial.angles.drop(columns=list(trial.no_angles))
+    legs = tuple(side for side in trial.scene.legs if side + "knee_deg" in known)
+    whole = known.filter(items=[side + joint for side in legs for joint in columns.JOINTS])
+    cycles = imu.find_cycles(trial.angles, bouts=bouts)
+    compares = reference is not None and len(known.columns) > 0
+    return {
+        "angles": list(known),
+        "has_cycles": bool(legs),
+        "curves": len(known.columns) and imu_plots.plot_angles(known, reference=reference),
+        "tasks": _tasks(cycles, whole, bouts, reference),
+        "n_cycles": len(cycles),
+        "stick_figure": legs and imu_plots.plot_stick_figure(_poses(whole, cycles), height_m),
+        "agreement": compares and imu_plots.plot_agreement(reference, known),
+        "scores": _scores(reference, known) if reference is not None and compares else None,
+    }
+
+
+def _poses(angles: pd.DataFrame, cycles: pd.DataFrame) -> pd.DataFrame:
+    """Give the rows of a middle cycle, or else all, indexed by time."""
+    shown = angles.set_axis(pd.RangeIndex(len(angles)).to_numpy() / angles.attrs["fs"])
+    if len(main := cycles[cycles["task"] == 1]):
+        shown = shown.loc[slice(*main.iloc[len(main) // 2][["start_s", "end_s"]])]
+    return shown.set_axis(shown.index.round(2)).rename_axis("time (s)")
+
+
 def _tasks(
-    cycles: pd.DataFrame, angles: pd.DataFrame, reference: pd.DataFrame | None
+    cycles: pd.DataFrame, angles: pd.DataFrame, bouts: pd.DataFrame, reference: pd.DataFrame | None
 ) -> list[dict[str, Any]]:
+    """Give a mean cycle for each kind of stepping, and for the commonest other movements."""
+    others = sorted(set(cycles["task"][cycles["activity"] == "other"]))[:_OTHER_TASKS]
+    choices: list[tuple[str, Any]] = [("activity", name) for name in STEPPING]
     return [
         {
+            "title": imu_activities.TITLES.get(choice, "Another movement"),
             "cycles": len(own),
             "start_s": own["start_s"].min(),
             "end_s": own["end_s"].max(),
-            "figure": imu_plots.plot_mean_cycle(angles, reference=reference, task=task),
+            "figure": imu_plots.plot_mean_cycle(
+                angles, reference=reference, bouts=bouts, **{column: choice}
+            ),
         }
-        for task in range(1, 2 + _OTHER_TASKS)
-        if len(own := cycles[cycles["task"] == task]) >= (1 if task == 1 else _LEAST_CYCLES)
+        for column, choice in choices + [("task", task) for task in others]
+        if len(own := cycles[cycles[column] == choice]) >= _LEAST_CYCLES or (own["task"] == 1).any()
     ]
 
 

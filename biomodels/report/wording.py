@@ -14,6 +14,8 @@ _UNITS = {
     "_percent": ("%", 1),
     "_mv": (" mV", 2),
     "_deg": ("°", 1),
+    "_m_s": (" m/s", 2),
+    "_m": (" m", 2),
     "_s": (" s", 1),
 }
 _WORDS = {
@@ -21,10 +23,21 @@ _WORDS = {
     **{word.lower(): word for word in ("SDNN", "RMSSD", "pNN50", "RMSE")},
     **{word.lower(): word for word in ("AF", "NN", "SD1", "SD2", "LF", "HF")},
     "rom": "range per cycle",
+    "cv": "CV",
 }
+_LEGS = ("", "left_", "right_")
 _TITLES = {
     "fs": "Sampling rate",
     "cadence_per_min": "Steps per minute",
+    **{f"{leg}rom_cycles": f"Cycles behind the {leg.replace('_', ' ')}ranges" for leg in _LEGS},
+    **{f"{leg}stride_m": f"{leg.replace('_', ' ')}stride length".capitalize() for leg in _LEGS},
+    **{f"{leg}stride_s": f"{leg.replace('_', ' ')}stride time".capitalize() for leg in _LEGS},
+    "strides": "Straight strides",
+    "rise_s": "Time per rise",
+    "turn_deg": "Angle per turn",
+    "turn_s": "Time per turn",
+    "freezing_episodes": "Possible freezing episodes",
+    "freezing_s": "Time possibly freezing",
     "cough_s": "Time coughing",
     "cough_seconds": "Seconds with a cough",
     "noise_s": "Time in loud noise",
@@ -66,7 +79,7 @@ def value_of(name: str, value: Any) -> str:
         return f"{value:g} Hz"
     if _MOMENT.search(name):
         return moment(value, 1 if value < 60 else 0)
-    if name.endswith("_s") and value >= 59.95:
+    if name.endswith("_s") and not name.endswith("_m_s") and value >= 59.95:
         return _long_time(value)
     whole = 0 if isinstance(value, int) else 3 if name in ("r", "slope") else 1
     unit, decimals = next((v for ending, v in _UNITS.items() if name.endswith(ending)), ("", whole))

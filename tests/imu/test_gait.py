@@ -4,8 +4,7 @@ import pytest
 
 import biomodels as bm
 from biomodels import imu, report
-from biomodels.imu.gait.events import gait_figures
-from biomodels.imu.gait.steps import whole_strides
+from biomodels.imu.gait.figures import gait_figures, prepared
 from biomodels.report import style
 from tests.imu.legs import raw, simulate
 
@@ -35,7 +34,9 @@ def test_steps_alternate_and_need_neither_foot_nor_standing():
 def test_other_movements_have_no_steps(activity):
     angles = simulate(activity=activity)[1]
     with pytest.warns(UserWarning, match="no whole step"):
-        assert list(imu.gait_events(angles)) == ["side", "contact_s", "toe_off_s", "stride_s"]
+        steps = imu.gait_events(angles)
+    assert steps.empty
+    assert list(steps)[:4] == ["side", "contact_s", "toe_off_s", "stride_s"]
     assert np.isnan(imu.summarize(angles)["cadence_per_min"])
 
 
@@ -81,11 +82,15 @@ def test_real_events_and_hip_meet_the_force_plates_and_markers(data, sensors):
 
 
 def steps_of(*rows):
-    return pd.DataFrame(rows, columns=["side", "contact_s", "toe_off_s", "stride_s"])
+    steps = pd.DataFrame(rows, columns=["side", "contact_s", "toe_off_s", "stride_s"])
+    return prepared(steps.assign(stride_m=1.0, speed_m_s=1.0, turn_deg=0.0, activity="walk"))
 
 
 def test_each_legs_figures_are_its_own():
-    steps = steps_of(("left", 0, 0.7, 1.0), ("right", 0.5, 1.1, 1.2), ("left", 1, 1.7, 1.0))
+    steps = steps_of(
+        *[("left", 0, 0.7, 1.0), ("right", 0.5, 1.1, 1.2)],
+        *[("left", 1, 1.7, 1.0), ("right", 1.7, 2.3, 1.2)],
+    )
     figures = gait_figures(steps, ["left_", "right_"])
     expected = {"left_stride_s": 1, "right_stride_s": 1.2, "left_swing_percent": 30}
     expected |= {"swing_asymmetry_percent": -200 / 3, "stance_asymmetry_percent": 200 / 13}
@@ -97,7 +102,8 @@ def test_a_rest_between_two_walks_is_no_step_and_no_stride():
         *[("left", 0, 0.6, 1), ("right", 0.5, 1.1, 1), ("left", 1, 1.6, 1), ("right", 9, 9.6, 1)]
     )
     assert gait_figures(steps, ["left_", "right_"])["step_asymmetry_percent"] == 0
-    assert not len(whole_strides(np.array([[0, 40], [460, 500]]), np.zeros(600, bool), 100))
+    paused = ANGLES.iloc[np.r_[:1000, [1000] * 150, 1000:1600]]
+    assert imu.gait_events(paused)["stride_s"].max() < 1.25
 
 
 def test_the_range_per_cycle_is_that_of_the_commonest_task():

@@ -128,7 +128,7 @@ class _Reader(NamedTuple):
         self.model._check_params()
         present = columns.check_table(table)
         legs = [sensor for sensor in sensors if sensor != columns.PELVIS]
-        if not _starts_raw(table, present, legs, fs):
+        if not starts_raw(table, present, legs, fs):
             return self.model._read(table, self.model._names_in(table, sensors), fs)
         has_pelvis = all(columns.has(present, columns.PELVIS, kind) for kind in ("acc", "gyr"))
         return self.filtering._orient(table, sensors if has_pelvis else legs, fs)[1]
@@ -148,7 +148,7 @@ def _calibrate_on(calibration: Any, reader: _Reader, sensors: list[str], fs: flo
         raise InputError(f"The calibration trial can't be used. {error}") from error
 
 
-def _starts_raw(table: pd.DataFrame, present: set[str], sensors: list[str], fs: float) -> bool:
+def starts_raw(table: pd.DataFrame, present: set[str], sensors: list[str], fs: float) -> bool:
     """Tell whether no sensor has an orientation, or all have raw columns in long stretches."""
     prefixes = {name.rpartition("_")[0] for name in present}
     oriented = [f"{s}_quat" in prefixes or f"{s}_mat" in prefixes for s in sensors]

@@ -19,7 +19,7 @@ from biomodels.imu.blocks import Rows, known, mean_direction
 from biomodels.imu.calibration import checks, signs
 from biomodels.imu.orientation.gravity import Vector, cross, dot
 from biomodels.imu.orientation.linkage import usual_levers
-from biomodels.imu.orientation.readings import Readings, Ups
+from biomodels.imu.orientation.readings import NoAnglesError, Readings, Ups
 
 _FIT_HZ = 50.0  # the rate at which a mounting is fitted
 _CHECK_HZ = 20.0  # and at which it is checked
@@ -149,7 +149,7 @@ def _no_movement(leg: list[str], too_short_s: float) -> InputError:
             f"{too_short_s:.2g} s in all, that are too short or too brisk to show where gravity "
             "is. Give the device's quaternions, or an unbroken recording."
         )
-    return InputError(
+    return NoAnglesError(
         f"There is too little movement to find the axes of {leg[0]} and {leg[1]}: they stay within "
         f"{_LEAST_TILT_DEG:g}° of standing. Fit on another trial. {checks.CALIBRATE}"
     )

@@ -12,7 +12,7 @@ from biomodels.core.stretches import runs
 from biomodels.imu.blocks import Rows, block_means, mean_direction
 from biomodels.imu.columns import span_rows
 from biomodels.imu.orientation.linkage import Joint
-from biomodels.imu.orientation.readings import Readings, Ups
+from biomodels.imu.orientation.readings import NoAnglesError, Readings, Ups
 
 _BLOCK_S = 0.1  # readings are averaged in blocks of this length
 _WINDOW_BLOCKS = 5  # in the window over which sway is measured, and in the shortest standing
@@ -34,7 +34,7 @@ _GAIT_SHANK_DEG = 40.0
 _WORKING_DEG = 55.0
 
 
-class NoStandingError(InputError):
+class NoStandingError(NoAnglesError):
     """A trial has no rest at all."""
 
 
@@ -65,12 +65,15 @@ def find_standing(readings: Readings, fs: float) -> tuple[slice, bool]:
     if not len(nearly):
         raise NoStandingError(
             "Found no quiet standing: the sensors are never all still for half a second. Give "
-            "standing_s=(start, end), or a calibration trial that has some."
+            "standing_s=(start, end), or a calibration trial that has some.",
+            "the trial has no quiet standing",
         )
     # The first two sensors are a thigh and its shank.
     thigh, shank = blocks[:2]
     heights = _heights(thigh, shank, readings.linkage.joints.get(list(readings.ups)[1]))
-    if heights is None:
+    if (shown := _shown_upright(readings)) is not None:
+        is_upright, is_sure = _degrees(thigh.T, shown) < _OTHER_POSTURE_DEG - 10, True
+    elif heights is None:
         upright, is_sure = _likeliest(thigh, shank, still, nearly)
         is_upright = _degrees(thigh.T, upright) < _OTHER_POSTURE_DEG
     else:
@@ -86,7 +89,7 @@ def find_standing(readings: Readings, fs: float) -> tuple[slice, bool]:
     begin = first + np.argmin(_sway(blocks[:, :, first:last], width))
     if not stands.any():
         is_sure = False
-        if heights is not None:
+        if heights is not None or shown is not None:
             # Someone who rises and sits down at once is straightest when furthest from the seat.
             begin, width = np.argmax(np.where(is_upright, _degrees(thigh.T, postures[0]), 0)), 1
     return slice(int(size * begin), int(size * (begin + width))), is_sure
@@ -104,16 +107,31 @@ def warn_of_unsure_standing(start_s: float, end_s: float) -> None:
 def check_upright(readings: Readings, standing: slice, fs: float) -> None:
     """Warn if the accelerometers show that a stated stretch isn't upright."""
     (thigh, upper), (shank, lower) = list(readings.ups.items())[:2]
-    if joint := readings.linkage.joints.get(shank):
-        size = max(1, round(_BLOCK_S * fs))
-        blocks = block_means(upper, size)
-        heights = _heights(blocks, block_means(lower, size), joint)
-        middle = min((standing.start + standing.stop) // 2 // size, blocks.shape[1] - 1)
-        if heights is not None and heights[middle] >= 0 and not _is_high(blocks, heights)[middle]:
-            warn_quality(
-                f"standing_s seems to be sitting: {thigh} rises from there. The angles are then "
-                "offset or mirrored. Give a stretch of standing, or a calibration trial."
-            )
+    size = max(1, round(_BLOCK_S * fs))
+    blocks = block_means(upper, size)
+    middle = min((standing.start + standing.stop) // 2 // size, blocks.shape[1] - 1)
+    if (shown := _shown_upright(readings)) is not None:
+        sits = _degrees(blocks[:, middle], shown) > _OTHER_POSTURE_DEG
+    else:
+        heights = _heights(blocks, block_means(lower, size), readings.linkage.joints.get(shank))
+        sits = (
+            heights is not None and heights[middle] >= 0 and not _is_high(blocks, heights)[middle]
+        )
+    if sits:
+        warn_quality(
+            f"standing_s seems to be sitting: {thigh} rises from there. The angles are then "
+            "offset or mirrored. Give a stretch of standing, or a calibration trial."
+        )
+
+
+def _shown_upright(readings: Readings) -> Rows | None:
+    """Give the first thigh's upward direction in standing, if either leg shows it."""
+    first = next(iter(readings.ups.values()))
+    for sensor, upright in readings.linkage.uprights.items():
+        if sensor in readings.ups:
+            stands = _degrees(readings.ups[sensor].T, upright) < _SAME_POSTURE_DEG
+            return mean_direction(first[:, stands]) if stands.any() else None
+    return None
 
 
 def mid_stance(readings: Readings, leg: list[str]) -> NDArray[np.intp]:

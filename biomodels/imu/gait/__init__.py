@@ -1,1 +1,1 @@
-"""Steps, cycles and the figures of walking."""
+"""Activities, strides, cycles and the figures of gait."""

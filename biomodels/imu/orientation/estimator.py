@@ -12,10 +12,16 @@ from vqf import offlineVQF
 from biomodels.core.errors import InputError, warn_quality
 from biomodels.imu import columns
 from biomodels.imu.base import IMUTransformer
-from biomodels.imu.blocks import Rows, bridged
-from biomodels.imu.orientation import dropouts, gyroscope, synchrony
+from biomodels.imu.blocks import Rows, bridged, known
+from biomodels.imu.orientation import accelerometer, dropouts, gyroscope, synchrony
 from biomodels.imu.orientation.gravity import dot, upward
-from biomodels.imu.orientation.readings import Readings, dispensable, find_swings, link
+from biomodels.imu.orientation.readings import (
+    NoAnglesError,
+    Readings,
+    dispensable,
+    find_swings,
+    link,
+)
 
 _UNITS = {"acc_unit": {"m/s^2": 1.0, "g": g}, "gyr_unit": {"rad/s": 1.0, "deg/s": math.pi / 180}}
 _BRISK_RAD_S = 5.0  # a leg turns faster in any stride
@@ -139,9 +145,10 @@ class OrientationEstimator(IMUTransformer):
             with dispensable(sensor):
                 found, n_short = _orient_one(sensor, acc, gyr, fs)
                 up = np.array(upward(list(found)))
-                _check_agreement(sensor, dot(acc, up), fs)
+                _check_agreement(sensor, acc, up, fs)
                 quaternions[sensor], too_short[sensor] = found, n_short
                 ups[sensor], accs[sensor] = up, acc
+        accelerometer.warn_of_clipping(accs)
         if lost := [sensor for sensor, n_short in too_short.items() if n_short]:
             warn_quality(
                 f"Up to {max(too_short.values()) / fs:.2g} s of {', '.join(lost)} lie between "
@@ -173,7 +180,7 @@ def _orient_one(sensor: str, acc: Rows, gyr: Rows, fs: float) -> tuple[Rows, int
     if not valid.all():
         acc[:, ~valid] = gyr[:, ~valid] = np.nan
         force, speed = force[valid], speed[valid]
-    _check_units(sensor, force, speed)
+    check_units(sensor, force, speed)
     gyroscope.mend_clipping(gyr, sensor, fs)
     has_rest = gyroscope.remove_bias(gyr, acc, fs)
     gyr, acc = gyr.T.copy(), acc.T.copy()
@@ -208,7 +215,8 @@ def _filter(sensor: str, gyr: Rows, acc: Rows, fs: float, has_rest: bool) -> Row
     return quaternions if bias is None else offlineVQF(gyr - bias, acc, None, 1 / fs)["quat6D"]
 
 
-def _check_units(sensor: str, force: Rows, speed: Rows) -> None:
+def check_units(sensor: str, force: Rows, speed: Rows) -> None:
+    """Refuse the sizes of acceleration and angular velocity that no worn sensor gives."""
     some = np.sort(force[:: 1 + len(force) // 500])
     typical = some[len(some) // 2]
     if not _TYPICAL_FORCE[0] < typical < _TYPICAL_FORCE[1]:
@@ -224,10 +232,17 @@ def _check_units(sensor: str, force: Rows, speed: Rows) -> None:
         )
 
 
-def _check_agreement(sensor: str, lift: Rows, fs: float) -> None:
+def _check_agreement(sensor: str, acc: Rows, up: Rows, fs: float) -> None:
     """Refuse orientations under which the upward acceleration doesn't average to gravity."""
-    lift = lift[~np.isnan(lift)]
+    lift = known(dot(acc, up)[None])[0]
     if len(lift) > 2 * fs and lift.mean() < _LEAST_LIFT:
+        if range_g := accelerometer.clips_at(acc) or accelerometer.seems_to_clip_at(acc):
+            raise NoAnglesError(
+                f"The accelerometer of {sensor} clips at about {range_g:.0f} g, so often that "
+                f"gravity comes out as {lift.mean():.1f} m/s² and no angle can be trusted. "
+                f"{accelerometer.WIDER_RANGE}",
+                "an accelerometer clips too often",
+            )
         raise InputError(
             f"The gyroscope and the accelerometer of {sensor} disagree: gravity comes out as "
             f"{lift.mean():.1f} m/s². Check gyr_unit (rad/s or deg/s), that fs is {fs:g} Hz, and "

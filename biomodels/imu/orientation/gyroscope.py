@@ -1,8 +1,10 @@
 """Mending a gyroscope that clips, or whose bias is more than the filter follows."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from biomodels.core.errors import warn_quality
@@ -16,6 +18,8 @@ _LEAST_RANGE_RAD_S = 1.5
 _AT_TOP = 0.995  # share of the top
 _NEAR_TOP = 0.95  # share of the top
 _LEAST_CLIPPED = 4  # samples
+_ONE_PEAK = 10  # with fewer, a single peak may be round by chance
+_FLAT = 1e-4  # unless its samples are equal within this share
 _MOST_OVERSHOOT = 3  # a redrawn peak is at most this many times the range
 # At rest, the readings of three blocks in a row differ by less than this.
 _REST_BLOCK_S = 0.2
@@ -27,10 +31,9 @@ _MOST_BIAS_RAD_S = math.radians(20.0)  # more is a turn
 _LEAST_MOTION_S = 5.0
 
 
-def mend_clipping(gyr: Rows, sensor: str, fs: float) -> None:
-    """Redraw in place the peaks that the gyroscope's range cut off, and say so."""
+def clipped_axes(gyr: Rows) -> Iterator[tuple[Rows, NDArray[np.bool_], float]]:
+    """Give each axis that the gyroscope's range cut off, the samples that it cut, and the range."""
     sizes = np.abs(gyr)
-    clipped_s, range_rad_s = 0.0, 0.0
     for axis, size, top in zip(gyr, sizes, np.fmax.reduce(sizes, axis=1), strict=True):
         if not top > _LEAST_RANGE_RAD_S:
             continue
@@ -40,13 +43,22 @@ def mend_clipping(gyr: Rows, sensor: str, fs: float) -> None:
             continue
         if not (cut[2:] & cut[1:-1] & cut[:-2]).any():
             continue
-        kept = np.flatnonzero(size < _AT_TOP * top)
+        if n_cut < _ONE_PEAK and len(runs(cut)) == 1 and np.ptp(size[cut]) > _FLAT * top:
+            continue
+        yield axis, cut, top
+
+
+def mend_clipping(gyr: Rows, sensor: str, fs: float) -> None:
+    """Redraw in place the peaks that the gyroscope's range cut off, and say so."""
+    clipped_s, range_rad_s = 0.0, 0.0
+    for axis, cut, top in clipped_axes(gyr):
+        kept = np.flatnonzero(np.abs(axis) < _AT_TOP * top)
         if len(kept) < len(axis) / 4:
             continue
         curve = CubicSpline(kept, axis[kept], extrapolate=False)(np.flatnonzero(cut))
         height = np.clip(np.nan_to_num(np.abs(curve)), top, _MOST_OVERSHOOT * top)
         axis[cut] = np.sign(axis[cut]) * height
-        clipped_s, range_rad_s = clipped_s + n_cut / fs, max(range_rad_s, top)
+        clipped_s, range_rad_s = clipped_s + cut.sum() / fs, max(range_rad_s, top)
     if clipped_s:
         warn_quality(
             f"The gyroscope of {sensor} clips at {math.degrees(range_rad_s):.0f}°/s, for "

@@ -27,7 +27,7 @@ _REST_S = 1.5
 _REST_RAD_S = math.radians(1.5)
 _REST_M_S2 = 0.3
 # Each doubling of the longest trial costs one more pass over it.
-_DOUBLINGS = 24
+DOUBLINGS = 24
 
 
 class Tracked(NamedTuple):
@@ -35,6 +35,15 @@ class Tracked(NamedTuple):
 
     ups: dict[str, Vector]
     bias: Sequence[Array]
+
+
+class Filled(NamedTuple):
+    """Raw readings without gaps, and where the gaps were. Each array has a column per sensor."""
+
+    acc: Sequence[Array]
+    gyr: Sequence[Array]
+    lost: Array
+    long_gap: Array
 
 
 def track(
@@ -49,37 +58,39 @@ def track(
     `scales` bring acceleration and angular velocity to SI units. `bias` serves without a rest.
     """
     xp = ops.namespace(next(iter(raw.values())))
-    filled, lost, spoilt = {}, {}, {}
+    acc, gyr, lost, long_gap = fill(raw, sensors, fs, scales)
+    spoilt = moving_mean(xp.astype(long_gap, xp.float64), round(2 * _SPOILT_S * fs)) > 0
+    bias = bias_at_rest(acc, gyr, fs, bias)
+    w, *axis = integrate([(rate - own) / fs for rate, own in zip(gyr, bias, strict=True)])
+    gravity = [_smooth(part, fs) for part in rotate(w, axis, acc)]
+    up = rotate(-w, axis, gravity)
+    size = xp.sqrt(dot(up, up))
+    # Wrong units, or an acceleration without gravity, leave the wrong amount of it.
+    fits = (size > 0.7 * g) & (size < 1.5 * g) & (ops.length(w) <= 2**DOUBLINGS)
+    x, y, z = (part / xp.where(fits & ~lost & ~spoilt, size, math.nan) for part in up)
+    return Tracked({s: (x[:, k], y[:, k], z[:, k]) for k, s in enumerate(sensors)}, bias)
+
+
+def fill(
+    raw: Mapping[str, Array], sensors: Sequence[str], fs: float, scales: tuple[float, float]
+) -> Filled:
+    """Bring raw columns to SI units, and fill their gaps."""
+    xp = ops.namespace(next(iter(raw.values())))
+    filled, gaps = [], []
     for sensor in sensors:
         acc, gyr = ([raw[name] for name in columns.names(sensor, kind)] for kind in ("acc", "gyr"))
         force = dot(acc, acc)
-        lost[sensor] = ~(xp.isfinite(force + dot(gyr, gyr)) & (force > 0))
-        filled[sensor] = [
-            ops.bridge(xp.where(lost[sensor], math.nan, column), round(_BRIDGED_S * fs))[0]
-            for column in (*acc, *gyr)
-        ]
-        missing = xp.astype(lost[sensor], xp.float64)
-        long_gap = _mean(missing, round(_BRIDGED_S * fs) + 1) > 1 - 1e-6
-        spoilt[sensor] = _mean(xp.astype(long_gap, xp.float64), round(2 * _SPOILT_S * fs)) > 0
-    # From here on, a column per sensor.
-    parts = [xp.stack([filled[sensor][k] for sensor in sensors], axis=1) for k in range(6)]
+        gaps.append(~(xp.isfinite(force + dot(gyr, gyr)) & (force > 0)))
+        holed = (xp.where(gaps[-1], math.nan, column) for column in (*acc, *gyr))
+        filled.append([ops.bridge(column, round(_BRIDGED_S * fs))[0] for column in holed])
+    parts = [xp.stack([own[k] for own in filled], axis=1) for k in range(6)]
     acc, gyr = [scales[0] * part for part in parts[:3]], [scales[1] * part for part in parts[3:]]
-    bias = _bias(acc, gyr, fs, bias)
-    w, *axis = _integrate([(rate - own) / fs for rate, own in zip(gyr, bias, strict=True)])
-    gravity = [_smooth(part, fs) for part in _rotate(w, axis, acc)]
-    up = _rotate(-w, axis, gravity)
-    size = xp.sqrt(dot(up, up))
-    # Wrong units, or an acceleration without gravity, leave the wrong amount of it.
-    fits = (size > 0.7 * g) & (size < 1.5 * g) & (ops.length(w) <= 2**_DOUBLINGS)
-    up = tuple(part / xp.where(fits, size, math.nan) for part in up)
-    ups = {}
-    for k, sensor in enumerate(sensors):
-        x, y, z = (xp.where(lost[sensor] | spoilt[sensor], math.nan, part[:, k]) for part in up)
-        ups[sensor] = x, y, z
-    return Tracked(ups, bias)
+    lost = xp.stack(gaps, axis=1)
+    long_gap = moving_mean(xp.astype(lost, xp.float64), round(_BRIDGED_S * fs) + 1) > 1 - 1e-6
+    return Filled(acc, gyr, lost, long_gap)
 
 
-def _mean(x: Array, width: int) -> Array:
+def moving_mean(x: Array, width: int) -> Array:
     """Average over `width` rows around each, and fewer at the ends."""
     xp = ops.namespace(x)
     sums = ops.pad(xp.cumulative_sum(x, axis=0), 1, 0, 0)
@@ -92,13 +103,18 @@ def _mean(x: Array, width: int) -> Array:
     )
 
 
-def _bias(
+def slope(x: Array, fs: float) -> Array:
+    """Give the change per second."""
+    return (ops.following(x, None) - ops.previous(x, None)) * (fs / 2)
+
+
+def bias_at_rest(
     acc: Sequence[Array], gyr: Sequence[Array], fs: float, known: Sequence[Array]
 ) -> list[Array]:
     """Give each gyroscope's mean at rest."""
     xp, width = ops.namespace(acc[0]), round(_REST_S * fs)
     shake, turn = (
-        sum(_mean(part * part, width) - _mean(part, width) ** 2 for part in vector)
+        sum(moving_mean(part * part, width) - moving_mean(part, width) ** 2 for part in vector)
         for vector in (acc, gyr)
     )
     rests = xp.astype((turn < _REST_RAD_S**2) & (shake < _REST_M_S2**2), xp.float64)
@@ -107,7 +123,7 @@ def _bias(
     return [xp.where(count > fs / 2, new, old) for new, old in zip(means, known, strict=True)]
 
 
-def _integrate(turns: Sequence[Array]) -> list[Array]:
+def integrate(turns: Sequence[Array]) -> list[Array]:
     """Give the product of each sample's rotation vector and all before it, as a quaternion."""
     xp = ops.namespace(turns[0])
     angle = xp.sqrt(dot(turns, turns)) + 1e-12
@@ -117,7 +133,7 @@ def _integrate(turns: Sequence[Array]) -> list[Array]:
     # A first row of no rotation stands for all that came before the trial.
     w, *axis = (ops.pad(part, 1, 0, float(k == 0)) for k, part in enumerate(parts))
     rows = xp.arange(ops.length(w), dtype=xp.int64)
-    for doubling in range(_DOUBLINGS if ops.is_traced(w) else len(w).bit_length()):
+    for doubling in range(DOUBLINGS if ops.is_traced(w) else len(w).bit_length()):
         earlier = xp.maximum(rows - 2**doubling, 0)
         u, *other = (ops.take(part, earlier) for part in (w, *axis))
         twisted = zip(axis, other, cross(other, axis), strict=True)
@@ -125,7 +141,8 @@ def _integrate(turns: Sequence[Array]) -> list[Array]:
     return [part[1:, :] for part in (w, *axis)]
 
 
-def _rotate(w: Array, axis: Sequence[Array], vector: Sequence[Array]) -> tuple[Array, ...]:
+def rotate(w: Array, axis: Sequence[Array], vector: Sequence[Array]) -> tuple[Array, ...]:
+    """Turn a vector by a unit quaternion."""
     once = cross(axis, vector)
     return tuple(
         v + 2 * (w * a + b) for v, a, b in zip(vector, once, cross(axis, once), strict=True)
