@@ -124,6 +124,10 @@ def summary_of(trial: Trial) -> dict[str, Any]:
     absent += [f"^{name}_" for name in ("rise", "turn") if not summary[f"{name}s"] > 0]
     if not any(leg.motions for leg in trial.scene.legs.values()):
         absent.append(_DISTANCES)
+    knees = [name for name in trial.no_angles if name.endswith("knee_deg")]
+    absent += [f"^{name.removesuffix('knee_deg')}(cycle|rom_cycles)" for name in knees]
+    if len(trial.no_angles) == len(columns.angle_names(trial.angles)):
+        absent.append("^(standing|movement)_")
 
     def kept(figures: dict[str, Any]) -> dict[str, Any]:
         return {k: v for k, v in figures.items() if not any(re.search(p, k) for p in absent)}

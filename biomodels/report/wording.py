@@ -29,7 +29,7 @@ _LEGS = ("", "left_", "right_")
 _TITLES = {
     "fs": "Sampling rate",
     "cadence_per_min": "Steps per minute",
-    **{f"{leg}rom_cycles": f"Cycles behind the {leg.replace('_', ' ')}ranges" for leg in _LEGS},
+    **{f"{leg}rom_cycles": f"{leg.replace('_', ' ')}cycles in range".capitalize() for leg in _LEGS},
     **{f"{leg}stride_m": f"{leg.replace('_', ' ')}stride length".capitalize() for leg in _LEGS},
     **{f"{leg}stride_s": f"{leg.replace('_', ' ')}stride time".capitalize() for leg in _LEGS},
     "strides": "Straight strides",

@@ -127,7 +127,7 @@ def test_sound_is_left_out_unless_asked_for_and_plays_from_the_chosen_file(comma
 def test_the_imu_report_compares_with_a_reference(command, open_page):
     assert command("imu walk.csv --reference reference.csv --out out")[0] == 0
     page = open_page("out/walk.report.html")
-    assert len(page.locator("img").all()) == 4
+    assert len(page.locator("img").all()) == 6
     knee = page.locator("table").last.locator("tr", has_text="Knee").inner_text().split()
     assert float(knee[1].rstrip("°")) < 2
 

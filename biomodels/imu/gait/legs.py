@@ -87,7 +87,8 @@ def _leg_of(motions: Mapping[str, Motion], fs: float) -> Leg:
             thigh = _turned_deg(upper.facing(xp.sum(upper.surge * seen.surge)), fs)
             swings, lost = _with_thigh(swings, thigh, shank, fs), lost | motions["thigh"].lost
         else:
-            swings = swings.where(value(seen.surge, swings.peak) > _LEAST_SURGE_M_S)
+            early = (swings.rounded()[0] + swings.peak) // 2
+            swings = swings.where(value(seen.surge, early) > _LEAST_SURGE_M_S)
     elif "foot" in motions:
         seen = seen.facing(skewness(seen.surge))
         swings = foot_swings(seen.rate, seen.surge, fs)
