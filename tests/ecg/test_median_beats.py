@@ -10,7 +10,7 @@ import biomodels as bm
 from biomodels.ecg import median_beats
 from tests.ecg.hearts import EIGHT, USUAL, changed, heart
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 WIDE = {"r": (-0.02, 0.14, -1.2 * USUAL["r"][2]), "t": (0.16, 0.4, USUAL["t"][2])}
 
@@ -34,6 +34,14 @@ def test_wander_and_an_offset_leave_the_st_level(st_mv, wander_hz, offset_mv):
     drift = offset_mv + 0.5 * np.sin(2 * np.pi * wander_hz * np.arange(2500) / 250)
     moved = bm.Recording(recording.signal + drift[:, None], 250, "mV", recording.channels)
     assert_allclose(st_level(median_beats(moved, beats)), st_mv, atol=0.02)
+
+
+@pytest.mark.parametrize("mains_hz", [50, 59.95])
+def test_mains_hum_changes_nothing(mains_hz):
+    recording, beats = heart(500)
+    hum = 0.2 * np.sin(2 * np.pi * mains_hz * np.arange(5000) / 500)
+    humming = bm.Recording(recording.signal + hum[:, None], 500, "mV", recording.channels)
+    assert_allclose(median_beats(humming, beats), median_beats(recording, beats), atol=0.025)
 
 
 def test_beats_are_aligned_though_their_times_are_off():

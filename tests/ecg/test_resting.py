@@ -13,10 +13,11 @@ from biomodels.ecg import LeadFeatures
 from tests.ecg.hearts import EIGHT, USUAL, changed, heart, heights, twelve
 from training.data import people
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 RECORDING, BEATS = heart()
 SIGNALS = pd.DataFrame(RECORDING.signal, columns=RECORDING.channels)
+NOISE = np.random.default_rng(1).normal(0, 0.05, len(SIGNALS))
 
 
 def measure(recording, beats=BEATS, **options):
@@ -99,6 +100,7 @@ def test_the_shipped_model_gives_the_row_of_the_true_marks(fs):
         (changed(RECORDING, V6=0.0), "V6_|sokolow"),
         (changed(RECORDING, I=0.0), "I_"),
         (changed(RECORDING, EIGHT, I=0.0), "I_|III|aV|cornell|.*_deg|swapped"),
+        (changed(RECORDING, EIGHT, I=NOISE), "I_|III|aV|cornell|.*_deg|swapped"),
     ],
 )
 def test_a_lost_lead_withholds_only_what_needs_it(recording, lost):

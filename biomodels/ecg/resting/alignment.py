@@ -11,7 +11,7 @@ _MOST_SHIFT_S = 0.03  # and moved by up to this
 _USUAL_QUANTILE = 0.7  # of the beats' likeness, which is among the dominant ones also in bigeminy
 _LEAST_LIKENESS = 0.8  # of a dominant beat, as a share of that
 
-_ROUNDING = 1e-5  # a lead with less than this share of the mean energy is flat, and has no say
+_ROUNDING = 1e-5  # a lead with under this share of the leads' usual energy is flat, and has no say
 
 # Keeps a quotient finite. onnxruntime drops an addend that float32 can't hold.
 _TINY = 1e-30
@@ -61,5 +61,5 @@ def _likeness(rows: Array, energy: Array, columns: Array) -> Array:
     """
     xp = ops.namespace(rows)
     both = energy + xp.sum(columns * columns, axis=1, keepdims=True)
-    floor = _ROUNDING * xp.mean(energy) + _TINY
+    floor = _ROUNDING * ops.median(xp.mean(energy[:, :, 0], axis=1)) + _TINY
     return xp.mean(2 * xp.matmul(rows, columns) / (both + floor), axis=0)

@@ -57,7 +57,7 @@ class MedianBeats(NamedTuple):
     count : int64 scalar
     doubts : tuple of Doubt
         Those that hold for every lead.
-    is_flat, is_good : bool arrays of shape (n_leads,)
+    is_good : bool array of shape (n_leads,)
         A lead is bad if it is missing, flat, clipped or noisy.
     """
 
@@ -67,7 +67,6 @@ class MedianBeats(NamedTuple):
     marks: dict[str, Array]
     count: Array
     doubts: tuple[Doubt, ...]
-    is_flat: Array
     is_good: Array
 
     @property
@@ -127,11 +126,11 @@ def medians_of(
     known = known & (heights > _FLAT * _over_leads(xp.max(heights, axis=1)))[:, :, None]
     median = _median(shapes, known)
 
-    is_flat, is_clear = _assess(median, shapes, known, fs, gain is not None)
-    is_good = is_clear & ~is_flat & ~_is_clipped(samples, recording.fs, count)
+    is_clear = _is_clear(median, shapes, known, fs, gain is not None)
+    is_good = is_clear & ~_is_clipped(samples, recording.fs, count)
     too_few = Doubt(count < _FEWEST_BEATS, "only {} usable beats have the same shape", (count,))
     median = xp.astype(median, xp.float64)
-    return MedianBeats(median, fs, gain is not None, marks, count, (too_few,), is_flat, is_good)
+    return MedianBeats(median, fs, gain is not None, marks, count, (too_few,), is_good)
 
 
 def _in_best_stretch(series: BeatSeries) -> tuple[dict[str, Array], Array]:
@@ -192,20 +191,18 @@ def _median(shapes: Array, known: Array) -> Array:
     return xp.reshape(ops.row_median(*rows, 0.0), (n_leads, n_samples))
 
 
-def _assess(
-    median: Array, shapes: Array, known: Array, fs: float, in_mv: bool
-) -> tuple[Array, Array]:
-    """Tell which leads are flat or missing in most beats, and which stand clear of their noise."""
+def _is_clear(median: Array, shapes: Array, known: Array, fs: float, in_mv: bool) -> Array:
+    """Tell which leads show most of the beats, and stand clear of their noise."""
     xp, span = ops.namespace(median), _span(_QRST_S, fs)
     is_whole = xp.min(ops.as_float(known[:, :, span]), axis=2) > 0
     residual = (shapes - median[:, None, :])[:, :, span]
     noise = ops.row_median(xp.sqrt(xp.mean(residual * residual, axis=2)), is_whole, 0.0)
     n_whole = ops.row_count(is_whole)
-    is_flat = 2 * n_whole <= xp.sum(xp.ones_like(shapes[0, :, 0]))
-    is_clear = _height(median, fs) > _LEAST_HEIGHT * noise
+    has_most = n_whole > ops.row_count(~is_whole)
+    is_clear = has_most & (_height(median, fs) > _LEAST_HEIGHT * noise)
     if in_mv:
         is_clear = is_clear & (_MEDIAN_ERROR * noise <= _LARGEST_ERROR_MV * xp.sqrt(n_whole))
-    return is_flat, is_clear
+    return is_clear
 
 
 def _is_clipped(samples: Array, fs: float, n_beats: Array) -> Array:

@@ -1,7 +1,11 @@
 """The stretch of an ECG that median beats are taken from, at one rate and without its baseline."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from biomodels.core import ops
 from biomodels.core.ops import Array
@@ -12,6 +16,9 @@ _MARGIN_S = 1.0  # around the samples, so that every beat has a whole window
 _BRIDGED_S = 0.05  # a gap up to this long gets a straight line before resampling
 _LOBES = 8  # of the resampler's sinc, enough to restore a peak between two samples at 100 Hz
 
+_MAINS_HZ = (50.0, 60.0)
+_HUM_S = 0.75  # hum is fitted this far to each side, so that a QRS complex adds next to nothing
+
 
 class Strip(NamedTuple):
     """Samples at about `RATE_HZ`, with a column per lead.
@@ -19,7 +26,7 @@ class Strip(NamedTuple):
     Attributes
     ----------
     signal : float32 array
-        Its gaps are filled.
+        Its gaps are filled, and mains hum is taken out.
     known : bool array
         False in the gaps and the margins.
     fs : float
@@ -47,11 +54,23 @@ def resampled(samples: Array, fs: float, start_s: Array) -> Strip:
     # Laid end to end, all leads pass through one filter.
     in_a_row = xp.reshape(xp.permute_dims(padded, (1, 0)), (-1,))
     filled, missing = ops.bridge(in_a_row, round(_BRIDGED_S * fs))
+    clean = ops.fir(resample(filled), _notch(resample.fs), round(_HUM_S * resample.fs))
     signal, known = (
         xp.permute_dims(xp.reshape(values, (n_leads, -1)), (1, 0))
-        for values in (resample(filled), ~resample.nearest(missing))
+        for values in (clean, ~resample.nearest(missing))
     )
     return Strip(signal, known, resample.fs, start_s - margin / fs)
+
+
+@lru_cache(maxsize=64)
+def _notch(fs: float) -> NDArray[np.float64]:
+    """Give the taps that subtract mains hum, which would else draw the beats into its phase."""
+    half = round(_HUM_S * fs)
+    time_s, window = np.arange(-half, half + 1) / fs, np.hanning(2 * half + 1)
+    window /= window.sum()
+    hum = sum(2 * window * np.cos(2 * np.pi * hz * time_s) for hz in _MAINS_HZ)
+    # Not even a trace of a constant may count as hum, since offsets can be large.
+    return (time_s == 0) - (hum - np.sum(hum) * window)
 
 
 def without_baseline(signal: Array, starts: Array, width: int) -> Array:

@@ -24,7 +24,8 @@ from biomodels.io.channels import (
 LIMB_WEIGHTS = np.array([(1.0, 0.0), (0.0, 1.0), *LIMB_LEADS.values()])
 N_LIMB = len(LIMB_WEIGHTS)
 
-_EINTHOVEN_SHARE = 0.05  # of the largest limb lead, by which a derived one may differ
+_EXACT = 0.05  # the most misfit of a limb lead that is derived from clean ones
+_ROUGH = 0.2  # and from noisy ones, whose medians add up less well
 
 
 def row(lead: str) -> int:
@@ -61,22 +62,21 @@ def twelve_medians(series: BeatSeries) -> MedianBeats:
 
 def _good_leads(medians: MedianBeats) -> Array:
     """Judge the limb leads that follow from I and II by those two."""
-    xp, good, flat = ops.namespace(medians.samples), medians.is_good, medians.is_flat
-    follows = _follows(medians)
-    # One that lies across the heart's axis is faint and right. One from a flat lead is wrong.
-    derived = good[2:N_LIMB] | (follows & good[0] & good[1])
-    derived = derived & ~(follows & (flat[0] | flat[1]))
+    xp, good, misfit = ops.namespace(medians.samples), medians.is_good, _misfit(medians)
+    # One that lies across the heart's axis is faint, and right.
+    derived = good[2:N_LIMB] | ((misfit < _EXACT) & good[0] & good[1])
+    # One that was computed from a good lead and a lost one looks like an ECG, and is wrong.
+    derived = derived & ~((xp.mean(misfit) < _ROUGH) & (good[0] != good[1]))
     return xp.concat([good[:2], derived, good[N_LIMB:]], axis=0)
 
 
-def _follows(medians: MedianBeats) -> Array:
-    """Tell which of III, aVR, aVL and aVF are what I and II give."""
+def _misfit(medians: MedianBeats) -> Array:
+    """Give how far III, aVR, aVL and aVF are from what I and II give, over the largest of all."""
     xp, limbs = ops.namespace(medians.samples), medians.samples[:N_LIMB, :]
     expected = xp.matmul(ops.constant(LIMB_WEIGHTS[2:], limbs), limbs[:2, :])
-    errors = xp.max(xp.abs(limbs[2:, :] - expected), axis=1)
-    return errors < _EINTHOVEN_SHARE * xp.max(xp.abs(limbs))
+    return ops.ratio(xp.max(xp.abs(limbs[2:, :] - expected), axis=1), xp.max(xp.abs(limbs)))
 
 
 def obeys_einthoven(medians: MedianBeats) -> Array:
     """Tell whether I + III is II. Otherwise one of them was lost after it was recorded."""
-    return _follows(medians)[0]
+    return _misfit(medians)[0] < _EXACT
