@@ -134,18 +134,25 @@ def cost_per_lead(data: Path) -> pd.DataFrame:
     return table / table.groupby(level=0).transform("first")
 
 
+def _wave_model(fold: int, folder: Path | None) -> Any:
+    if folder is None:
+        return bm.pretrained("ecg")
+    return load_weights(f"fold{fold}", folder).set_params(detector=bm.pretrained("labels"))
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     """Print the tables."""
     parser = common.parser(__doc__)
-    parser.add_argument("folds", type=Path, help="the folder that `training.waves` printed")
+    parser.add_argument(
+        "folds",
+        type=Path,
+        nargs="?",
+        help="the folder that `training.waves` printed; without it, the shipped waves are scored "
+        "on the records that they learned from",
+    )
     options = parser.parse_args(argv)
     common.show("DS2, F1 in %", holter_scores(options.data))
-    models = {
-        fold: load_weights(f"fold{fold}", options.folds).set_params(
-            detector=bm.pretrained("labels")
-        )
-        for fold in range(wave_data.N_FOLDS)
-    }
+    models = {fold: _wave_model(fold, options.folds) for fold in range(wave_data.N_FOLDS)}
     table = wave_data.load(options.data)
     common.show("LUDB, errors in ms", interval_errors(table, models), 1)
     common.show("QTDB, both leads", two_lead_scores(table, models), 3)

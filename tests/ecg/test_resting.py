@@ -197,7 +197,7 @@ LEFT = {
         (turned(105), "Right axis deviation: the QRS axis is 105°. The limit is 90°."),
         (RIGHT, "right bundle branch block pattern: 140 ms"),
         (LEFT, "left bundle branch block pattern: 150 ms"),
-        ({"st_mv": [0, 0, 0, 0.25, 0.25, 0.15, 0, 0]}, "elevation in V2, V3 and V4: up to 0.25 mV"),
+        ({"st_mv": [0, 0, 0, 0.25, 0.25, 0.3, 0, 0]}, "elevation in V2, V3 and V4: up to 0.30 mV"),
         ({"st_mv": [0, 0, 0, 0, 0, 0, -0.1, -0.1]}, "depression in V5 and V6: up to 0.10 mV"),
     ],
 )

@@ -32,9 +32,8 @@ _USUAL_ONSET_S = -0.06  # from a beat's time, where no onset is marked
 _QRS_S = (-0.08, 0.08)  # a lead's height is measured over this span
 _QRST_S = (-0.1, 0.3)  # and its noise over this one
 
-_LEAST_HEIGHT = (
-    3.0  # of a good lead, over its noise; noise alone leaves a median of about half that
-)
+_LEAST_HEIGHT = 3.0  # of a good lead, over its noise
+_LEAST_ERRORS = 10.0  # and over its median's standard error; noise alone reaches about half of that
 _FLAT = 0.02  # a lead is flat below this share of the leads' median height
 _LARGEST_ERROR_MV = 0.05  # standard error of a good lead's median: half the limit of ST deviation
 _MEDIAN_ERROR = math.sqrt(math.pi / 2)  # standard error of a median over that of a mean
@@ -198,11 +197,10 @@ def _is_clear(median: Array, shapes: Array, known: Array, fs: float, in_mv: bool
     residual = (shapes - median[:, None, :])[:, :, span]
     noise = ops.row_median(xp.sqrt(xp.mean(residual * residual, axis=2)), is_whole, 0.0)
     n_whole = ops.row_count(is_whole)
-    has_most = n_whole > ops.row_count(~is_whole)
-    is_clear = has_most & (_height(median, fs) > _LEAST_HEIGHT * noise)
-    if in_mv:
-        is_clear = is_clear & (_MEDIAN_ERROR * noise <= _LARGEST_ERROR_MV * xp.sqrt(n_whole))
-    return is_clear
+    error = _MEDIAN_ERROR * noise / xp.sqrt(xp.maximum(n_whole, 1.0))
+    is_tall = _height(median, fs) > xp.maximum(_LEAST_HEIGHT * noise, _LEAST_ERRORS * error)
+    is_clear = is_tall & (n_whole > ops.row_count(~is_whole))
+    return is_clear & (error <= _LARGEST_ERROR_MV) if in_mv else is_clear
 
 
 def _is_clipped(samples: Array, fs: float, n_beats: Array) -> Array:
