@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections import Counter
 from contextlib import chdir
 
 import numpy as np
@@ -19,20 +20,28 @@ from tests.report.browsers import printed_text, wait_for
 
 LONG_NAME = "a_long_name_" * 6
 REPORTS = [f"{name}.report.html" for name in ("100", LONG_NAME, "cough", "walk")]
+NUMBER = r"\d[\d.:]*\d"
 # The size in pixels that an image gives to a point of its text.
 POINT_SIZES = "[...document.images].map((image) => image.width / (0.75 * image.naturalWidth))"
 
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
-    """The results of one lead, twelve leads, a failure, a sound and a walk."""
+    """The results of one lead, twelve leads, a failure, a sound and two walks."""
     write_examples(folder := tmp_path_factory.mktemp("pages"))
     signal = bm.read(folder / "100.hea").signal[:3600, None] * np.linspace(0.5, 1.5, 12)
     table = pd.DataFrame(signal, columns=[f"{lead} (mV)" for lead in STANDARD_LEADS])
     table.to_csv(folder / f"{LONG_NAME}.csv", index=False)
+    (folder / "cut.edf").write_bytes(b"0       cut off")
     np.save(folder / "flat.npy", np.zeros(3600))
-    lines = [f"ecg 100.hea {LONG_NAME}.csv flat.npy lost.edf --fs 360 --channel all"]
-    lines += ["cough cough.wav --embed-audio", "imu walk.csv --reference reference.csv"]
+    walk = pd.read_csv(folder / "walk.csv").set_index("time")
+    walk.add_prefix("left_").join(walk.add_prefix("right_")).to_csv(folder / "both.csv")
+    lines = [f"ecg 100.hea {LONG_NAME}.csv flat.npy cut.edf --fs 360 --channel all"]
+    lines += [
+        "cough cough.wav --embed-audio",
+        "imu both.csv",
+        "imu walk.csv --reference reference.csv",
+    ]
     for line in lines:
         with chdir(folder), pytest.raises(SystemExit):
             main([*line.split(), "--out", "out"])
@@ -63,17 +72,17 @@ def test_each_report_has_its_own_title_and_leads_to_the_index(browser, out):
         assert browser.evaluate("document.title").startswith(page.partition(".")[0])
         browser.click("nav a")
         wait_for(lambda: browser.evaluate("document.title") == "Recordings")
+    assert text_of(browser).count("Error:") == 1
     assert "Warning: No figures are given" in text_of(browser)
 
 
 @pytest.mark.parametrize("page", ["index.html", *REPORTS])
 def test_every_cell_of_a_table_is_printed(browser, out, page):
     browser.open(out / page)
-    cells = "[...document.querySelectorAll('tr > :last-child')].map((cell) => cell.innerText)"
-    last_column, printed = " ".join(browser.evaluate(cells)), printed_text(browser)
+    cells = "[...document.querySelectorAll('td + td')].map((cell) => cell.innerText)"
+    shown, printed = " ".join(browser.evaluate(cells)), printed_text(browser)
     assert "not a medical device" in " ".join(printed.split())
-    for number in set(re.findall(r"\d[\d.:]*\d", last_column)):
-        assert printed.count(number) >= len(re.findall(rf"(?<!\S){re.escape(number)}", last_column))
+    assert not Counter(re.findall(NUMBER, shown)) - Counter(re.findall(NUMBER, printed))
 
 
 def test_all_coughs_are_printed_or_the_page_says_how_many(browser, tmp_path):
