@@ -42,7 +42,8 @@ def sync(
         raise InputError(f"{folder} is a file. Give the folder that the host serves.")
     files, options = files_for(folder, models), GraphOptions(fs, leads, raw, figures, max_delay_s)
     require("mlflow", "mlflow")
-    os.environ.update(_PATIENCE | dict(os.environ))
+    for name, value in _PATIENCE.items():
+        os.environ.setdefault(name, value)
     faults: dict[Path, str] = {}
     while True:
         for file, uri in files.items():
