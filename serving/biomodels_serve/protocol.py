@@ -95,7 +95,7 @@ class Call:
         self._document, self._binary = LongJSON(body, size), memoryview(body)[size:]
         self._request = _validate(self._document.value)
         self._wanted: dict[Port, bool] = {}
-        self.parameters = self._request.parameters or SequenceParameters()
+        self.parameters = self._request.parameters or SequenceParameters.model_construct()
 
     def inputs_for(self, model: Model) -> Arrays:
         """Give the tensors, if they and the outputs that are asked for suit a model."""
