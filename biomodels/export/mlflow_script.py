@@ -32,16 +32,20 @@ class LoggedEstimator(mlflow.pyfunc.PythonModel):
     # MLflow would take type hints here for the model's signature.
     def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]
         """Give the table for one recording, or for the rows of a table."""
-        from biomodels.export.mlflow_inputs import takes_signals
         from biomodels.export.mlflow_model import answer
 
-        if params and params.get("sequence_id") and takes_signals(self.estimator):
-            # Only an error of the server's own reaches its client.
-            errors = sys.modules.get("mlserver.errors")
-            raise (
-                errors.InferenceError if errors else mlflow.MlflowException.invalid_parameter_value
-            )("This server keeps no sequences. Send a whole recording, or use biomodels-serve.")
+        if params and params.get("sequence_id"):
+            raise _refusal(
+                "This server keeps no sequences. Send a whole recording, or use biomodels-serve."
+            )
         return answer(self.estimator, model_input)
+
+
+def _refusal(message: str) -> Exception:
+    """Give an error of the server's own kind, the only one that reaches its client with 400."""
+    if errors := sys.modules.get("mlserver.errors"):
+        return errors.InferenceError(message)
+    return mlflow.MlflowException.invalid_parameter_value(message)
 
 
 def _is_installed() -> bool:

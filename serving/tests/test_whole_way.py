@@ -11,6 +11,8 @@ import biomodels as bm
 from benchmarks import servers
 from biomodels.cli import app
 from biomodels.experiments.tracking import mlflow
+from biomodels.export.triton import configuration
+from serving.tests.test_repository import parsed
 from tests.core.test_chunking import Peaks
 from tests.helpers import assert_same_table
 
@@ -93,6 +95,27 @@ def test_joint_angles_from_raw_columns_are_served(served):
     ]
     knee_deg = servers.table_of(ask("raw", json={"inputs": inputs}))["knee_deg"]
     assert np.sqrt(np.mean((knee_deg - model.transform(raw)["knee_deg"]).to_numpy() ** 2)) < 1
+
+
+def test_strides_are_served_and_counted_but_do_not_stream(served):
+    folder, ask = served
+    raw = bm.datasets.simulate_leg(12, 100, random_state=0)[0].filter(regex="foot_(acc|gyr)_")
+    model = bm.imu.StrideDetector(fs=100).fit([raw])
+    config, _ = parsed(configuration(bm.to_onnx(model, folder / "strides.onnx").read_bytes()))
+    assert all(port.dims == [-1] for port in (*config.input, *config.output))
+
+    def request(table, **parameters):
+        inputs = [
+            {"name": name, "datatype": "FP64", "shape": [len(column)], "data": column.tolist()}
+            for name, column in table.items()
+        ]
+        return ask("strides", json={"inputs": inputs, "parameters": parameters})
+
+    found, expected = servers.table_of(request(raw)), model.predict([raw])[0]
+    assert len(found) == len(expected) > 3
+    np.testing.assert_allclose(found["contact_s"], expected["contact_s"], atol=0.02)
+    assert "whole trial" in request(raw, sequence_id=1, sequence_start=True).json()["error"]
+    assert "gravity alone" in request(raw / 9.81).json()["error"]
 
 
 def test_figures_are_served_at_any_rate_and_are_null_without_a_signal(served):
