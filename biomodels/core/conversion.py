@@ -18,8 +18,8 @@ from biomodels.core.ops import Array
 OPSETS = {"": 21, "ai.onnx.ml": 3}
 
 
-def convert(model: Any, n_features: int) -> Any:
-    """Give a fitted model as a graph from float32 rows ``X`` to plain tensors."""
+def convert(model: Any, n_features: int, **options: Any) -> Any:
+    """Give a fitted model as a graph from float32 rows ``X``. `options` are its converter's."""
     skl2onnx = require("skl2onnx", "onnx")
     # Its one classifier that refuses the option.
     has_zipmap = is_classifier(model) and type(model).__name__ != "LinearSVC"
@@ -28,7 +28,7 @@ def convert(model: Any, n_features: int) -> Any:
             return skl2onnx.to_onnx(
                 model,
                 np.zeros((1, n_features), np.float32),
-                options={"zipmap": False} if has_zipmap else None,
+                options=options | ({"zipmap": False} if has_zipmap else {}) or None,
                 target_opset=OPSETS,
             )
     except (RuntimeError, TypeError, ValueError, NameError) as error:

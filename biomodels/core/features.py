@@ -1,5 +1,6 @@
 """The bases of transformers that turn each recording into one row of figures."""
 
+import re
 from abc import ABCMeta, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from sklearn.utils import Tags, TransformerTags
 from sklearn.utils.parallel import Parallel, delayed
 
 from biomodels.core.digests import Digests, digests_of
-from biomodels.core.errors import InputError
+from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.estimator import Estimator
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording, as_recordings
@@ -24,13 +25,26 @@ from biomodels.core.tables import Columns
 from biomodels.core.traced_recording import AnyRecording
 from biomodels.core.weights import shipped_model
 
+_OF_A_SENSOR = re.compile(r"_(?:acc|gyr|quat|mat)_|_deg$")
+
 # By a transformer's settings and a recording's identity: that recording, and its summary.
 _MEASURED: ContextVar[dict[Any, Any] | None] = ContextVar("measured", default=None)
 
 
 @contextmanager
 def measuring_once() -> Iterator[None]:
-    """Let equal transformers share their rows, so that folds don't measure a recording again."""
+    """Let equal transformers share their rows, so that no recording is measured twice.
+
+    `experiments` does so within each of its calls. Open this block around several, to compare
+    Pipelines on the same features. The recordings must not change meanwhile.
+
+    Examples
+    --------
+    >>> import biomodels as bm
+    >>> X = [bm.datasets.simulate_ecg(10, 250, random_state=0)[0]]
+    >>> with measuring_once():
+    ...     slow, at_once = (bm.ecg.ECGFeatures("beats").transform(X) for _ in range(2))
+    """
     outer = _MEASURED.get()
     token = _MEASURED.set({} if outer is None else outer)
     try:
@@ -57,6 +71,9 @@ class FeatureTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
     def _remember(self, X: Any, others: Digests) -> None:
         # For the steps that follow in a Pipeline, which never see a recording.
         self.digests_ = digests_of(X)
+        if trials := [one for one in X if isinstance(one, pd.DataFrame)]:
+            shared = [name for name in trials[0] if all(name in one for one in trials)]
+            self.sensor_columns_ = [name for name in shared if _OF_A_SENSOR.search(str(name))]
 
     def _gather(self, jobs: Iterable[Any], X: Any, names: Sequence[str]) -> pd.DataFrame:
         """Run jobs that each give a summary, and put those in a table."""
@@ -96,7 +113,16 @@ def checked_names(names: Sequence[str], known: Collection[str]) -> tuple[str, ..
 
 
 class RecordingFeatures(FeatureTransformer):
-    """Runs `model`, a fitted event estimator or a shipped one's name, and sums up its events."""
+    """Runs `model`, a fitted event estimator or a shipped one's name, and sums up its events.
+
+    Attributes
+    ----------
+    leads_ : tuple of str or None
+        The leads seen in `fit`, which an exported file then takes. Empty for a single channel, and
+        None if their number varied.
+    unit_ : str or None
+        The unit of the first recording.
+    """
 
     model: Any
     fs: float | None
@@ -125,7 +151,12 @@ class RecordingFeatures(FeatureTransformer):
         return self
 
     def _remember(self, X: Any, others: Digests) -> None:
-        super()._remember(as_recordings(X, self.fs, many_leads=True), others)
+        first, *_ = recordings = as_recordings(X, self.fs, many_leads=True)
+        super()._remember(recordings, others)
+        self.leads_: tuple[str, ...] | None = first.channels if first.n_leads > 1 else ()
+        self.unit_ = first.unit
+        if len({recording.n_leads for recording in recordings}) > 1:
+            self.leads_ = None
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Measure each recording.
@@ -140,11 +171,13 @@ class RecordingFeatures(FeatureTransformer):
         DataFrame of shape (n_recordings, n_figures)
             A figure that a recording is too short or too poor for is NaN.
         """
-        model = self._event_model()
-        jobs = (
-            delayed(self._row)(model, recording)
-            for recording in as_recordings(X, self.fs, many_leads=True)
-        )
+        model, recordings = self._event_model(), as_recordings(X, self.fs, many_leads=True)
+        if (leads := getattr(self, "leads_", None)) and any(one.n_leads == 1 for one in recordings):
+            warn_quality(
+                f"{type(self).__name__} was fitted on {len(leads)} leads, and one lead gives other "
+                'figures. Open the recordings with read(path, channel="all").'
+            )
+        jobs = (delayed(self._row)(model, recording) for recording in recordings)
         return self._gather(jobs, X, self._names)
 
     def _row(self, model: Any, recording: Recording) -> dict[str, Any]:

@@ -44,3 +44,13 @@ def probabilities(model: Any, X: Any) -> NDArray[np.float64]:
         return np.asarray(chances)
     pairs = zip(chances, model.classes_, strict=True)
     return np.column_stack([chance @ (classes == 1) for chance, classes in pairs])
+
+
+def named_table(model: Any, result: Any) -> pd.DataFrame:
+    """Give a transformer's result with the names of its columns, where it knows them."""
+    if isinstance(result, pd.DataFrame):
+        return result
+    try:
+        return pd.DataFrame(result, columns=model.get_feature_names_out())
+    except AttributeError:
+        return pd.DataFrame(result).add_prefix("output_")

@@ -5,5 +5,6 @@ from .registry import register as register
 from .tracking import log_evaluation as log_evaluation
 from .tracking import log_search as log_search
 from .tracking import track as track
+from .tuning import measuring_once as measuring_once
 from .tuning import search as search
 from .tuning import tune_thresholds as tune_thresholds

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 
 from biomodels.core.errors import InputError
-from biomodels.core.features import measuring_once
+from biomodels.core.features import measuring_once as measuring_once
 from biomodels.core.memory import remember
 from biomodels.core.stages import kind_of, stages, unwrapped
 from biomodels.experiments.evaluation import plain_score

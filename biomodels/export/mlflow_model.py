@@ -14,11 +14,13 @@ import pandas as pd
 
 from biomodels.core.adapters import mlserver
 from biomodels.core.adapters.mlflow import log_pyfunc_with
+from biomodels.core.columns_taken import has_features
 from biomodels.core.errors import InputError, require
+from biomodels.core.predictions import named_table, prediction_table
 from biomodels.core.stages import fitted, is_filter, stages
 from biomodels.core.version import FORMAT_VERSION, __version__
+from biomodels.export import mlflow_features, mlflow_inputs
 from biomodels.export.joblib_file import save
-from biomodels.export.mlflow_inputs import example_request, takes_signals, to_input
 from biomodels.export.mlflow_store import ESTIMATOR_FILE, GRAPH_FILE, quiet
 from biomodels.export.onnx_file import to_onnx
 
@@ -43,7 +45,8 @@ def log_model(
     """Log a fitted estimator or Pipeline to MLflow, with its ONNX file and this package's code.
 
     A logged ECG or cough model takes one recording, as ``{"signal": [...], "fs": [360.0]}``, of
-    any length and rate. Other models take a table. `load` gives the estimator itself back.
+    any length and rate. A classifier of recordings also says whether each is ``usable``.
+    Other models take a table. `load` gives the estimator itself back.
 
     Parameters
     ----------
@@ -72,12 +75,15 @@ def log_model(
     """
     mlflow = require("mlflow", "mlflow")
     model = fitted(model)
-    request = example_request(model, fs, example, leads)
-    if takes_signals(model) and fs is None:
-        fs = request["fs"].item()
-    if takes_signals(model) and request["signal"].ndim == 2:
-        leads = request["signal"].shape[1]
-    signature = mlflow.models.infer_signature(request, answer(model, request), _PARAMETERS)
+    requests = mlflow_features if has_features(model) else mlflow_inputs
+    request = requests.example_request(model, fs, example, leads)
+    if isinstance(request, dict):
+        fs = fs or request["fs"].item()
+        leads = request["signal"].shape[1] if request["signal"].ndim == 2 else leads
+    # No trial can be simulated for any set of sensors, so without one only the columns are stated.
+    is_blank = has_features(model) and example is None and not isinstance(request, dict)
+    result = None if is_blank else answer(model, request)
+    signature = mlflow.models.infer_signature(request, result, _PARAMETERS)
     versions = {"version": __version__, "format_version": FORMAT_VERSION}
     metadata = versions | (options.pop("metadata", None) or {})
 
@@ -101,7 +107,7 @@ def log_model(
             python_model=str(_SCRIPT),
             artifacts={key: str(path) for key, path in files.items()},
             signature=signature,
-            input_example=request,
+            input_example=None if is_blank else request,
             pip_requirements=[*_requirements(), *extra_pip_requirements],
             metadata=metadata,
             **options,
@@ -120,14 +126,17 @@ def answer(model: Any, request: Any) -> pd.DataFrame:
     """Give a logged model's table for a request. Logged models call this by name."""
     if mlserver.is_serving():
         with mlserver.refusing():
-            return mlserver.encodable(_table(model, to_input(model, request)))
-    table = _table(model, to_input(model, request))
+            return mlserver.encodable(_table(model, request))
+    table = _table(model, request)
     # MLflow writes NaN into its answers as it is, which isn't JSON, but a nullable column as null.
     floats = table.select_dtypes("floating")
     return table.astype(dict.fromkeys(floats.columns[floats.isna().any()], "Float64"))
 
 
-def _table(model: Any, X: Any) -> pd.DataFrame:
+def _table(model: Any, request: Any) -> pd.DataFrame:
+    if has_features(model):
+        return mlflow_features.answer_table(model, request)
+    X = mlflow_inputs.to_input(model, request)
     result = model.predict(X) if hasattr(model, "predict") else model.transform(X)
     if isinstance(result, pd.DataFrame):
         return result
@@ -135,15 +144,7 @@ def _table(model: Any, X: Any) -> pd.DataFrame:
         return result[0]
     if is_filter(stages(model)[-1]):
         return pd.DataFrame({"signal": getattr(result[0], "signal", result[0])})
-    if np.ndim(result) == 1:
-        table = pd.DataFrame({"prediction": result})
-        if hasattr(model, "predict_proba"):
-            table[[f"probability_{name}" for name in model.classes_]] = model.predict_proba(X)
-        return table
-    try:
-        return pd.DataFrame(result, columns=model.get_feature_names_out())
-    except AttributeError:
-        return pd.DataFrame(result).add_prefix("output_")
+    return prediction_table(model, X) if np.ndim(result) == 1 else named_table(model, result)
 
 
 def _requirements() -> list[str]:

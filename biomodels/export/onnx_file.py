@@ -7,7 +7,6 @@ from typing import Any
 from biomodels.core import ops
 from biomodels.core.errors import InputError, require
 from biomodels.core.estimator import EventEstimator
-from biomodels.core.features import RecordingFeatures
 from biomodels.core.files import PathLike, atomic
 from biomodels.core.stages import fitted, stages
 from biomodels.core.version import __version__
@@ -17,6 +16,7 @@ from biomodels.export.figures import figure_graph
 from biomodels.export.gait import gait_graph
 from biomodels.export.graph import Graph
 from biomodels.export.progress import progress
+from biomodels.export.routes import routes_of
 from biomodels.export.seal import known_answer, sealed
 from biomodels.export.tabular import tabular_graph
 from biomodels.imu.angles.transformer import JointAngleTransformer
@@ -42,7 +42,9 @@ def to_onnx(
         An ECG or cough model takes ``signal``, float32 of shape (n,), and gives one output per
         column of its table.
         ECGFeatures and CoughFeatures take the same, and give one output per figure. With a
-        classifier after them, they give ``label`` and ``probabilities``.
+        classifier after them, they give ``label``, ``probabilities`` and ``usable``. They may be
+        in a FeatureUnion, or in a ColumnTransformer, whose other columns become inputs of shape
+        (1,), and the Pipeline may be calibrated or have a threshold.
         A JointAngleTransformer takes each orientation column as a float32 input of shape (n,);
         an OrientationEstimator ahead of it stays outside the graph.
         An ActivityClassifier or a StrideDetector takes each raw column of a whole trial at `fs`
@@ -54,7 +56,8 @@ def to_onnx(
     fs : float, optional
         The sampling rate in Hz that an ECG or cough graph works at; else the model's own `fs`.
     leads : int, optional
-        The number of an ECG's leads. ``signal`` then has the shape (n, leads).
+        The number of an ECG's leads. ``signal`` then has the shape (n, leads). Features that were
+        fitted on several leads take those by default.
     raw : bool
         For joint angles: take each accelerometer and gyroscope column of a whole trial at `fs`, as
         a float32 input of shape (n,). The graph then finds the orientations itself.
@@ -93,7 +96,7 @@ def _trace(model: Any, fs: float | None, leads: int | None, raw: bool) -> Graph:
     steps = stages(model)
     if raw and not isinstance(steps[-1], JointAngleTransformer | GaitEstimator):
         raise InputError("raw=True is for joint angles. Leave it out for this model.")
-    if any(isinstance(step, RecordingFeatures) for step in steps):
+    if routes_of(model):
         return figure_graph(model, fs, leads)
     if isinstance(steps[-1], EventEstimator):
         return event_graph(model, fs, leads)
@@ -110,4 +113,6 @@ def _trace(model: Any, fs: float | None, leads: int | None, raw: bool) -> Graph:
 
 def _describe(value: Any) -> Any:
     """Put a parameter in JSON. An estimator's own parameters are listed beside its name."""
+    if isinstance(value, type):
+        return value.__name__
     return value.tolist() if hasattr(value, "tolist") else type(value).__name__

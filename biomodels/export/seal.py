@@ -21,10 +21,10 @@ _DIGEST_CHARACTERS = 64  # of SHA-256 in hexadecimal
 
 def known_answer(graph: Graph) -> str:
     """Give a small input as JSON, with what a graph that passed its check makes of it."""
-    row_size = sum(array[0].size for array in graph.inputs.values())
+    row_size = sum(array[:1].size for array in graph.inputs.values())
     rows = max(1, _KNOWN_VALUES // row_size)
     inputs = graph.known_inputs or {name: array[:rows] for name, array in graph.inputs.items()}
-    rounded = {name: np.char.mod(f"%.{_DIGITS}g", x).astype(float) for name, x in inputs.items()}
+    rounded = {name: _rounded(x) for name, x in inputs.items()}
     outputs = graph.run({name: x.astype(inputs[name].dtype) for name, x in rounded.items()})
     known = {
         "inputs": {name: _listed(array) for name, array in rounded.items()},
@@ -42,6 +42,10 @@ def sealed(proto: Any) -> bytes:
     # Two messages in a row are read as one.
     content = proto.SerializeToString() + ending.SerializeToString()[:-_DIGEST_CHARACTERS]
     return content + hashlib.sha256(content).hexdigest().encode()
+
+
+def _rounded(array: NDArray[Any]) -> NDArray[Any]:
+    return array if array.dtype == object else np.char.mod(f"%.{_DIGITS}g", array).astype(float)
 
 
 def _listed(array: NDArray[Any]) -> Any:

@@ -23,8 +23,23 @@ def traced_step(step: Any, rows: Array) -> dict[str, Array]:
         return {"variable": _imputed(step, rows)}
     if type(step) is StandardScaler:
         return {"variable": _scaled(step, rows)}
+    return _converted(step, rows)
+
+
+def decisions(classifier: Any, rows: Array) -> Array:
+    """Give a classifier's ``decision_function``, with a single column for two classes."""
+    xp = ops.namespace(rows)
+    if hasattr(classifier, "coef_") and not hasattr(classifier, "support_"):
+        weights = np.atleast_2d(classifier.coef_).T.astype(np.float64)
+        offsets = ops.constant(np.ravel(classifier.intercept_).astype(np.float64), rows)
+        return ops.matmul(xp.astype(rows, xp.float64), weights) + offsets
+    scores = list(_converted(classifier, rows, raw_scores=True).values())[1]
+    return scores[:, -1:] if len(classifier.classes_) == 2 else scores
+
+
+def _converted(step: Any, rows: Array, **options: Any) -> dict[str, Array]:
     width = getattr(step, "n_features_in_", rows.shape[1])
-    proto = convert(_by_position(step), width)
+    proto = convert(_by_position(step), width, **options)
     if proto.functions:
         proto = require("onnx.inliner", "onnx").inline_local_functions(proto)
     # It declares the oldest versions that would do, but its nodes are those of ours.

@@ -135,8 +135,8 @@ def test_a_withheld_figure_that_python_refuses_gives_no_class(tmp_path):
     model = make_pipeline(bm.ecg.MorphologicalFilter(), features, LogisticRegression())
     graph = session(bm.to_onnx(model.fit(STRIPS, SPEEDS), tmp_path / "m.onnx"))
     assert graph.run(None, {"signal": STRIPS[0].signal.astype(np.float32)})[0] == ["slow"]
-    label, shares = graph.run(None, {"signal": NOTHING.signal.astype(np.float32)})
-    assert (label, np.isnan(shares).all()) == ([""], True)
+    label, shares, usable = graph.run(None, {"signal": NOTHING.signal.astype(np.float32)})
+    assert (label, np.isnan(shares).all(), usable) == ([""], True, [False])
 
 
 def test_cough_figures_leave_out_gaps_silence_and_loud_noise(tmp_path):

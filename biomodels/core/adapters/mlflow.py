@@ -60,7 +60,7 @@ def take_any_numbers(own_schema: Any) -> None:
         return
 
     def lenient(given: Any, schema: Any) -> Any:
-        if schema == own_schema and all(spec.type == np.float64 for spec in schema.inputs):
+        if schema == own_schema and all(spec.type in (np.float64, str) for spec in schema.inputs):
             if isinstance(given, dict) and schema.has_input_names():
                 given = {spec.name: _shaped(given[spec.name], spec) for spec in schema.inputs}
             elif isinstance(given, list | np.ndarray):
@@ -73,7 +73,7 @@ def take_any_numbers(own_schema: Any) -> None:
 
 def _shaped(values: Any, spec: Any) -> Any:
     """Drop the second axis that MLServer's clients add to a vector."""
-    array = _floats(values)
+    array = np.atleast_1d(np.asarray(values, spec.type))
     return array[:, 0] if len(spec.shape) == 1 and array.shape[1:] == (1,) else array
 
 
