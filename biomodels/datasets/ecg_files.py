@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from biomodels.datasets.manifests import (
 from biomodels.io.channels import STANDARD_LEADS
 from biomodels.io.discovery import find_recordings
 from biomodels.io.ecg.annotation_files import TABLE_ENDINGS
+from biomodels.io.ecg.edf_marks import holds_own_beats
 from biomodels.io.ecg.wfdb_headers import header_of
 from biomodels.io.reader import Kind
 
@@ -41,6 +43,7 @@ class LabelFiles:
     def __init__(self, annotator: str | None) -> None:
         self.annotator = annotator
         self._listings: dict[Path, dict[str, list[Path]]] = {}
+        self._holds_own_beats = cache(holds_own_beats)
 
     def of(self, recording: Path, lead: str | None = None) -> list[Path]:
         """Give a recording's label files, the likeliest first. LUDB has one for each lead."""
@@ -54,7 +57,9 @@ class LabelFiles:
             for stem in stems
             for file in listing.get(f"{stem}/{kind.lower()}", ())
         ]
-        return [file for file in dict.fromkeys(found) if file != recording]
+        beside = [file for file in dict.fromkeys(found) if file != recording]
+        is_own = not beside and not self.annotator and self._holds_own_beats(recording)
+        return [recording] if is_own else beside
 
     def are_beside(self, recording: Path) -> bool:
         """Tell whether a recording has labels, if only for one of its leads."""
@@ -85,7 +90,7 @@ def find_entries(root: Path, label_files: LabelFiles, person: str | None = None)
     labels = {
         file
         for path in found
-        for file in {*label_files.of(path), *usual.of(path)}
+        for file in {*label_files.of(path), *usual.of(path)} - {path}
         if _stem(file) != _stem(path) or not _is_table(path) or _size(file) < _size(path)
     }
     found = [path for path in found if path not in labels]

@@ -105,7 +105,8 @@ def usual_names(names: Sequence[str]) -> list[str]:
     aliases = {lead.casefold(): lead for lead in STANDARD_LEADS}
     if "dii" in present or len(present & _ROMAN_LIMBS.keys()) > 1:
         aliases |= _ROMAN_LIMBS
-    if {"d1", "d2"} <= present and not is_numbered and (has_chest or taken - {None}):
+    has_others = has_chest or len(taken.intersection(STANDARD_LEADS[3:])) > 2
+    if {"d1", "d2"} <= present and has_others and not is_numbered and not taken & {"I", "II"}:
         aliases |= _ARABIC_LIMBS
     has_limbs = any(aliases.get(stem) in STANDARD_LEADS[:6] for stem in stems)
     is_eeg = any(map(_is_scalp, names)) or present & _CHEST_ELECTRODES.keys() <= {"c3", "c4"}

@@ -30,11 +30,7 @@ def beats_from(
     is_known = rr_s > 0
     if not is_known.any():
         raise InputError(f"{path} holds no intervals between beats. Give a file with them.")
-    if not _LIKELY_S[0] <= (median_s := float(np.median(rr_s[is_known]))) <= _LIKELY_S[1]:
-        raise InputError(
-            f"{path} has a median interval of {median_s:g} s, which no heart has. "
-            "Check the column and its unit."
-        )
+    check_median(path, rr_s[is_known])
     if stamps_s is None and (n_lost := np.sum(np.trim_zeros(is_known) == 0)):
         warn_quality(
             f"{path} lacks {n_lost} of its intervals, and has no times. The beats after each are "
@@ -49,6 +45,15 @@ def beats_from(
     # The beats at both ends of a gap are known.
     table.attrs[UNSCORED] = tuple((a + 1e-6, b - 1e-6) for a, b in gaps.tolist())
     return table
+
+
+def check_median(path: Path, rr_s: NDArray[np.float64]) -> None:
+    """Refuse intervals that can't be a heart's."""
+    if not _LIKELY_S[0] <= (median_s := float(np.median(rr_s))) <= _LIKELY_S[1]:
+        raise InputError(
+            f"{path} has a median interval of {median_s:g} s, which no heart has. "
+            "Check the column and its unit."
+        )
 
 
 def _lost_s(

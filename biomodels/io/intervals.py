@@ -16,9 +16,10 @@ from biomodels.io.ecg.edf_files import is_edf
 from biomodels.io.ecg.wfdb_headers import header_of
 from biomodels.io.foreign import refuse_foreign, refuse_markup
 from biomodels.io.interval_devices import read_device
-from biomodels.io.interval_series import beats_from
+from biomodels.io.interval_series import beats_from, check_median
 from biomodels.io.limits import local_file, parsing
 from biomodels.io.reader import head_of
+from biomodels.io.reading import refuse_signal
 from biomodels.io.tables import cells
 from biomodels.io.tables.named_rows import column_for
 from biomodels.io.tables.sheets import Sheet, parse_sheet
@@ -99,6 +100,7 @@ def read_intervals(
     head = head_of(file)
     if is_edf(file, head):
         return _annotated(file, fs)
+    refuse_signal(file, "intervals between beats", "Open it with read, and let a model find them.")
     if not head.startswith((b"PK\3\4", b"PAR1", b"\x1f\x8b")):
         refuse_foreign(file, head)
         if is_wfdb_annotations(file):
@@ -115,6 +117,7 @@ def _annotated(path: Path, fs: float | None) -> pd.DataFrame:
             f"{path} marks no beats, or only one. Give the annotations that hold them, which may "
             "end in .qrs."
         )
+    check_median(path, np.diff(beats["time_s"]))
     return beats
 
 

@@ -17,9 +17,10 @@ from biomodels.io.channels import Channel
 from biomodels.io.dates import Start
 from biomodels.io.ecg import bids, edf, xdf
 from biomodels.io.ecg.edf_files import read_notes
-from biomodels.io.ecg.edf_marks import has_beats, mark_of
+from biomodels.io.ecg.edf_marks import mark_beats, mark_of
 from biomodels.io.limits import local_file, parsing
 from biomodels.io.reader import head_of
+from biomodels.io.reading import refuse_signal
 from biomodels.io.tables import cells
 from biomodels.io.tables.labels import audacity_rows
 from biomodels.io.tables.named_rows import column_for, named_rows
@@ -77,8 +78,9 @@ def read_phases(
         markers, length_s = xdf.read_xdf_markers(file, channel)
         table = _phases(file, [(text, time_s, math.nan) for time_s, text in markers], length_s)
     else:
+        if not (is_bids := bids.is_physio(file) or file.name.endswith("_events.tsv")):
+            refuse_signal(file, "markers that can be read", "Give a table of the phases.")
         with parsing(file, "a table of phases"), np.errstate(all="ignore"):
-            is_bids = bids.is_physio(file) or file.name.endswith("_events.tsv")
             table = _from_bids(file) if is_bids else _from_table(file, start)
     if table.empty:
         raise InputError(f"{file} names no phases. Give a table with phase, start_s and end_s.")
@@ -87,7 +89,7 @@ def read_phases(
 
 def _from_edf(path: Path) -> pd.DataFrame:
     notes = read_notes(path)
-    if has_beats(path):
+    if mark_beats(notes):
         notes = [note for note in notes if mark_of(note) is None]
     marks = [(text, time_s, time_s + (length_s or math.nan)) for time_s, length_s, text in notes]
     return _phases(path, marks, edf.length_s(path))

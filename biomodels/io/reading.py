@@ -120,6 +120,13 @@ def read(
     return loaded
 
 
+def refuse_signal(path: Path, wanted: str, fix: str) -> None:
+    """Refuse a file in a format that holds only signals, so that it isn't taken for a bad table."""
+    head = head_of(path)
+    if any(reader.distinctive and reader.recognises(path, head) for reader in READERS):
+        raise InputError(f"{path} holds a signal, and no {wanted}. {fix}")
+
+
 def identify(path: PathLike) -> tuple[Path, Reader]:
     """Give the file to open and its reader. For a WFDB record, that file is its header."""
     header = wfdb_headers.header_of(Path(path))

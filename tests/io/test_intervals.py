@@ -73,6 +73,7 @@ def test_the_values_tell_the_unit(tmp_path_factory, rr_ms, divisor):
         ("[Params]\nInterval=5\n[HRData]\n72\n", "averaged"),
         ("time,rr\n0.8,800 ms\n1.6,810 ms\n", "line 2: '800 ms' isn't a number"),
         ("time,rr\n0.8,\n1.6,\n", "no intervals"),
+        ("time,x\n0,0.1\n10000000,0.2\n20000000,0.1\n", "no heart has"),
         ("", "empty"),
     ],
 )

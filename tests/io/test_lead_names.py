@@ -67,6 +67,8 @@ def test_twelve_leads_under_other_names(tmp_path, write, limbs, chest):
     "names",
     [
         "ECG D1 D2 D3",
+        "II D1 D2",
+        "V5 D1 D2",
         "II C3 C4",
         "II Fp1 C1 C2 C3",
         "I II D1 D2 D3 D4",

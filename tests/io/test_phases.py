@@ -107,6 +107,21 @@ def test_edf_annotations_alone_and_stages_of_sleep(tmp_path):
         bm.io.read_annotations(path)
 
 
+def test_a_folder_of_edf_files_with_their_own_beats(tmp_path):
+    annotated_edf(tmp_path / "a.edf", [(at_s, None, "N") for at_s in range(1, 9)], seconds=9)
+    cues = annotated_edf(tmp_path / "b.edf", [(0, None, "L"), (300, None, "R")])
+    with pytest.warns(bm.QualityWarning, match="Left out 1 .* b.edf"):
+        (recording,), (beats,), _ = bm.datasets.load_ecg(tmp_path)
+    assert (recording.name, len(beats)) == ("a.edf", 8)
+    assert phases(cues) == [["L", 0, 300], ["R", 300, 600]]
+
+
+@pytest.mark.parametrize("read", [bm.io.read_phases, bm.io.read_intervals])
+def test_a_signal_alone_is_named_as_that(tmp_path, read):
+    with pytest.raises(bm.InputError, match="holds a signal"):
+        read(exports.write_dicom(tmp_path / "a.dcm"))
+
+
 def own_codes(folder, time_s, symbols):
     samples, own = np.rint(np.multiply(time_s, 250)).astype(int), [(42, "Z", "our own")]
     options = {"fs": 250, "custom_labels": own, "write_dir": str(folder)}

@@ -4,14 +4,16 @@ import re
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from biomodels.core.adapters.wfdb import annotation_descriptions
 from biomodels.core.errors import InputError
 from biomodels.io.ecg.beat_tables import WORDS
-from biomodels.io.ecg.edf_files import Note, read_notes
+from biomodels.io.ecg.edf_files import Note, is_edf, read_notes
 from biomodels.io.ecg.references import LABELS, reference_of, with_own_codes
 from biomodels.io.ecg.wfdb_marks import OWN, Mark
+from biomodels.io.reader import head_of
 
 _SYMBOLS = {"normal": "N", "ventricular": "V", "supraventricular": "S", "other": "Q"}
 _UNLABELLED = r"qrs(?: complex)?|r[-_ ]?(?:peak|wave|top|onset)|(?:heart ?)?beat"
@@ -19,6 +21,7 @@ _RHYTHM = r"(?:\+ *)?(\([A-Z/]+)"
 _MAY_BE_BEAT = r"[A-Za-z]|.*\b(?:beat|contraction|extrasystole)\b.*"
 # R is a stage of sleep too, but a stage lasts longer than this.
 _LONGEST_BEAT_S = 1.0
+_LONGEST_RR_S = 2.5  # as the median of a recording
 
 
 def read_edf_beats(path: Path) -> pd.DataFrame:
@@ -37,9 +40,18 @@ def read_edf_beats(path: Path) -> pd.DataFrame:
     return table
 
 
-def has_beats(path: Path) -> bool:
-    """Tell whether the annotations of an EDF+ file mark beats."""
-    return sum(mark.symbol in LABELS for mark in map(mark_of, read_notes(path)) if mark) > 1
+def holds_own_beats(path: Path) -> bool:
+    """Tell whether a recording is an EDF+ whose annotations mark its beats."""
+    try:
+        return is_edf(path, head_of(path)) and mark_beats(read_notes(path))
+    except InputError:
+        return False
+
+
+def mark_beats(notes: list[Note]) -> bool:
+    """Tell whether annotations mark beats. Markers such as L and R come too seldom for that."""
+    time_s = [mark.time_s for mark in map(mark_of, notes) if mark and mark.symbol in LABELS]
+    return len(time_s) > 1 and bool(np.median(np.diff(time_s)) <= _LONGEST_RR_S)
 
 
 def mark_of(note: Note) -> Mark | None:
