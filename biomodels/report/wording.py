@@ -48,6 +48,8 @@ _TITLES = {
     "pauses": "Pauses over 3 s",
     "af_percent": "AF burden",
     "lf_hf_ratio": "LF/HF",
+    "qrs_t_angle_deg": "QRS-T angle",
+    "sokolow_lyon_mv": "Sokolow-Lyon",
     **{f"{name}_beats": f"Beats behind {name.upper()}" for name in ("pr", "qrs", "qt")},
 }
 
@@ -77,6 +79,8 @@ def value_of(name: str, value: Any) -> str:
         return f"{value:g}"
     if name == "fs":
         return f"{value:g} Hz"
+    if name.endswith(("_axis_deg", "qrs_t_angle_deg")):
+        return f"{value:z.0f}°"
     if _MOMENT.search(name):
         return moment(value, 1 if value < 60 else 0)
     if name.endswith("_s") and not name.endswith("_m_s") and value >= 59.95:
