@@ -1,3 +1,4 @@
+import struct
 import sys
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import biomodels as bm
+from biomodels.io.motion import c3d_frames
 
 G = 9.80665
 
@@ -180,6 +182,21 @@ def test_c3d_of_more_frames_than_its_header_can_count(tmp_path, stated):
         path.write_bytes(path.read_bytes()[:-2048])
         with pytest.raises(bm.InputError, match="cut off"):
             bm.io.read_markers(path)
+
+
+@pytest.mark.parametrize(
+    ("processor", "frame"),
+    [
+        (84, struct.pack("<8h", 2, 4, -6, 0, 1, 1, 1, -1)),
+        (86, struct.pack(">8h", 2, 4, -6, 0, 1, 1, 1, -1)),
+        (86, struct.pack(">8f", 1, 2, -3, 0, 1, 1, 1, -1)),
+        (85, bytes.fromhex("80400000 00410000 40c10000 00000000" + "80400000" * 3 + "80c00000")),
+    ],
+)
+def test_long_c3d_in_integers_and_from_other_processors(tmp_path, processor, frame):
+    (path := tmp_path / "frames").write_bytes(frame)
+    layout = c3d_frames.Layout(path, processor, 2, 8, len(frame) // 8, 0, 1, 1)
+    assert_allclose(c3d_frames.read_points(layout, 1, 0.5)[..., 0], [[1, 2, -3], [np.nan] * 3])
 
 
 def test_a_motion_file_holds_the_hip_and_gives_back_the_thigh(tmp_path):

@@ -58,7 +58,7 @@ def read_xdf_markers(path: Path, channel: Channel) -> tuple[list[tuple[float, st
         chunks = list(read_chunks(path, file, partial=False))
         _, _, stamps_s, nominal_hz = _chosen_stream(path, file, chunks, channel)
         slots, fs = _timing(path, stamps_s, nominal_hz)
-        markers = []
+        markers: list[tuple[float, str]] = []
         for stream, info in stream_headers(path, file, chunks).items():
             is_text = text_of(info, "channel_format") == "string"
             if is_text or text_of(info, "type").lower() in ("marker", "markers"):

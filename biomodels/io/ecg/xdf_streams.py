@@ -110,7 +110,7 @@ def _synchronised(time_s: NDArray[np.float64], offsets: NDArray[np.float64]) -> 
     passed_s = np.abs(np.diff(clock_s + offset_s))
     resets = np.flatnonzero(np.abs(np.diff(offset_s)) > _RESET_S + _FASTEST_DRIFT * passed_s) + 1
     settings = np.split(np.c_[clock_s, offset_s], resets)
-    jumps = np.flatnonzero(np.abs(np.diff(time_s)) > _RESET_S) + 1 if len(resets) else []
+    jumps = np.flatnonzero((np.abs(np.diff(time_s)) > _RESET_S) & bool(len(resets))) + 1
     runs, last_s = [], -np.inf
     for run_s in np.split(time_s, jumps):
         shifted = [run_s + np.interp(run_s, *setting.T) for setting in settings]
