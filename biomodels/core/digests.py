@@ -73,7 +73,9 @@ class Finder:
 
 def _leads(one: Recording | pd.DataFrame) -> list[Recording]:
     if isinstance(one, Recording):
-        return one.leads
+        # Each lazy lead would open the file again.
+        is_short = one.n_leads > 1 and one.n_samples <= _BLOCK_SAMPLES
+        return (Recording(one.signal, one.fs, channels=one.channels) if is_short else one).leads
     # At this rate a table of any length is one part.
     fs = max(len(one), 1) / _SPACING_S
     columns = one.select_dtypes("number").items() if len(one) else ()

@@ -15,7 +15,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags, TransformerTags
 from sklearn.utils.parallel import Parallel, delayed
 
-from biomodels.core.digests import Digests, digests_of
+from biomodels.core.digests import Digests, digests_of, joined
 from biomodels.core.errors import InputError, warn_quality
 from biomodels.core.estimator import Estimator
 from biomodels.core.ops import Array
@@ -27,7 +27,7 @@ from biomodels.core.weights import shipped_model
 
 _OF_A_SENSOR = re.compile(r"_(?:acc|gyr|quat|mat)_|_deg$")
 
-# By a transformer's settings and a recording's identity: that recording, and its summary.
+# By a transformer's settings and a recording's identity: that recording, and its summary or digests.
 _MEASURED: ContextVar[dict[Any, Any] | None] = ContextVar("measured", default=None)
 
 
@@ -70,7 +70,12 @@ class FeatureTransformer(TransformerMixin, Estimator, metaclass=ABCMeta):
 
     def _remember(self, X: Any, others: Digests) -> None:
         # For the steps that follow in a Pipeline, which never see a recording.
-        self.digests_ = digests_of(X)
+        known = _MEASURED.get()
+        known = {} if known is None else known
+        for one in X:
+            if ("digests", id(one)) not in known:
+                known["digests", id(one)] = one, digests_of([one])
+        self.digests_ = joined(*(known["digests", id(one)][1] for one in X))
         if trials := [one for one in X if isinstance(one, pd.DataFrame)]:
             shared = [name for name in trials[0] if all(name in one for one in trials)]
             self.sensor_columns_ = [name for name in shared if _OF_A_SENSOR.search(str(name))]

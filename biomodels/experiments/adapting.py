@@ -28,6 +28,7 @@ from biomodels.experiments.evaluation import (
 from biomodels.experiments.labelled import Labelled
 from biomodels.experiments.tasks import Targets
 from biomodels.experiments.tuning import tune_thresholds
+from biomodels.metrics.sound_classes import ClassF1
 
 
 class Adapted(NamedTuple):
@@ -119,7 +120,11 @@ def adapt_and_score(
     ]
     advance(0, len(jobs) + 1)
     with measuring_once():
-        before = None if isinstance(data, Targets) else evaluate_on(model, data, measure)
+        before = (
+            None
+            if isinstance(data, Targets)
+            else evaluate_on(model, data, _if_known(model, measure))
+        )
         advance(1, len(jobs) + 1)
         results: list[Any] = []
         for result in Parallel(data.n_jobs, return_as="generator")(jobs):
@@ -131,7 +136,17 @@ def adapt_and_score(
             advance(len(results) + 1, len(jobs) + 1)
     (adapted, losses), *parts = results
     after = warned(score_answers(model, data, in_order(parts), measure)) if parts else None
+    if before and after:
+        # Also on the classes that were new to it, or the two scores couldn't be compared.
+        pairs = zip(before._answers, after._answers, strict=True)
+        answers = [old._replace(labels=new.labels) for old, new in pairs]
+        before = score_answers(model, data, answers, before.measure)
     return Adapted(adapted, before, after, losses)
+
+
+def _if_known(model: Any, measure: str | None) -> str | None:
+    """Give the measure, unless the model has yet to learn the classes that it is about."""
+    return None if measure == ClassF1.name and not model._labels else measure
 
 
 def _fit(model: Any, seed: int, data: Labelled) -> Any:

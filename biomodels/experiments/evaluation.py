@@ -16,7 +16,7 @@ from biomodels.core.estimator import EventEstimator
 from biomodels.core.features import measuring_once
 from biomodels.core.findings import counted
 from biomodels.core.memory import has_learned
-from biomodels.core.stages import parts_of
+from biomodels.core.stages import parts_of, stages
 from biomodels.experiments.folds import Folds
 from biomodels.experiments.labelled import Labelled
 from biomodels.experiments.seen import known_digests, seen_in
@@ -32,12 +32,16 @@ FEWEST_PEOPLE = 5
 
 
 class Answer(NamedTuple):
-    """What a model found in one recording, whether it had met it, and whether it can tell."""
+    """What a model found in one recording, whether it had met it, and whether it can tell.
+
+    `labels` are the classes of events that the model knows, which its score must cover.
+    """
 
     found: Any
     is_seen: bool = False
     remembers: bool = True
     fold: int | None = None
+    labels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,7 +228,8 @@ def answers_of(model: Any, data: Labelled, fold: int | None = None) -> list[Answ
     """Ask a fitted model about each recording."""
     found, digests = data.predict(model), known_digests(model)
     pairs = zip(found, seen_in(digests, data.X).tolist(), strict=True)
-    return [Answer(one, is_seen, UNKNOWN not in digests, fold) for one, is_seen in pairs]
+    about = UNKNOWN not in digests, fold, getattr(stages(model)[-1], "_labels", ())
+    return [Answer(one, is_seen, *about) for one, is_seen in pairs]
 
 
 def in_order(parts: Sequence[dict[int, Answer]]) -> list[Answer]:
@@ -245,7 +250,9 @@ def score_answers(
 ) -> Evaluation:
     """Score the answers that a model, or its clones, gave."""
     found = [answer.found for answer in answers]
-    scorers = data.scorers(model, found, measure)
+    own = getattr(stages(model)[-1], "_labels", ())
+    labels = [label for answer in answers for label in answer.labels if label not in own]
+    scorers = [scorer.covering(labels) for scorer in data.scorers(model, found, measure)]
     return _summed_up(scorers, data, answers, tallies_of(scorers, data.y, found))
 
 

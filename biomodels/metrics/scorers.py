@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from biomodels.core.errors import InputError
-from biomodels.core.tables import check_tables, value_at
+from biomodels.core.tables import BEAT_LABELS, check_tables, value_at
 from biomodels.metrics.events import BEAT_TOLERANCE_S, event_scores, f1_of, match_tables
 from biomodels.metrics.waves import BOUNDARIES
 
@@ -69,6 +69,10 @@ class Scorer(ABC):
     def errors(self, reference: pd.DataFrame, found: pd.DataFrame) -> pd.Series:
         """Give a word on each error, indexed by its time, for the report to draw."""
         return pd.Series(dtype=object)
+
+    def covering(self, labels: Sequence[str]) -> "Scorer":
+        """Give the scorer for clones that have learned these labels too."""
+        return self
 
     def weighted(self, tallies: pd.DataFrame, weights: NDArray[Any]) -> pd.Series:
         """Give the score for each row of `weights`, which say how often each recording counts."""
@@ -154,6 +158,10 @@ class LabelF1(Scorer):
         self._labels = labels
         self.titles = {f"{label}_f1": f"{label.capitalize()} F1" for label in labels}
         self.titles[self.name] = "Mean F1 of the labels"
+
+    def covering(self, labels: Sequence[str]) -> Scorer:
+        new = [one for one in dict.fromkeys(labels) if one not in (*BEAT_LABELS, *self._labels)]
+        return LabelF1([*self._labels, *new]) if new else self
 
     def tally(self, reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
         rows = {one: event_scores([reference], [found], label=one).iloc[0] for one in self._labels}
