@@ -27,7 +27,7 @@ from biomodels.core.weights import shipped_model
 
 _OF_A_SENSOR = re.compile(r"_(?:acc|gyr|quat|mat)_|_deg$")
 
-# By a transformer's settings and a recording's identity: that recording, and its summary or digests.
+# By a transformer's settings and a recording's identity: the recording, and what was measured.
 _MEASURED: ContextVar[dict[Any, Any] | None] = ContextVar("measured", default=None)
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -202,3 +203,12 @@ def test_training_hull_fits_its_reference_set():
     assert model.offset_.tolist() != shipped.offset_.tolist()
     assert model.classifier_.patterns_.tolist() != shipped.classifier_.patterns_.tolist()
     assert model.score([sound], [coughs]) == 1
+
+
+def test_two_commands_at_once_share_a_new_store():
+    write_ecgs()
+    line = [sys.executable, "-m", "biomodels", "evaluate", "dotsinsky", "study", "--track"]
+    runs = [subprocess.Popen(line, stderr=subprocess.PIPE, text=True) for _ in range(2)]
+    errors = [run.communicate()[1] for run in runs]
+    assert [run.returncode for run in runs] == [0, 0], errors
+    assert {path.name for path in Path().iterdir()} == {"study", "mlruns"}
