@@ -251,7 +251,7 @@ def _reason(name: str, unseen: dict[str, str], summary: dict[str, Any]) -> str:
         *[("", too_few)] * (strides < LEAST_STRIDES),
         ("_cv_", f"it needs {LEAST_STEADY} measured strides inside straight stretches of {words}"),
         ("asymmetry|support", f"it needs steps of {words} on both sides"),
-        (_DISTANCES, "too few strides have a clear rest before and after them"),
+        (_DISTANCES, "too few strides lie between rests in which the sensor feels only gravity"),
         ("", too_few + " on that side"),
     )
     return next(reason for pattern, reason in reasons if re.search(pattern, name))

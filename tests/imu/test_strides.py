@@ -148,3 +148,10 @@ def test_the_command_takes_feet_alone(command, tmp_path, monkeypatch):
     page = (tmp_path / "out/feet.report.html").read_text()
     assert "1.06 m/s" in page
     assert "Range of motion" not in page
+
+
+def test_a_foot_that_misreads_gravity_leaves_the_distance_to_the_shank():
+    table = raw(TABLE).filter(regex="left_(shank|foot)")
+    table = table.assign(**1.25 * table.filter(like="foot_acc"))
+    assert imu.summarize(table)["left_stride_m"] == pytest.approx(TRUE.attrs["stride_m"], abs=0.03)
+    assert "gravity" in imu.summarize(table.filter(like="foot"))["withheld"]["left_stride_m"]

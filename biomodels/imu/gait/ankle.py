@@ -14,7 +14,7 @@ from biomodels.imu.orientation import vectors
 from biomodels.imu.orientation.gravity import Vector, cross, dot
 
 _LEAST_WALK_S = 3.0
-_QUIET_RAD_S = 0.1  # in standing, no sensor turns faster
+_QUIET_RAD_S = 0.2  # in standing, no sensor turns faster
 _QUIET_S = 0.5  # as a mean over this time, and for at least as long
 _NEAR_S = 3.0  # a rest this near to walking is standing, where a later one may be sitting
 

@@ -39,6 +39,7 @@ class Paths(NamedTuple):
     """What each swing did, from the index of the rest `before` it to that `after` it.
 
     `drift_m_s` is the error in speed that was taken off, which tells how far to trust the rest.
+    So does `gravity`, the size of the acceleration at rest as a share of what it should be.
     """
 
     before: Array
@@ -47,6 +48,7 @@ class Paths(NamedTuple):
     height_m: Array
     turn_deg: Array
     drift_m_s: Array
+    gravity: Array
 
 
 def follow_swings(motion: Motion, swings: Swings, fs: float, on_foot: bool) -> Paths:
@@ -85,6 +87,7 @@ def follow_swings(motion: Motion, swings: Swings, fs: float, on_foot: bool) -> P
         height,
         _turn_deg(motion, turns_from, after, up),
         vectors.size(drift),
+        vectors.size(gravity) / g,
     )
 
 

@@ -16,6 +16,7 @@ _PIVOT_DEG = 45.0  # unless it turns this far, in which the inner foot stays dow
 _NEIGHBOURS = 4  # strides to each side, which show the usual length
 _MOST_LOST_SHARE = 1 / 3
 _STANCE_S = 1.5  # the leg is straightest within this time after contact
+_MOST_SCALE_ERROR = 0.15  # a foot that feels gravity this wrongly has a faulty accelerometer
 _MOST_DRIFT_M_S = 3.0  # with a larger error in speed, the sensor never rested or its range is short
 
 
@@ -60,6 +61,8 @@ def _distances(leg: Leg, swings: Swings, fs: float) -> Columns:
         # At the trial's very edge, the foot may not have come to rest.
         is_whole = is_whole & (paths.before > 0) & (paths.after < ops.length(motion.lost) - 1)
         is_sound = is_whole & (paths.drift_m_s < _MOST_DRIFT_M_S)
+        if segment == "foot":
+            is_sound = is_sound & (abs(ops.median(paths.gravity) - 1) < _MOST_SCALE_ERROR)
         found = {
             "stride_m": xp.where(is_sound, paths.stride_m, found["stride_m"]),
             "height_m": xp.where(is_sound, paths.height_m, found["height_m"]),
