@@ -66,3 +66,9 @@ def test_drop_landings_give_no_gait_and_say_what_the_ranges_cover(data):
 def test_a_walk_played_fast_or_slow_keeps_its_steps(data, speed):
     table = bm.datasets.load_leg_trials(data / "imu", "pearl*_r.csv")[0][0]
     assert len(imu.gait_events(table.filter(like="_quat_"), fs=100 * speed)) >= 49
+
+
+@pytest.mark.parametrize("form", ["shank_(acc|gyr)", "_quat_"])
+def test_drop_landings_are_no_stepping_from_other_columns_either(data, form):
+    table = bm.datasets.load_leg_trials(data / "imu", "fan_drop*")[0][0].filter(regex=form)
+    assert set(imu.activities(table)["activity"]) <= {"stand", "other"}

@@ -17,6 +17,7 @@ from biomodels.imu.orientation.strapdown import slope
 _LONGEST_GAP_S = 0.1  # a swing may hold a gap of this length
 _MARGIN_S = 0.1  # and there is none this near to it
 _LEAST_ADVANCE_DEG = 4.0  # the thigh advances this far in a swing
+_LEAD_S = 0.25  # from this long before the shank starts, which on stairs is late
 _MOST_RETREAT_DEG = 20.0  # and doesn't end this far behind, as in rising from a squat
 _LEAST_BEND_DEG = 8.0  # the knee bends this far, and not in a straight leg raise
 _LEAST_SURGE_M_S = 0.1  # without a thigh, the shank must outrun the body by this much
@@ -84,7 +85,8 @@ def _leg_of(motions: Mapping[str, Motion], fs: float) -> Leg:
         swings, shank = shank_swings(seen.rate, fs), _turned_deg(seen, fs)
         if "thigh" in motions:
             upper = swinging(motions["thigh"], fs)
-            thigh = _turned_deg(upper.facing(xp.sum(upper.surge * seen.surge)), fs)
+            # The thigh turns forward as the knee, and so the shank, speeds ahead.
+            thigh = _turned_deg(upper.facing(xp.sum(upper.rate * seen.surge)), fs)
             swings, lost = _with_thigh(swings, thigh, shank, fs), lost | motions["thigh"].lost
         else:
             early = (swings.rounded()[0] + swings.peak) // 2
@@ -110,7 +112,10 @@ def _with_thigh(swings: Swings, thigh: Array, shank: Array, fs: float) -> Swings
     """Keep the swings in which the thigh advances and the knee bends."""
     toe_off, contact = swings.rounded()
     most, knee = round(LONGEST_SWING_S * fs), thigh - shank
-    advance = value(thigh, lowest(-thigh, toe_off, contact, most)) - value(thigh, toe_off)
-    bend = value(knee, lowest(-knee, toe_off, contact, most)) - value(knee, contact)
+    early = toe_off - round(_LEAD_S * fs)
+    behind = lowest(thigh, early, toe_off, most)
+    advance = value(thigh, lowest(-thigh, toe_off, contact, most)) - value(thigh, behind)
+    straight = ops.namespace(knee).minimum(value(knee, contact), value(knee, early))
+    bend = value(knee, lowest(-knee, toe_off, contact, most)) - straight
     stays = value(thigh, toe_off) - value(thigh, contact) < _MOST_RETREAT_DEG
     return swings.where((advance > _LEAST_ADVANCE_DEG) & stays & (bend > _LEAST_BEND_DEG))

@@ -30,9 +30,9 @@ _LEVER_DOUBT_RAD2_S2 = 0.5  # the weight of that guess, as a sum of squared chan
 _LEVER_S = 0.12  # the lever is fitted over this time to each side of mid-stance
 _LEVER_RANGE_M = (0.0, 0.45)
 _JOLT_RAD_S = 0.3  # an acceleration of 1 m/s² disturbs a rest as much as this many rad/s
-# Of a foot's error in forward speed, this share is put down to impacts, and the rest to tilt.
-# A shank shows gravity too poorly to tell them apart.
-_IMPACT_SHARE = 0.5
+# A foot's error in forward speed is put down to impacts and to tilt, in even shares at this
+# roughness. A shank shows gravity too poorly to tell them apart.
+_EVEN_M2_S2 = 1.0
 
 
 class Paths(NamedTuple):
@@ -72,11 +72,12 @@ def follow_swings(motion: Motion, swings: Swings, fs: float, on_foot: bool) -> P
     felt = each(lambda a, v: smoothed(a - slope(v, fs), _REST_S, fs), motion.force, rolling)
     gravity = scaled(plus(at(felt, before), at(felt, after)), 0.5)
     drift = plus(gained, gravity, -time_s)
-    late = _impact_s(motion, before, after, fs) - time_s / 2
+    impact_s, roughness = _impacts(motion, before, after, fs)
+    late = impact_s - time_s / 2
     # Gravity is half way between what the rests and the whole stride show.
     up = vectors.unit(plus(gravity, drift, 0.5 / time_s))
     height = dot(plus(way, drift, late), up)
-    way = plus(way, drift, on_foot * _IMPACT_SHARE * late)
+    way = plus(way, drift, on_foot * late * roughness / (roughness + _EVEN_M2_S2))
     # A foot also pivots on the ground, so a turn counts from the rest after the swing before.
     landed = ops.previous(after, -ops.FAR)
     turns_from = xp.where(before - landed < round(_PIVOT_S * fs), landed, before)
@@ -125,8 +126,11 @@ def _lever(motion: Motion, speed: Vector, rests: Array, fs: float) -> Vector:
     return scaled(up, xp.minimum(xp.maximum(length_m, _LEVER_RANGE_M[0]), _LEVER_RANGE_M[1]))
 
 
-def _impact_s(motion: Motion, before: Array, after: Array, fs: float) -> Array:
-    """Give when the error in speed arose, from the first rest: where the acceleration jumps."""
+def _impacts(motion: Motion, before: Array, after: Array, fs: float) -> tuple[Array, Array]:
+    """Give when the acceleration jumps, from the first rest, and how much speed that may cost.
+
+    The latter is the sum of the squared jumps between samples, each as a change of speed.
+    """
     xp = ops.namespace(motion.w)
     jump = each(lambda part: part - ops.previous(part, None), motion.force)
     so_far = integral(dot(jump, jump), fs)
@@ -134,7 +138,7 @@ def _impact_s(motion: Motion, before: Array, after: Array, fs: float) -> Array:
     whole = value(so_far, after) - value(so_far, before)
     time_s = ops.to_seconds(after - before, fs)
     since = value(area, after) - value(area, before) - value(so_far, before) * time_s
-    return xp.minimum(xp.maximum(time_s - since / (whole + 1e-9), 0.0), time_s)
+    return xp.minimum(xp.maximum(time_s - since / (whole + 1e-9), 0.0), time_s), whole / fs
 
 
 def _turn_deg(motion: Motion, before: Array, after: Array, up: Vector) -> Array:

@@ -8,7 +8,7 @@ from biomodels.core import ops
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
 from biomodels.imu.gait.labels import CODES, STEPPING
-from biomodels.imu.gait.searching import real
+from biomodels.imu.gait.searching import count_between, real
 
 # A walker's foot is in the air for under half of a stride, and a runner's for more. The shank's
 # events show a little less than that, so the stride's length has a say too.
@@ -21,6 +21,7 @@ _PEDAL_SHARE = 0.55  # a leg that swings for longer, and doesn't run, is on a pe
 _STAIR_SLOPE = 0.2  # ramps rise by up to about 0.12, and stairs by about 0.55
 _STAIR_HEIGHT_M = 0.08  # half a step, which a short stride's error doesn't reach
 _SURE_DRIFT_M_S = 0.8  # with more error in speed than this, a runner's height may be false
+_FAIR_DRIFT_M_S = 1.8  # and with more than this anyone's, as in a jump or a sharp stop
 _LIFTING_KNEE_DEG = 27.0  # the knee extends this far after contact only to lift the body
 # Without distances: on the way down, the knee is far more bent at toe-off than at contact.
 _LOWERING_KNEE_DEG = 58.0
@@ -29,6 +30,7 @@ _LOWERING_THIGH_SHARE = 0.3  # by less than this share of it
 
 _MARGIN_S = 0.25  # a bout starts this long before its first toe-off, and ends so after a contact
 _VOTE_S = 1.1  # the steps within this time vote, so that a kerb makes no stairs
+_LEAST_SWINGS = 3  # fewer are no walk
 _LEAST_BOUT_S = 1.5  # less of stairs or running is too little to tell by
 
 
@@ -48,11 +50,10 @@ def name_swings(swings: Columns) -> Array:
 
     height, opens = swings["height_m"], swings["knee_opens_deg"]
     step_m = xp.maximum(_STAIR_SLOPE * swings["stride_m"], _STAIR_HEIGHT_M)
+    step_m = xp.where(swings["drift_m_s"] > _FAIR_DRIFT_M_S, math.inf, step_m)
     hurries_on_stairs = (abs(height) > step_m) & (swings["drift_m_s"] < _SURE_DRIFT_M_S)
     runs = flies & (swings["peak_rad_s"] > _RUN_RAD_S) & ~hurries_on_stairs
-    climbs = (swings["knee_extends_deg"] > _LIFTING_KNEE_DEG) | (
-        xp.isnan(opens) & (height > step_m)
-    )
+    climbs = (swings["knee_extends_deg"] > _LIFTING_KNEE_DEG) | (height > step_m)
     hangs = swings["thigh_extends_deg"] < _LOWERING_THIGH_SHARE * opens
     lowers = (opens > _LOWERING_KNEE_DEG) | ((opens > _SOME_LOWERING_KNEE_DEG) & hangs)
     descends = (height < -step_m) | (xp.isnan(height) & lowers)
@@ -78,8 +79,14 @@ def find_stepping(legs: Sequence[Columns], time_s: Array, frame_hz: float) -> St
     code = ops.take(
         ops.constant(choices, steps), ops.row_argmax(ops.running_sum(votes, reach, reach))
     )
-    code = xp.where(steps, code, CODES["other"])
-    bouts = ops.Spans.of_runs(steps & (code != CODES["walk"])).in_seconds(frame_hz)
+    walks = ops.Spans.of_runs(steps)
+    is_new = swing["peak"] != ops.previous(swing["peak"], -1)
+    few = walks.where(count_between(is_new, walks.start + 1, walks.end - 1) + 1 < _LEAST_SWINGS)
+    is_few = few.in_seconds(frame_hz).hold(time_s + 0.5 / frame_hz) & (code == CODES["walk"])
+    code = xp.where(steps & ~is_few, code, CODES["other"])
+    bouts = ops.Spans.of_runs((code != CODES["walk"]) & (code != CODES["other"])).in_seconds(
+        frame_hz
+    )
     is_brief = bouts.where(bouts.lengths < _LEAST_BOUT_S).hold(time_s + 0.5 / frame_hz)
     return Stepping(steps, xp.where(is_brief, CODES["other"], code), swing)
 

@@ -14,6 +14,8 @@ _LONGEST_STRIDE_S = 4.5  # a longer one holds a pause
 _JOINED_STRIDES = 1.7  # times the usual length: it holds a pause, or a swing was missed
 _PIVOT_DEG = 45.0  # unless it turns this far, in which the inner foot stays down for long
 _NEIGHBOURS = 4  # strides to each side, which show the usual length
+_LEAST_SWING_SHARE = 0.22  # of a stride, unless at both of its ends
+_FULL_SWING_DEG = 20.0  # the shank swings this far
 _MOST_LOST_SHARE = 1 / 3
 _STANCE_S = 1.5  # the leg is straightest within this time after contact
 _MOST_SCALE_ERROR = 0.15  # a foot that feels gravity this wrongly has a faulty accelerometer
@@ -26,7 +28,12 @@ def measure_swings(leg: Leg, swings: Swings, fs: float) -> Columns:
     ``stride_s`` is the time since the contact before, if that belongs to the same walk.
     """
     distances = _distances(leg, swings, fs)
+    postures = _postures(leg, swings, fs)
     stride_s = _stride_s(swings, distances["turn_deg"], leg.lost, fs)
+    # Jumps and shifts of weight move the shank a little now and then, which is no slow walk.
+    is_slight = postures["shank_swings_deg"] < _FULL_SWING_DEG
+    is_brief = (swings.contact - swings.toe_off) / fs < _LEAST_SWING_SHARE * stride_s
+    stride_s = ops.only(stride_s, ~(is_brief & (is_slight | ops.previous(is_slight, False))))
     return {
         "peak": swings.peak,
         "toe_off_s": swings.toe_off / fs,
@@ -35,7 +42,7 @@ def measure_swings(leg: Leg, swings: Swings, fs: float) -> Columns:
         "swing_share": (swings.contact - swings.toe_off) / fs / stride_s,
         "peak_rad_s": value(leg.rate, swings.peak),
         **distances,
-        **_postures(leg, swings, fs),
+        **postures,
     }
 
 
