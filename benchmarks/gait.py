@@ -92,7 +92,7 @@ def stride_lengths(data: Path, peer: Path | None) -> pd.DataFrame:
     if peer is not None:
         script, file = Path(__file__).with_name("gaitmap_peer.py"), table.attrs["file"]
         command = [peer, "-I", script, data / "gait/gaitmap" / file, str(table.attrs["fs"])]
-        output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+        output = subprocess.check_output(list(map(str, command)), text=True)
         for method, theirs in pd.read_csv(io.StringIO(output)).groupby("method"):
             errors[f"gaitmap, {method}"] = stride_errors_cm(table, theirs)
     both = pd.DataFrame(errors)

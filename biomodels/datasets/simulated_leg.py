@@ -179,7 +179,7 @@ def _carried(task: Activity, scale: float, moving_s: NDArray[np.float64]) -> NDA
     def ankle(time_s: NDArray[np.float64], phase: float) -> NDArray[np.float64]:
         joints = scale * _ease(time_s / _START_S)[:, None] * curves(time_s / task.cycle_s + phase)
         bones = _bones(joints, Rotation.identity())
-        return sum(bones[name].apply(_SEGMENTS[name]) for name in ("thigh", "shank"))
+        return bones["thigh"].apply(_SEGMENTS["thigh"]) + bones["shank"].apply(_SEGMENTS["shank"])
 
     right, left = (
         (ankle(moving_s - _STEP_S, phase) - ankle(moving_s + _STEP_S, phase)) / (2 * _STEP_S)

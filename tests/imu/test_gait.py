@@ -77,7 +77,7 @@ def test_real_events_and_hip_meet_the_force_plates_and_markers(data, sensors):
         table = table.filter(regex=f"pelvis|{sensors}")
         errors = event_errors_ms(imu.gait_events(table), true["contact"], 100)
         assert len(errors) >= 50
-        assert (errors.abs().mean() < [20, 30]).all()
+        assert (errors.abs().mean() < [15, 15]).all()
         assert (imu.joint_angles(table)["hip_deg"] - true["hip_deg"]).std() < 3
 
 

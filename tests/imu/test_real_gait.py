@@ -72,3 +72,8 @@ def test_a_walk_played_fast_or_slow_keeps_its_steps(data, speed):
 def test_drop_landings_are_no_stepping_from_other_columns_either(data, form):
     table = bm.datasets.load_leg_trials(data / "imu", "fan_drop*")[0][0].filter(regex=form)
     assert set(imu.activities(table)["activity"]) <= {"stand", "other"}
+
+
+def test_a_slow_shuffle_keeps_its_steps(data):
+    steps = imu.gait_events(trial(data, "stroke/01", 100).filter(like="shank"))
+    assert steps.query("contact_s > 14")["side"].value_counts().min() >= 13

@@ -111,7 +111,7 @@ def check_upright(readings: Readings, standing: slice, fs: float) -> None:
     blocks = block_means(upper, size)
     middle = min((standing.start + standing.stop) // 2 // size, blocks.shape[1] - 1)
     if (shown := _shown_upright(readings)) is not None:
-        sits = _degrees(blocks[:, middle], shown) > _OTHER_POSTURE_DEG
+        sits = bool(_degrees(blocks[:, middle], shown) > _OTHER_POSTURE_DEG)
     else:
         heights = _heights(blocks, block_means(lower, size), readings.linkage.joints.get(shank))
         sits = (

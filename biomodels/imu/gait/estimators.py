@@ -60,7 +60,7 @@ class GaitEstimator(Estimator, metaclass=ABCMeta):
         scenes = []
         for index, trial in enumerate(columns.check_trials(X)):
             with columns.naming_trial(index):
-                units = {"acc_unit": self.acc_unit, "gyr_unit": self.gyr_unit}
+                units: dict[str, Any] = {"acc_unit": self.acc_unit, "gyr_unit": self.gyr_unit}
                 scenes.append(read_trial(trial, self.fs, needs_angles=False, **units).scene)
         return scenes
 
@@ -282,5 +282,6 @@ def _labels(y: Any, scenes: list[Scene], trials: list[pd.DataFrame]) -> list[Arr
     found = []
     for index, (labels, scene, trial) in enumerate(zip(y, scenes, trials, strict=True)):
         with columns.naming_trial(index):
-            found.append(np.where(scene.lost, None, frame_labels(labels, scene, len(trial))))
+            found.append(frame_labels(labels, scene, len(trial)))
+        found[-1][scene.lost] = None
     return found

@@ -41,7 +41,7 @@ class Tilts(NamedTuple):
 def find_tilts(leg: Leg, frames: Array, steps: Array, fs: float, frame_hz: float) -> Tilts | None:
     """Give a leg's tilts if it has a thigh. Stepping or a rise must show what is upright."""
     if not leg.motions:
-        angles = (leg.thigh_deg, leg.shank_deg)
+        angles: tuple[Array, Array] = (leg.thigh_deg, leg.shank_deg)
         return Tilts(*(ops.take(ops.only(abs(angle), ~leg.lost), frames) for angle in angles))
     if "thigh" not in leg.motions:
         return None

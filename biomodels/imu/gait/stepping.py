@@ -21,7 +21,6 @@ _PEDAL_SHARE = 0.55  # a leg that swings for longer, and doesn't run, is on a pe
 _STAIR_SLOPE = 0.2  # ramps rise by up to about 0.12, and stairs by about 0.55
 _STAIR_HEIGHT_M = 0.08  # half a step, which a short stride's error doesn't reach
 _SURE_DRIFT_M_S = 0.8  # with more error in speed than this, a runner's height may be false
-_FAIR_DRIFT_M_S = 1.8  # and with more than this anyone's, as in a jump or a sharp stop
 _LIFTING_KNEE_DEG = 27.0  # the knee extends this far after contact only to lift the body
 # Without distances: on the way down, the knee is far more bent at toe-off than at contact.
 _LOWERING_KNEE_DEG = 58.0
@@ -50,7 +49,6 @@ def name_swings(swings: Columns) -> Array:
 
     height, opens = swings["height_m"], swings["knee_opens_deg"]
     step_m = xp.maximum(_STAIR_SLOPE * swings["stride_m"], _STAIR_HEIGHT_M)
-    step_m = xp.where(swings["drift_m_s"] > _FAIR_DRIFT_M_S, math.inf, step_m)
     hurries_on_stairs = (abs(height) > step_m) & (swings["drift_m_s"] < _SURE_DRIFT_M_S)
     runs = flies & (swings["peak_rad_s"] > _RUN_RAD_S) & ~hurries_on_stairs
     climbs = (swings["knee_extends_deg"] > _LIFTING_KNEE_DEG) | (height > step_m)

@@ -16,6 +16,7 @@ _PIVOT_DEG = 45.0  # unless it turns this far, in which the inner foot stays dow
 _NEIGHBOURS = 4  # strides to each side, which show the usual length
 _LEAST_SWING_SHARE = 0.22  # of a stride, unless at both of its ends
 _FULL_SWING_DEG = 20.0  # the shank swings this far
+_EVEN_PACE = 0.25  # or a stride beside it is as long, within this share
 _MOST_LOST_SHARE = 1 / 3
 _STANCE_S = 1.5  # the leg is straightest within this time after contact
 _MOST_SCALE_ERROR = 0.15  # a foot that feels gravity this wrongly has a faulty accelerometer
@@ -30,16 +31,14 @@ def measure_swings(leg: Leg, swings: Swings, fs: float) -> Columns:
     distances = _distances(leg, swings, fs)
     postures = _postures(leg, swings, fs)
     stride_s = _stride_s(swings, distances["turn_deg"], leg.lost, fs)
-    # Jumps and shifts of weight move the shank a little now and then, which is no slow walk.
-    is_slight = postures["shank_swings_deg"] < _FULL_SWING_DEG
-    is_brief = (swings.contact - swings.toe_off) / fs < _LEAST_SWING_SHARE * stride_s
-    stride_s = ops.only(stride_s, ~(is_brief & (is_slight | ops.previous(is_slight, False))))
+    share = (swings.contact - swings.toe_off) / fs / stride_s
+    stride_s = ops.only(stride_s, ~_is_fidget(stride_s, share, postures["shank_swings_deg"]))
     return {
         "peak": swings.peak,
         "toe_off_s": swings.toe_off / fs,
         "contact_s": swings.contact / fs,
         "stride_s": stride_s,
-        "swing_share": (swings.contact - swings.toe_off) / fs / stride_s,
+        "swing_share": ops.only(share, ops.known(stride_s)),
         "peak_rad_s": value(leg.rate, swings.peak),
         **distances,
         **postures,
@@ -54,6 +53,17 @@ def _stride_s(swings: Swings, turn_deg: Array, lost: Array, fs: float) -> Array:
     is_usual = time_s < _JOINED_STRIDES * ops.running_median(time_s, _NEIGHBOURS)
     is_usual = is_usual | (abs(turn_deg) > _PIVOT_DEG)
     return ops.only(time_s, is_usual & (lost_s < _MOST_LOST_SHARE * time_s))
+
+
+def _is_fidget(stride_s: Array, share: Array, swing_deg: Array) -> Array:
+    """Tell slight swings that come now and then, as between jumps, from a slow shuffle."""
+    is_slight = swing_deg < _FULL_SWING_DEG
+    before, after = (
+        abs(shift(stride_s, math.nan) / stride_s - 1) < _EVEN_PACE
+        for shift in (ops.previous, ops.following)
+    )
+    is_rare = (share < _LEAST_SWING_SHARE) & ~before & ~after
+    return is_rare & (is_slight | ops.previous(is_slight, False))
 
 
 def _distances(leg: Leg, swings: Swings, fs: float) -> Columns:

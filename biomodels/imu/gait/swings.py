@@ -21,8 +21,10 @@ LONGEST_SWING_S = 2 * _HALF_SWING_S
 
 _SWING_RAD_S = math.radians(30)  # the shank's least speed at a swing's peak
 _SWING_S = (0.12, 1.6)  # how long it swings forward
-_ARRIVAL = 0.1  # it has arrived at this share of its peak speed
+_STARTED = 0.02  # it has started at this share of its peak speed
+_ARRIVAL = 0.1  # and has arrived at this
 _LIFT_S = 0.2  # the trough of toe-off lies this near before the swing, or half a slow swing
+_TO_TROUGH = 0.6  # toe-off lies this share of the way back to it
 _LANDING_S = 0.06  # that of contact this near after it; a smooth landing is put here
 
 _SURGE_M_S = 0.35  # a foot's least speed at a swing's peak
@@ -56,10 +58,11 @@ def shank_swings(rate: Array, fs: float) -> Swings:
     )
     peak = ops.peaks(rate, apart, apart, _SWING_RAD_S)
     top = value(rate, peak)
-    start = first_below(rate, 0.02 * top, peak, half, -1)
+    start = first_below(rate, _STARTED * top, peak, half, -1)
     end = first_below(rate, _ARRIVAL * top, peak, half)
     dip = lowest(rate, start - xp.maximum((end - start) // 2, lift), start, half)
-    toe_off = (searching.trough(rate, dip) + searching.crossing(rate, 0.02 * top, start, -1)) / 2
+    turn = searching.crossing(rate, _STARTED * top, start, -1)
+    toe_off = turn + _TO_TROUGH * (searching.trough(rate, dip) - turn)
     landed = first_below(rate - ops.following(rate, None), 0 * top, end, landing)
     swing_s = ops.to_seconds(end - start, fs)
     whole = (start >= lift) & (end + landing + 1 < ops.length(rate))

@@ -114,7 +114,7 @@ def scene_of_angles(angles: pd.DataFrame, fs: float) -> Scene:
 
 
 def _scene_of_raw(
-    table: pd.DataFrame, sensors: list[str], fs: float, units: dict[str, str], unchecked: list[str]
+    table: pd.DataFrame, sensors: list[str], fs: float, units: dict[str, Any], unchecked: list[str]
 ) -> Scene:
     scales = OrientationEstimator(**units)._scales()
     names = [name for sensor in sensors for name in columns.raw_names(sensor)]
