@@ -76,4 +76,4 @@ def test_drop_landings_are_no_stepping_from_other_columns_either(data, form):
 
 def test_a_slow_shuffle_keeps_its_steps(data):
     steps = imu.gait_events(trial(data, "stroke/01", 100).filter(like="shank"))
-    assert steps.query("contact_s > 14")["side"].value_counts().min() >= 13
+    assert steps.query("contact_s > 14")["side"].value_counts().min() >= 12

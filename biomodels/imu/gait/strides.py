@@ -15,8 +15,7 @@ _JOINED_STRIDES = 1.7  # times the usual length: it holds a pause, or a swing wa
 _PIVOT_DEG = 45.0  # unless it turns this far, in which the inner foot stays down for long
 _NEIGHBOURS = 4  # strides to each side, which show the usual length
 _LEAST_SWING_SHARE = 0.22  # of a stride, unless at both of its ends
-_FULL_SWING_DEG = 20.0  # the shank swings this far
-_EVEN_PACE = 0.25  # or a stride beside it is as long, within this share
+_LEAST_SWING_DEG = 10.0  # the shank swings this far
 _MOST_LOST_SHARE = 1 / 3
 _STANCE_S = 1.5  # the leg is straightest within this time after contact
 _MOST_SCALE_ERROR = 0.15  # a foot that feels gravity this wrongly has a faulty accelerometer
@@ -32,7 +31,10 @@ def measure_swings(leg: Leg, swings: Swings, fs: float) -> Columns:
     postures = _postures(leg, swings, fs)
     stride_s = _stride_s(swings, distances["turn_deg"], leg.lost, fs)
     share = (swings.contact - swings.toe_off) / fs / stride_s
-    stride_s = ops.only(stride_s, ~_is_fidget(stride_s, share, postures["shank_swings_deg"]))
+    # Between jumps, a shift of weight moves the shank a little, which is no slow step.
+    is_slight = postures["shank_swings_deg"] < _LEAST_SWING_DEG
+    fidgets = (share < _LEAST_SWING_SHARE) & (is_slight | ops.previous(is_slight, False))
+    stride_s = ops.only(stride_s, ~fidgets)
     return {
         "peak": swings.peak,
         "toe_off_s": swings.toe_off / fs,
@@ -53,17 +55,6 @@ def _stride_s(swings: Swings, turn_deg: Array, lost: Array, fs: float) -> Array:
     is_usual = time_s < _JOINED_STRIDES * ops.running_median(time_s, _NEIGHBOURS)
     is_usual = is_usual | (abs(turn_deg) > _PIVOT_DEG)
     return ops.only(time_s, is_usual & (lost_s < _MOST_LOST_SHARE * time_s))
-
-
-def _is_fidget(stride_s: Array, share: Array, swing_deg: Array) -> Array:
-    """Tell slight swings that come now and then, as between jumps, from a slow shuffle."""
-    is_slight = swing_deg < _FULL_SWING_DEG
-    before, after = (
-        abs(shift(stride_s, math.nan) / stride_s - 1) < _EVEN_PACE
-        for shift in (ops.previous, ops.following)
-    )
-    is_rare = (share < _LEAST_SWING_SHARE) & ~before & ~after
-    return is_rare & (is_slight | ops.previous(is_slight, False))
 
 
 def _distances(leg: Leg, swings: Swings, fs: float) -> Columns:
