@@ -27,6 +27,7 @@ from biomodels.imu.gait.trial import Trial, read_trial
 from biomodels.imu.names import OFF_LEVEL_FIGURES, figure_names
 
 _POSTURES = r"^(sit|stand|sit_to_stand|stand_to_sit)_s$|^rise"
+_BOTH_LEGS = "asymmetry|support"
 _DISTANCES = r"_m$|speed|stride_length|^turn"
 
 
@@ -114,6 +115,8 @@ def bout_figures(trial: Trial, pooled: bool) -> pd.DataFrame:
     rows = {key: row(own) for key, own in strides.groupby("activity" if pooled else "bout")}
     empty = row(strides[:0])
     figures = pd.DataFrame([rows.get(key, empty) for key in bouts.index], bouts.index)
+    if _is_timed_unevenly(trial.scene):
+        figures[figures.filter(regex=_BOTH_LEGS).columns] = math.nan
     return bouts.join(figures).reset_index(drop=not pooled)
 
 
@@ -221,6 +224,11 @@ def _unseen(trial: Trial) -> dict[str, str]:
     stepping += "|speed|support|^turn|^freezing"
     if scene.lost.all():
         unseen[f"{stepping}|{_POSTURES}"] = "no leg has usable samples"
+    for side, leg in scene.legs.items():
+        if side and (leg.swings is None or leg.lost.all()):
+            unseen[f"^{side}(steps|stride|stance|swing)"] = "that leg has no usable shank or foot"
+    if _is_timed_unevenly(scene):
+        unseen[_BOTH_LEGS] = "one leg is timed by its shank, and the other isn't"
     if all(leg.swings is None for leg in legs):
         unseen[stepping] = "it needs a sensor on a shank or a foot"
     if not any(leg.motions for leg in legs):
@@ -232,6 +240,11 @@ def _unseen(trial: Trial) -> dict[str, str]:
     if all(leg.shank_deg is None for leg in legs) or not (scene.code == CODES["walk"]).any():
         unseen["^freezing"] = "it needs walking, with a sensor on a shank"
     return unseen
+
+
+def _is_timed_unevenly(scene: Scene) -> bool:
+    """Tell whether the legs' events come from different segments, which would pass for a limp."""
+    return len({leg.shank_deg is None for leg in scene.legs.values()}) > 1
 
 
 def _reason(name: str, unseen: dict[str, str], summary: dict[str, Any]) -> str:
@@ -250,7 +263,7 @@ def _reason(name: str, unseen: dict[str, str], summary: dict[str, Any]) -> str:
         ("^turn", "there is no turn"),
         *[("", too_few)] * (strides < LEAST_STRIDES),
         ("_cv_", f"it needs {LEAST_STEADY} measured strides inside straight stretches of {words}"),
-        ("asymmetry|support", f"it needs steps of {words} on both sides"),
+        (_BOTH_LEGS, f"it needs steps of {words} on both sides"),
         (_DISTANCES, "too few strides lie between rests in which the sensor feels only gravity"),
         ("", too_few + " on that side"),
     )

@@ -83,7 +83,7 @@ def test_lost_time_is_other_and_is_a_finding():
     assert at(imu.activities(table), [7, 10.5, 15]).tolist() == ["walk", "other", "walk"]
     summary = imu.summarize(table)
     assert summary["usable_s"] == pytest.approx(17, abs=0.1)
-    assert summary["findings"] == ["3.0 s of 20.0 s couldn't be read."]
+    assert summary["findings"] == ["3.0 s of 20.0 s couldn't be read from every sensor."]
 
 
 def test_trembling_is_possible_freezing_and_gives_no_steps():

@@ -155,3 +155,12 @@ def test_a_foot_that_misreads_gravity_leaves_the_distance_to_the_shank():
     table = table.assign(**1.25 * table.filter(like="foot_acc"))
     assert imu.summarize(table)["left_stride_m"] == pytest.approx(TRUE.attrs["stride_m"], abs=0.03)
     assert "gravity" in imu.summarize(table.filter(like="foot"))["withheld"]["left_stride_m"]
+
+
+def test_legs_are_compared_only_if_they_are_measured_alike():
+    mixed = raw(TABLE).filter(regex="left_shank|right_foot")
+    assert "timed by its shank" in imu.summarize(mixed)["withheld"]["step_asymmetry_percent"]
+    assert imu.summarize_bouts(mixed)["double_support_percent"].isna().all()
+    summary = imu.summarize(FEET.assign(**FEET.filter(like="right") * np.nan))
+    assert summary["left_steps"] > 10
+    assert "no usable" in summary["withheld"]["right_steps"]
