@@ -27,7 +27,8 @@ def findings_of(summary: Mapping[str, Any], sides: Sequence[str], doubts: list[s
         _UNREAD_SHARE * summary["duration_s"]
     ):
         findings.append(
-            f"{lasting(unread_s)} of {lasting(summary['duration_s'])} couldn't be read from every sensor."
+            f"{lasting(unread_s)} of {lasting(summary['duration_s'])} "
+            "couldn't be read from every sensor."
         )
     for side in sides:
         used, cycles = summary[f"{side}rom_cycles"], summary[f"{side}cycles"]
