@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 
 import biomodels as bm
 from training import quality_scores, tracking
-from training.data import beat_data, hand_held, rhythm_data
+from training.data import beat_data, clinical, hand_held, made_up, rhythm_data
 from training.data.beat_data import Data
 from training.thresholds import Recipe, own_score
 
-EPOCHS = 18
+EPOCHS = 28
 THRESHOLDS = {"threshold": [0.3, 0.4, 0.5]}
+SETTLED = {"threshold": 0.5}
 
 
 def _judged(strips: pd.DataFrame, fibrillation: Data) -> Data:
@@ -23,6 +25,16 @@ def _judged(strips: pd.DataFrame, fibrillation: Data) -> Data:
     # Twice, since these strips are half as long.
     unreadable = fibrillation._replace(y=[False] * len(fibrillation.X))
     return data + unreadable + unreadable
+
+
+def _ill(folder: Path, cudb: Data, rng: np.random.Generator) -> Data:
+    """Give clean beats that are so wide or so odd that they could pass for no ECG."""
+    resting, marked = clinical.resting(folder), clinical.before_fibrillation(cudb)
+    wide = resting[clinical.stated(resting, clinical.WIDE, clinical.FLUTTER)].iloc[::3]
+    readable = Data(list(wide["X"]), [True] * len(wide), list(wide["fold"]))
+    # Three times, since CUDB's records are short.
+    data = marked + marked + marked + made_up.injured(250, rng)
+    return data + readable + clinical.sick_hearts(folder)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -34,13 +46,16 @@ def main(argv: Sequence[str] | None = None) -> None:
     measure: Any = own_score
     if options.quick:
         data = first = beat_data.to_try_with(rng)
-        noise = None
+        noise, runs = None, None
     else:
         first, second = beat_data.load(options.data)
         strips, noise = hand_held.load(options.data), beat_data.load_noise(options.data)
-        fibrillation = rhythm_data.fibrillation_strips(rhythm_data.cudb(options.data))
+        cudb, runs = rhythm_data.cudb(options.data), clinical.ventricular_tachycardias(options.data)
+        fibrillation = rhythm_data.fibrillation_strips(cudb)
         data = first + second + hand_held.agreed_beats(strips) + _judged(strips, fibrillation)
         data += beat_data.simulated(100, rng) + beat_data.drawn_shapes(200, rng)
+        data += _ill(options.data, cudb, rng) + made_up.runners(first + second, 120, rng)
+        data += made_up.ventricular_runs(first + second, runs, detector, 600, rng)
         measure = partial(quality_scores.on_a_fold, strips, fibrillation, noise[0])
 
     def fit(model: Any, part: Data) -> Any:
@@ -52,7 +67,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         return model.fit(marked.X, marked.y, noise, readable, unreadable)
 
     model = bm.ecg.QualityClassifier(labels, epochs=epochs, random_state=options.seed)
-    Recipe(model, THRESHOLDS, data, first, fit, measure, trial_share=0.5).run("quality", options)
+    recipe = Recipe(
+        model, THRESHOLDS, data, first, fit, measure, trial_share=0.5, settled=SETTLED, sources=runs
+    )
+    recipe.run("quality", options)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,10 @@ class Recipe:
         A trial runs this share of the epochs.
     slack : float
         The first thresholds whose score comes this near the best are chosen.
+    settled : mapping, optional
+        Thresholds that a full run keeps, whatever its trials say, since other models build on them.
+    sources : Data, optional
+        Recordings that parts of `data` were made from, which the model remembers too.
     """
 
     model: Any
@@ -54,6 +58,8 @@ class Recipe:
     folds: Sequence[int] = (0,)
     trial_share: float = 0.25
     slack: float = 0.0
+    settled: dict[str, float] | None = None
+    sources: Data | None = None
 
     def run(self, name: str, options: argparse.Namespace) -> None:
         """Choose the thresholds on held-out people, then fit on all of them and publish."""
@@ -62,9 +68,12 @@ class Recipe:
         met = data + self.scored.take(
             k for k, x in enumerate(self.scored.X) if id(x) not in learned
         )
+        met += self.sources or Data([], [], [])
         with tracking.run(name, "thresholds on held-out people", options, met.X, met.y):
             trials = fit_folds(self._trial, data.folds, self.folds)
             best = self._choose(trials)
+            if self.settled and not options.quick:
+                best = self.settled
             trials = {fold: trial.set_params(**best) for fold, trial in trials.items()}
             result = evaluate_folds(trials, held_out.folds, held_out.X, held_out.y, held_out.people)
             tracking.publish(self.fit(self.model.set_params(**best), data), name, result, options)

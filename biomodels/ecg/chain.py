@@ -12,6 +12,7 @@ from biomodels.core.chunking import Reach, Span
 from biomodels.core.errors import InputError
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
+from biomodels.ecg.delay import most_ahead_s
 
 
 class StageColumns(dict[str, Any]):
@@ -51,13 +52,28 @@ class Chain:
     def reach(self, fs: float, n_stages: int | None = None) -> Reach:
         """Give the reach of `advance` through the first stages, or through all."""
         reach = self._detector._reach(fs)
-        for stage in self._stages[:n_stages]:
-            own = _stage_reach(stage, fs)
+        for own in self._stage_reaches(fs)[:n_stages]:
             after_s = own.after_s + reach.after_s + reach.hold_s
             reach = Reach(
                 max(own.before_s, reach.before_s), after_s, math.lcm(own.grid, reach.grid)
             )
         return reach
+
+    def _stage_reaches(self, fs: float) -> list[Reach]:
+        """Give each stage's reach. A `max_delay_s` shortens those up to its own stage alike."""
+        reaches, first = [_stage_reach(one, fs) for one in self._stages], self._detector._reach(fs)
+        for count, stage in enumerate(self._stages, 1):
+            left_s = min(map(most_ahead_s, stage)) - first.after_s - first.hold_s
+            if left_s <= 0:
+                raise InputError(
+                    f"max_delay_s leaves no time after the {first.after_s + first.hold_s:.1f} s "
+                    "that the detector takes. Raise it, or set the detector's max_delay_s too."
+                )
+            if (wanted_s := sum(reach.after_s for reach in reaches[:count])) > left_s:
+                reaches[:count] = [
+                    one._replace(after_s=one.after_s * left_s / wanted_s) for one in reaches[:count]
+                ]
+        return reaches
 
     def whole_reach(self, fs: float) -> Reach:
         """Give the reach of `find`, which remembers no earlier beats."""
@@ -72,7 +88,8 @@ class Chain:
         """Run the earlier stages ahead of the span, and keep their beats while they matter."""
         if not (stages := self._stages[:n_stages]):
             return self._detector._advance(signal, fs, span, state)
-        own, n_earlier = _stage_reach(stages[-1], fs), len(stages) - 1
+        n_earlier = len(stages) - 1
+        own = self._stage_reaches(fs)[n_earlier]
         earlier_state, known, known_until_s = state or (None, [], span.start_s)
         until_s = span.stop_s + own.after_s + self.reach(fs, n_earlier).hold_s
         ahead = Span(span.offset_s, known_until_s, until_s)

@@ -20,9 +20,9 @@ def shipped(**params):
     return load_weights("labels").set_params(detector=bm.pretrained("beats"), **params)
 
 
-def labels_of(signal):
+def labels_of(signal, model=None):
     signal = signal + np.random.default_rng(0).normal(0, 0.01, len(signal))
-    return shipped().predict([bm.Recording(signal, FS)])[0]["label"]
+    return (model or shipped()).predict([bm.Recording(signal, FS)])[0]["label"]
 
 
 @settings(max_examples=10)
@@ -46,6 +46,22 @@ def test_ventricular_beats_are_not_taken_for_normal_when_they_are_half_or_most(r
 
 def test_a_steady_rhythm_of_wide_beats_is_normal():
     assert set(labels_of(bumps(np.arange(0.6, 60, 0.85), 60, P_AND_T[0], *WIDE))) == {"normal"}
+
+
+def test_a_bundle_branch_block_that_comes_and_goes_is_no_ventricular_run():
+    time_s, blocked = np.arange(0.6, 60, 0.85), (np.arange(70) // 7) % 3 == 1
+    slurred = (*NARROW[:1], (0.06, 0.025, -0.6), P_AND_T[1])
+    signal = bumps(time_s, 60, P_AND_T[0]) + bumps(time_s[~blocked], 60, *NARROW)
+    assert set(labels_of(signal + bumps(time_s[blocked], 60, *slurred))) == {"normal"}
+
+
+def test_a_long_run_that_starts_at_once_is_supraventricular_and_a_rising_rate_is_not():
+    model, early = bm.pretrained("labels"), np.repeat([False, True, False], [40, 50, 30])
+    time_s = np.cumsum(np.where(early, 0.45, 0.8))
+    signal = bumps(time_s, 80, *NARROW) + bumps(time_s[~early], 80, P_AND_T[0])
+    assert ((labels_of(signal, model) == "supraventricular") == early).mean() > 0.95
+    time_s = np.cumsum(np.interp(np.arange(120), [30, 70], [0.8, 0.45]))
+    assert set(labels_of(bumps(time_s, 72, P_AND_T[0], *NARROW), model)) == {"normal"}
 
 
 def test_atrial_fibrillation_is_not_called_ectopy():

@@ -8,8 +8,12 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 import biomodels as bm
+from biomodels.core.columns import stack
 from biomodels.datasets import simulate_ecg
 from biomodels.ecg import AFDetector, BeatClassifier, QualityClassifier
+from biomodels.ecg.beats.context import BeatTiming
+from biomodels.ecg.beats.morphology import beats_without_signal
+from biomodels.ecg.rhythm.af_features import timing_features
 from biomodels.ecg.rhythm.sequence import Sequence
 from biomodels.ecg.training import augmentation
 from tests.helpers import assert_same_table, run_graph, session
@@ -78,6 +82,23 @@ def test_an_episode_is_found_within_seconds_of_its_ends():
     )
     episodes = bm.ecg.af_episodes(recording, SHIPPED.predict([recording])[0])
     np.testing.assert_allclose(episodes[["start_s", "end_s"]], [(60, 120)], atol=5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_first_and_last_beats_of_an_episode_are_no_supraventricular_run(seed):
+    sinus = signal_of(30, heart_rate_bpm=65, random_state=seed)
+    found = find(np.r_[sinus, signal_of(30, heart_rate_bpm=130, af=True, random_state=seed), sinus])
+    assert found["af"].any()
+    assert (found["label"] == "supraventricular").rolling(3).sum().max() < 3
+
+
+def test_the_timing_of_beats_does_not_depend_on_those_before_a_gap():
+    after_s = 100 + np.cumsum(np.random.default_rng(0).uniform(0.5, 1, 10))
+    alone, joined = (
+        stack(timing_features(BeatTiming(beats_without_signal(time_s), 120)))[-10:]
+        for time_s in (after_s, np.r_[1:10:0.6, after_s])
+    )
+    np.testing.assert_array_equal(joined, alone)
 
 
 def test_a_burst_of_noise_is_unusable_and_the_rest_is_not():

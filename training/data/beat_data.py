@@ -18,6 +18,8 @@ MITDB = [name for name in (*MITDB_SPLITS["DS1"], *MITDB_SPLITS["paced"]) if name
 
 FOLDS = 3
 
+_MANY = 0.05  # as a share of the beats
+
 # Models learn from this much of each recording of noise, and are tested on the rest.
 _TRAINING_NOISE_S = 600
 
@@ -91,6 +93,11 @@ def mixed_leads(first: Data, second: Data, rng: np.random.Generator) -> Data:
             signal = np.array([np.cos(angle), np.sin(angle)], np.float32) @ part
             mixed += Data([bm.Recording(signal, one.fs)], [beats], [fold])
     return mixed
+
+
+def frequent_ectopy(leads: Data) -> Data:
+    """Give the leads in which many beats are ectopic."""
+    return leads.take(k for k, y in enumerate(leads.y) if (y["label"] != "normal").mean() > _MANY)
 
 
 def simulated(count: int, rng: np.random.Generator, fold: int = NO_FOLD) -> Data:

@@ -52,6 +52,15 @@ def ectopic(first: Data, second: Data, rhythms: Data, rng: np.random.Generator) 
     return mixed_leads(first.take(rows)._replace(y=y), second.take(rows), rng)
 
 
+def labelled_series(first: Data, rhythms: Data) -> Data:
+    """Give ``label`` and ``af`` of each Holter record's beats, with None for its signal."""
+    y = [
+        beats[["time_s", "label"]].assign(af=value_at(rhythm, "af", beats["time_s"]))
+        for beats, rhythm in zip(first.y, rhythms.y, strict=False)
+    ]
+    return Data([None] * len(y), y, first.folds)
+
+
 def without_af(records: Data) -> Data:
     """Leave out the Holter records with fibrillation.
 

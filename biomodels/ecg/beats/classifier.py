@@ -1,6 +1,5 @@
 """The learned beat classifier."""
 
-from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -10,20 +9,28 @@ from biomodels.core import ops
 from biomodels.core.chunking import Reach
 from biomodels.core.errors import InputError
 from biomodels.core.estimator import PROBABILITIES, check_range, was_fitted
+from biomodels.core.network import Network
 from biomodels.core.ops import Array
 from biomodels.core.tables import BEAT_LABELS, Columns
 from biomodels.ecg.annotator import BeatAnnotator
 from biomodels.ecg.beats.annotator import ContextAnnotator
-from biomodels.ecg.beats.context import context_reach_s, shared_context
-from biomodels.ecg.beats.trace import trace_grid
+from biomodels.ecg.beats.context import BeatContext, context_reach_s, shared_context
+from biomodels.ecg.beats.own_labels import given_labels, with_own_chances, with_own_labels
+from biomodels.ecg.beats.runs import in_sudden_run
+from biomodels.ecg.beats.trace import RATE_HZ, make_trace, trace_grid
 from biomodels.ecg.figures.ectopy import ECTOPY
 from biomodels.ecg.leads.averages import weighted_mean
-from biomodels.ecg.leads.fusion import Leads
+from biomodels.ecg.leads.fusion import LeadRule, Leads, lead_majority, lead_mean
 from biomodels.metrics.scorers import LabelF1
 
 _PASSES = 2  # networks, of which each sees the labels of the one before
 _NORMAL = BEAT_LABELS.index("normal")
 _SUPRAVENTRICULAR = BEAT_LABELS.index("supraventricular")
+
+_OWN_MARGIN = "_own_margin_"  # starts the name of the column of each own label's log odds
+
+# The least chance that a beat in a sudden run is supraventricular, if it isn't ventricular.
+_RUN_CHANCE = 0.75
 
 # Floor on a lead's class probability, so that one lead can't veto the others.
 _LEAST_CHANCE = 0.01
@@ -43,13 +50,17 @@ def _label_in_leads(leads: Leads, name: str) -> Array:
     weight = leads.weight / (leads.recent_mean("_label_variance") + _LEAST_VARIANCE)
     if "_usable_odds" in leads.columns:
         weight = weight * xp.exp(_QUALITY_POWER * leads.recent_mean("_usable_odds"))
-    ventricular, supraventricular = (
+    own_margins = [column for column in leads.columns if column.startswith(_OWN_MARGIN)]
+    ventricular, supraventricular, *own = (
         weighted_mean(xp.astype(leads.columns[margin], xp.float64), weight)
-        for margin in ("_ventricular_margin", "_supraventricular_margin")
+        for margin in ("_ventricular_margin", "_supraventricular_margin", *own_margins)
     )
     if "af" in leads.joined:
         supraventricular = xp.where(leads.joined["af"], 0.0, supraventricular)
-    return ops.row_argmax(xp.stack([0 * ventricular, ventricular, supraventricular], axis=1))
+    if "_near_af" in leads.columns:
+        supraventricular = xp.where(lead_majority(leads, "_near_af"), 0.0, supraventricular)
+    label = ops.row_argmax(xp.stack([0 * ventricular, ventricular, supraventricular], axis=1))
+    return with_own_labels(label, own)
 
 
 class BeatClassifier(ContextAnnotator):
@@ -61,9 +72,11 @@ class BeatClassifier(ContextAnnotator):
     branch block and the beats of atrial fibrillation count as normal. Gain and polarity don't
     matter.
 
-    ``score`` is the mean F1 of the ventricular and the supraventricular beats. A label that is
-    neither in `y` nor found is left out, and if both are, the score is 1. ``pretrained("labels")``
-    gives a fitted one.
+    `fit` also learns any other label in `y`, such as ``"paced"`` or ``"fusion"``. A beat gets it
+    where it is more likely than not.
+
+    ``score`` is the mean F1 of the labels other than normal. A label that is neither in `y` nor
+    found is left out, and if all are, the score is 1. ``pretrained("labels")`` gives a fitted one.
 
     Parameters
     ----------
@@ -74,12 +87,20 @@ class BeatClassifier(ContextAnnotator):
         The least probability for each label. They can be changed without fitting again.
     quality, af, rhythm : QualityClassifier, AFDetector, RhythmClassifier, optional
         Fitted ones, which add their columns to the same detector's beats. `fit` leaves their
-        weights as they are. With `af`, no beat in fibrillation is supraventricular.
+        weights as they are. With `af`, no beat in fibrillation is supraventricular, and
+        outside it, those of a fast and regular rhythm that begins at once are.
+    probabilities : bool
+        Add a column for each class, such as ``ventricular_probability``. They sum to 1.
+    max_delay_s : float, optional
+        Make streams, and the context that an export states, wait for no more than this. Their
+        labels then differ a little from those of a whole recording. The detector's delay is part
+        of it. 10 s costs little.
     epochs : int
         Length of training, as for `BeatDetector`.
     warm_start : bool
         Let `fit` fine-tune the weights that the model has, or that it had before `clone`, for a
-        tenth of the epochs. With little data, start from a shipped model this way.
+        tenth of the epochs. With little data, start from a shipped model this way. A new label is
+        learned for all epochs.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -93,6 +114,8 @@ class BeatClassifier(ContextAnnotator):
         The detector in use.
     networks_ : list of Network
         One for each pass.
+    own_networks_ : dict of str to Network
+        One for each label beside the usual three.
     classes_ : ndarray of shape (n_classes,)
         The labels that `fit` has seen. No other is given, except ``"normal"``.
 
@@ -107,10 +130,7 @@ class BeatClassifier(ContextAnnotator):
     True
     """
 
-    _labels = BEAT_LABELS
     _name = "labels"
-    _columns = MappingProxyType({"label": _label_in_leads})
-    _scorer = LabelF1(BEAT_LABELS[1:])
     _figure_groups = (ECTOPY,)
     _thresholds = dict.fromkeys(
         ["ventricular_threshold", "supraventricular_threshold"], PROBABILITIES
@@ -127,6 +147,8 @@ class BeatClassifier(ContextAnnotator):
         quality: BeatAnnotator | None = None,
         af: BeatAnnotator | None = None,
         rhythm: BeatAnnotator | None = None,
+        probabilities: bool = False,
+        max_delay_s: float | None = None,
         epochs: int = 10,
         warm_start: bool = False,
         fs: float | None = None,
@@ -139,6 +161,8 @@ class BeatClassifier(ContextAnnotator):
         self.quality = quality
         self.af = af
         self.rhythm = rhythm
+        self.probabilities = probabilities
+        self.max_delay_s = max_delay_s
         self.epochs = epochs
         self.warm_start = warm_start
         self.fs = fs
@@ -164,23 +188,50 @@ class BeatClassifier(ContextAnnotator):
         from biomodels.ecg.training.strips import StripSampler
 
         recordings, references = self._labelled(X, y, ["time_s", "label"])
-        given = {label for table in references for label in table["label"].unique()}
-        if unknown := given - {*BEAT_LABELS, "other"}:
-            raise InputError(
-                f"y has the labels {sorted(map(str, unknown))}. Rename them to "
-                f"{', '.join(BEAT_LABELS)}, or to other for beats to leave out."
-            )
-        sampler = StripSampler(recordings, references, noise, check_random_state(self.random_state))
         start = self._starting_point()
+        given = given_labels(references) | {str(label) for label in start.get("classes_", ())}
+        usual, own = [x for x in BEAT_LABELS if x in given], sorted(given - set(BEAT_LABELS))
+        random_state = check_random_state(self.random_state)
+        sampler = StripSampler(recordings, references, noise, random_state, [*BEAT_LABELS, *own])
         # Keep sampling synthetic beats of classes missing from the new data, so that they aren't
         # forgotten.
-        given.update(start.get("classes_", ()))
-        sampler.kinds.update(BEAT_LABELS.index(label) for label in start.get("classes_", ()))
+        sampler.kinds.update(map(BEAT_LABELS.index, usual))
         self._fit_detector(recordings, references)
-        before = start.get("networks_", ())
-        self.networks_ = fit_classifier(sampler, self._detector, _PASSES, self.epochs, before)
-        self.classes_ = np.array([label for label in BEAT_LABELS if label in given])
+        own_starts = [start.get("own_networks_", {}).get(label) for label in own]
+        self.networks_, own_networks = fit_classifier(
+            sampler, self._detector, _PASSES, self.epochs, start.get("networks_", ()), own_starts
+        )
+        self.own_networks_ = dict(zip(own, own_networks, strict=True))
+        self.classes_ = np.array([*usual, *own])
         return self
+
+    def _migrate(self, version: int) -> None:
+        super()._migrate(version)
+        for learned in (vars(self), vars(self).get("_inherited", {})):
+            if version < 6 and "networks_" in learned:
+                context = BeatContext(make_trace(np.zeros(1, np.float32), RATE_HZ), np.empty(0))
+                networks: list[Network] = []
+                for network in learned["networks_"]:
+                    networks.append(network.with_inputs(context.inputs(networks).shape[1]))
+                learned.update(networks_=networks, own_networks_={})
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return (*BEAT_LABELS, *getattr(self, "own_networks_", ()))
+
+    @property
+    def _scorer(self) -> LabelF1:  # type: ignore[override]
+        return LabelF1(self._labels[1:])
+
+    @property
+    def _columns(self) -> dict[str, LeadRule]:  # type: ignore[override]
+        return {"label": _label_in_leads, **dict.fromkeys(self._probability_columns, lead_mean)}
+
+    @property
+    def _probability_columns(self) -> dict[str, int]:
+        """The columns that `probabilities` adds, with the position of each one's label."""
+        shown = {"normal", *getattr(self, "classes_", BEAT_LABELS)} if self.probabilities else ()
+        return {f"{x}_probability": k for k, x in enumerate(self._labels) if x in shown}
 
     def _check_params(self) -> None:
         super()._check_params()
@@ -200,22 +251,44 @@ class BeatClassifier(ContextAnnotator):
         return Reach(*context_reach_s(_PASSES), trace_grid(fs))
 
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
-        xp, context = ops.namespace(signal), shared_context(signal, fs, beats)
+        xp, (*first, last) = ops.namespace(signal), self.networks_
+        context = shared_context(signal, fs, beats)
+        inputs = context.inputs(first)
+        ectopic = ops.softmax(last(inputs))[:, 1:]
+        # Only beside a detector that tells where fibrillation begins, since that is sudden too.
+        if "_near_af" in beats:
+            ectopic = _with_sudden_runs(ectopic, context)
+        known = np.isin(BEAT_LABELS[1:], self.classes_).astype(np.float32)
+        ectopic = ectopic * ops.constant(known, signal)
+        own = [network(inputs)[:, 0] for network in self.own_networks_.values()]
+
         thresholds = [self.ventricular_threshold, self.supraventricular_threshold]
-        weights = (np.isin(BEAT_LABELS[1:], self.classes_) / thresholds).astype(np.float32)
-        votes = context.label(self.networks_).ectopic * ops.constant(weights, signal)
-        label = ops.row_argmax(xp.concat([xp.ones_like(votes[:, :1]), votes], axis=1))
-        if "af" in beats:
-            label = xp.where(beats["af"] & (label == _SUPRAVENTRICULAR), _NORMAL, label)
         limits = ops.constant(np.array(thresholds, np.float32), signal)
-        margins = _soft_log_odds(votes * limits) - _soft_log_odds(limits)
-        ventricular = votes[:, 0] * self.ventricular_threshold
-        details = {
+        label = ops.row_argmax(xp.concat([xp.ones_like(ectopic[:, :1]), ectopic / limits], axis=1))
+        in_af = beats.get("_near_af", beats.get("af", label < 0))
+        label = xp.where(in_af & (label == _SUPRAVENTRICULAR), _NORMAL, label)
+        margins = _soft_log_odds(ectopic) - _soft_log_odds(limits)
+        columns = {
+            "label": with_own_labels(label, own),
             "_ventricular_margin": margins[:, 0],
             "_supraventricular_margin": margins[:, 1],
-            "_label_variance": ventricular * (1 - ventricular),
+            "_label_variance": ectopic[:, 0] * (1 - ectopic[:, 0]),
+            **{f"{_OWN_MARGIN}{k}": _soft_log_odds(ops.sigmoid(x)) for k, x in enumerate(own)},
         }
-        return {"label": label, **details}
+        if self.probabilities:
+            ventricular, early = ectopic[:, 0], ectopic[:, 1] * ops.as_float(~in_af)
+            usual = xp.stack([ops.relu(1 - ventricular - early), ventricular, early], axis=1)
+            chances = xp.astype(with_own_chances(usual, own), xp.float64)
+            columns |= {name: chances[:, k] for name, k in self._probability_columns.items()}
+        return columns
+
+
+def _with_sudden_runs(ectopic: Array, context: BeatContext) -> Array:
+    """Raise the supraventricular probability of the beats in a sudden run."""
+    xp, ventricular = ops.namespace(ectopic), ectopic[:, 0]
+    in_run = in_sudden_run(context.beats, context.neighbours, context.run_features)
+    least = _RUN_CHANCE * ops.as_float(in_run) * (1 - ventricular)
+    return xp.stack([ventricular, xp.maximum(ectopic[:, 1], least)], axis=1)
 
 
 def _soft_log_odds(chance: Array) -> Array:

@@ -1,6 +1,7 @@
 """What the beat classifier sees: each beat's shape and timing, beside those of its neighbours."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from biomodels.core import ops
@@ -20,6 +21,7 @@ from biomodels.ecg.beats.neighbours import (
     shares,
     total,
 )
+from biomodels.ecg.beats.runs import ectopy_at_same_rate, run_features
 from biomodels.ecg.beats.trace import TRACE_REACH_S, Trace, make_trace, row_products, row_sum
 from biomodels.ecg.chain import StageColumns
 
@@ -132,13 +134,25 @@ class BeatContext(BeatTiming):
         features |= _normal_shape_features(beats, neighbours, normal, usual)
         if earlier is not None:
             features |= _waveform_features(beats, usual)
+        features |= self.run_features
+        if earlier is not None:
+            features |= _second_look_features(self, earlier, usual)
         return features
+
+    @cached_property
+    def run_features(self) -> Features:
+        """The features of the present rate's onset, which both passes see."""
+        return run_features(self.beats, self.neighbours)
 
     def label(self, networks: Sequence[Network]) -> Labelling:
         """Give each label's probability after a pass by each network."""
         *first, last = networks
-        chances = ops.softmax(last(stack(self.features(self.label(first) if first else None))))
+        chances = ops.softmax(last(self.inputs(first)))
         return Labelling(normal=chances[:, :1], ectopic=chances[:, 1:])
+
+    def inputs(self, earlier: Sequence[Network]) -> Array:
+        """Give the rows for the network that follows the `earlier` ones."""
+        return stack(self.features(self.label(earlier) if earlier else None))
 
 
 def shared_context(signal: Array, fs: float, beats: Columns) -> BeatContext:
@@ -291,6 +305,16 @@ def _waveform_features(beats: Beats, usual: Waves) -> Features:
         "qrs_waveform": 2 * beats.qrs * beats.polarity,
         "t_waveform": beats.t * beats.polarity,
         "normal_qrs_waveform": 2 * usual.qrs * beats.polarity,
+    }
+
+
+def _second_look_features(context: BeatContext, earlier: Labelling, usual: Waves) -> Features:
+    """Show a beat's P wave beside the normal one, and the labels of the beats at its rate."""
+    beats, same_qrs = context.beats, context.likeness.same_qrs
+    return {
+        "p_waveform": 2 * beats.p * beats.polarity,
+        "normal_p_waveform": 2 * usual.p * beats.polarity,
+        **ectopy_at_same_rate(beats, context.neighbours, same_qrs, earlier.ectopic),
     }
 
 

@@ -23,6 +23,7 @@ from biomodels.ecg.beats.review import (
     shortlist,
 )
 from biomodels.ecg.beats.trace import RATE_HZ, make_trace, trace_grid
+from biomodels.ecg.delay import check_delay, most_ahead_s
 from biomodels.ecg.estimator import ECGEstimator
 
 # Taken off the log odds beside an edge or a gap, which may hide the QRS complex of a P or T wave.
@@ -43,6 +44,9 @@ class BeatDetector(ECGEstimator):
     ----------
     threshold : float
         The least probability of a beat. It can be changed without fitting again.
+    max_delay_s : float, optional
+        Make streams, and the context that an export states, wait for no more than this. Their
+        beats then differ a little from those of a whole recording. 2 s costs next to nothing.
     epochs : int
         Length of training. An epoch is as much signal as `X` holds, but 30 minutes to 10 hours,
         drawn anew with other speeds, rhythms, noise and faults.
@@ -78,6 +82,7 @@ class BeatDetector(ECGEstimator):
         self,
         *,
         threshold: float = 0.5,
+        max_delay_s: float | None = None,
         epochs: int = 20,
         warm_start: bool = False,
         fs: float | None = None,
@@ -85,6 +90,7 @@ class BeatDetector(ECGEstimator):
         random_state: int | None = None,
     ) -> None:
         self.threshold = threshold
+        self.max_delay_s = max_delay_s
         self.epochs = epochs
         self.warm_start = warm_start
         self.fs = fs
@@ -127,9 +133,10 @@ class BeatDetector(ECGEstimator):
     def _check_params(self) -> None:
         check_range("threshold", self.threshold, 0.01, 0.999)
         check_range("epochs", self.epochs, 1, math.inf)
+        check_delay(self)
 
     def _reach(self, fs: float) -> Reach:
-        return Reach(BEFORE_S, AFTER_S, trace_grid(fs))
+        return Reach(BEFORE_S, min(AFTER_S, most_ahead_s(self)), trace_grid(fs))
 
     def _silence_s(self, fs: float) -> float:
         return SILENCE_S

@@ -8,6 +8,7 @@ from biomodels.core.chunking import Reach
 from biomodels.core.estimator import EventEstimator
 from biomodels.core.ops import Array
 from biomodels.core.tables import Columns
+from biomodels.ecg.delay import most_ahead_s
 from biomodels.ecg.leads import fusion, matching
 from biomodels.ecg.leads.matching import LeadEvents
 
@@ -42,7 +43,7 @@ class ManyLeads(EventEstimator):
         inner = self.model._whole_reach(fs)
         return Reach(
             inner.before_s + fusion.BEFORE_S,
-            inner.after_s + fusion.AFTER_S,
+            min(inner.after_s + fusion.AFTER_S, most_ahead_s(self.model)),
             math.lcm(inner.grid, matching.tick_samples(fs)),
         )
 

@@ -53,6 +53,8 @@ class AFDetector(SequenceAnnotator):
     threshold : float
         The least ``af_probability`` of a beat in fibrillation. It can be changed without fitting
         again.
+    max_delay_s : float, optional
+        The longest that a stream waits, as for `BeatClassifier`.
     epochs : int
         Length of each network's training. An epoch is as much signal as `X` holds, but 30 minutes
         to 10 hours.
@@ -87,6 +89,9 @@ class AFDetector(SequenceAnnotator):
     _scorer = FlagF1("af", "AF F1")
     _figure_groups = (FIBRILLATION,)
 
+    # Networks that were stored in format 5 or before keep their features and their answers.
+    _is_format_5 = False
+
     def fit(self, X: Any, y: Any = None, noise: Any = None, beat_series: Any = None) -> Self:
         """Learn from recordings whose rhythm is known.
 
@@ -120,7 +125,13 @@ class AFDetector(SequenceAnnotator):
         self.networks_ = fit_af(
             recordings, references, series, noise, self._detector, self.epochs, rng, start
         )
+        vars(self).pop("_is_format_5", None)
         return self
+
+    def _migrate(self, version: int) -> None:
+        super()._migrate(version)
+        if version < 6 and hasattr(self, "networks_"):
+            self._is_format_5 = True
 
     def _annotation_reach(self, fs: float) -> Reach:
         return Reach(*sequence_reach_s(_SMOOTHING_ROWS), trace_grid(fs))
@@ -128,14 +139,20 @@ class AFDetector(SequenceAnnotator):
     def _annotate(self, signal: Array, fs: float, beats: Columns) -> Columns:
         context = shared_context(signal, fs, beats)
         xp, sequence = ops.namespace(context.beats.at), Sequence(context.beats.at)
-        features = timing_features(context) | atrial_features(context)
-        log_odds = sequence.mean(sequence.log_odds(self.networks_, features), _SMOOTHING_ROWS)
+        features = timing_features(context, self._is_format_5) | atrial_features(context)
+        each = sequence.log_odds(self.networks_, features)
+        log_odds = sequence.mean(each, _SMOOTHING_ROWS)
         probability = xp.astype(ops.sigmoid(log_odds), xp.float64)
-        return {
+        columns = {
             "af": self._passes(log_odds),
             "af_probability": probability,
             "_af_margin": probability - self.threshold,
         }
+        if self._is_format_5:
+            return columns
+        # The mean is slow to follow an episode's ends, where its beats would pass for a run.
+        sides = sequence.mean(each, _SMOOTHING_ROWS, 0), sequence.mean(each, 0, _SMOOTHING_ROWS)
+        return columns | {"_near_af": columns["af"] | self._passes(xp.maximum(*sides))}
 
 
 def has_row_per_beat(recording: Recording, table: pd.DataFrame) -> bool:

@@ -22,14 +22,18 @@ _SHARED_TIMING = ("rr_rank", "neighbour_count", "irregularity_lag_1", "irregular
 _SHARED_SHAPE = ("qrs_width", "p_power", "same_qrs_share", "adjacent_qrs_distance")
 
 
-def timing_features(context: BeatTiming) -> Features:
-    """Tell how irregular the rhythm is, and whether its intervals recur, as ectopic ones do."""
+def timing_features(context: BeatTiming, across_gaps: bool = False) -> Features:
+    """Tell how irregular the rhythm is, and whether its intervals recur, as ectopic ones do.
+
+    With `across_gaps`, intervals on the two sides of a gap are compared, as older networks expect.
+    """
     beats, neighbours = context.beats, context.neighbours
     xp, rr, known = ops.namespace(beats.at), beats.log_rr, beats.has_rr
-    steps = xp.concat(
-        [(rr - ops.previous(rr, by=k)) * known * ops.previous(known, by=k) for k in (1, 2, 3)],
-        axis=1,
-    )
+    # 1 where the interval so many beats back is known, and with it all since.
+    back = {0: known}
+    for k in (1, 2, 3, 4):
+        back[k] = ops.previous(known, by=k) * (known if across_gaps else back[k - 1])
+    steps = xp.concat([(rr - ops.previous(rr, by=k)) * back[k] for k in (1, 2, 3)], axis=1)
     same, same_before = (
         ops.relu(1 - xp.abs(neighbours.of(x) - x) / (2 * _MATCH)) for x in (rr, ops.previous(rr))
     )
@@ -42,26 +46,25 @@ def timing_features(context: BeatTiming) -> Features:
         "rr_step_sizes": xp.tanh(_FINE_GAIN * xp.abs(steps) / 2),
         "matching_intervals": xp.log(total(others * same) + _LEAST_MATCHES) + 1.5,
         "matching_pairs": xp.log(total(others * same * same_before) + _LEAST_MATCHES) + 2.5,
-        "pair_step_sizes": _pair_steps(context.beats),
+        "pair_step_sizes": _pair_steps(beats, back),
         **{name: context.fixed[name] for name in _SHARED_TIMING},
     }
 
 
-def _pair_steps(beats: Beats) -> Array:
+def _pair_steps(beats: Beats, back: dict[int, Array]) -> Array:
     """Tell how two intervals together differ from two earlier ones, and from twice the one before.
 
     A ventricular beat leaves the sinus node's clock running, so its two intervals make two cycles.
     """
     xp, rr = ops.namespace(beats.at), beats.log_rr
     pair = xp.log((xp.exp(rr) + xp.exp(ops.previous(rr))) / 2)
-    known = beats.has_rr * ops.previous(beats.has_rr)
     steps = [
-        (pair - ops.previous(pair, by=2)) * ops.previous(known, by=2),
-        (pair - ops.previous(pair, by=3)) * ops.previous(known, by=3),
-        (pair - ops.previous(rr, by=2)) * ops.previous(beats.has_rr, by=2),
+        (pair - ops.previous(pair, by=2)) * back[2] * back[3],
+        (pair - ops.previous(pair, by=3)) * back[3] * back[4],
+        (pair - ops.previous(rr, by=2)) * back[2],
         (pair - ops.following(rr)) * ops.following(beats.has_rr),
     ]
-    return xp.tanh(_FINE_GAIN * xp.abs(xp.concat(steps, axis=1)) / 2) * known
+    return xp.tanh(_FINE_GAIN * xp.abs(xp.concat(steps, axis=1)) / 2) * back[1]
 
 
 def atrial_features(context: BeatContext) -> Features:

@@ -16,6 +16,7 @@ class SequenceAnnotator(ContextAnnotator):
         detector: Any = None,
         *,
         threshold: float = 0.5,
+        max_delay_s: float | None = None,
         epochs: int = 10,
         warm_start: bool = False,
         fs: float | None = None,
@@ -24,6 +25,7 @@ class SequenceAnnotator(ContextAnnotator):
     ) -> None:
         self.detector = detector
         self.threshold = threshold
+        self.max_delay_s = max_delay_s
         self.epochs = epochs
         self.warm_start = warm_start
         self.fs = fs

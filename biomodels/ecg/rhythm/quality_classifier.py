@@ -74,6 +74,8 @@ class QualityClassifier(SequenceAnnotator):
         it is. By default a new `BeatDetector` is fitted on the same data.
     threshold : float
         The least score of a usable beat, from 0 to 1. It can be changed without fitting again.
+    max_delay_s : float, optional
+        The longest that a stream waits, as for `BeatClassifier`.
     epochs : int
         Length of training, as for `BeatDetector`.
     warm_start : bool

@@ -55,10 +55,11 @@ class Sequence:
         first, *others = (network(rows) for network in networks)
         return self.gather(sum(others, first))[:, 0] / len(networks)
 
-    def mean(self, values: Array, half_width: int) -> Array:
-        """Average each beat's value with those of the beats within `half_width` rows."""
+    def mean(self, values: Array, before: int, after: int | None = None) -> Array:
+        """Average each beat's value over rows `before` and `after` it, by default as many."""
+        after = before if after is None else after
         sums, counts = (
-            self.gather(ops.running_sum(self.spread(x), half_width, half_width))
+            self.gather(ops.running_sum(self.spread(x), before, after))
             for x in (values, ops.namespace(values).ones_like(values))
         )
         return sums / counts

@@ -81,7 +81,7 @@ def motion(
 ) -> Samples:
     """Give the noise of a moving body, with an SD of about 1 once its drift is taken out."""
     if rng.random() < 0.12:
-        return _footsteps(n, fs, rng)
+        return footsteps(n, fs, rng)
     # Electrode motion is the hardest noise to tell from a heartbeat, and simulates least well.
     real = len(recorded) and rng.random() < 0.7
     part = _recorded_noise(n, rng, recorded) if real else noise(n, fs, rng)
@@ -89,7 +89,7 @@ def motion(
     return part / float(max(quick.std(), 0.1 * part.std()) or 1)
 
 
-def _footsteps(n: int, fs: float, rng: np.random.Generator) -> Samples:
+def footsteps(n: int, fs: float, rng: np.random.Generator) -> Samples:
     """Give a jolt for each step of a walk or a run, as a chest strap picks it up."""
     step = fs / rng.uniform(1.5, 3.2)
     at = np.cumsum(step * rng.normal(1, 0.02, int(n / step) + 2)) - rng.uniform(0, 0.8 * step)

@@ -14,6 +14,7 @@ from biomodels.core import fine_tuning, ops
 from biomodels.core.columns import Features, stack
 from biomodels.core.draws import log_uniform
 from biomodels.core.network import Network
+from biomodels.core.tables import BEAT_LABELS
 from biomodels.ecg.beats.candidates import Candidates, find_candidates
 from biomodels.ecg.beats.context import BeatContext
 from biomodels.ecg.beats.review import review, review_features, shortlist
@@ -21,7 +22,7 @@ from biomodels.ecg.beats.trace import MARGIN, RATE_HZ, Trace, make_trace
 from biomodels.ecg.estimator import ECGEstimator
 from biomodels.ecg.training import augmentation
 from biomodels.ecg.training.artefacts import strip_with_artefacts
-from biomodels.ecg.training.rhythms import NORMAL, OTHER
+from biomodels.ecg.training.rhythms import NORMAL, OTHER, VENTRICULAR
 from biomodels.ecg.training.strips import Strip, StripSampler
 from biomodels.metrics.events import BEAT_TOLERANCE_S, match_events
 
@@ -63,19 +64,26 @@ def fit_classifier(
     passes: int,
     epochs: int,
     start: Sequence[Network],
-) -> list[Network]:
-    """Give a network per pass, each fitted on the labels of those before it."""
+    own_starts: Sequence[Network | None] = (),
+) -> tuple[list[Network], list[Network]]:
+    """Give a network per pass, each fitted on the labels of those before it, and per own label.
+
+    `own_starts` has each own label's network so far, or None. One that the data lacks is kept.
+    """
 
     def with_beats() -> list[tuple[Strip, NDArray[np.float64]]]:
         strips = sampler.epoch(_strip_to_label)
         return [(strip, detector._find(strip.signal, RATE_HZ)["time_s"]) for strip in strips]
 
-    strips, networks = _drawn_once(with_beats), list[Network]()
-    epochs = fine_tuning.epochs_from(start, epochs)
+    strips, networks, own = _drawn_once(with_beats), list[Network](), list[Network]()
     starts: Sequence[Network | None] = start or [None] * passes
-    for own_start in starts:
-        networks.append(_fit_pass(networks, strips, sampler, epochs, own_start))
-    return networks
+    for before in starts:
+        networks.append(_fit_pass(networks, strips, sampler, epochs, before))
+    for code, before in enumerate(own_starts, len(BEAT_LABELS)):
+        if before is None or code in sampler.kinds:
+            before = _fit_pass(networks[:-1], strips, sampler, epochs, before, code)
+        own.append(before)
+    return networks, own
 
 
 def _to_classify(networks: list[Network], trace: Trace) -> tuple[Candidates, Any, Features]:
@@ -132,7 +140,10 @@ def _fit_pass(
     sampler: StripSampler,
     epochs: int,
     start: Network | None,
+    own_label: int | None = None,
 ) -> Network:
+    """Fit a network for the usual labels, or one that tells an own label from all others."""
+    n_classes = len(BEAT_LABELS) if own_label is None else 2
     mlp = MLPClassifier(_LAYERS, alpha=0.1, learning_rate_init=_LEARNING_RATE)
     recent: deque[list[Any]] = deque(maxlen=_EPOCHS_REPLAYED)
 
@@ -140,15 +151,18 @@ def _fit_pass(
         parts = []
         for strip, time_s in strips(epoch):
             context = BeatContext(make_trace(strip.signal, RATE_HZ), time_s)
-            features = stack(context.features(context.label(earlier) if earlier else None))
+            features = context.inputs(earlier)
             label = _label_targets(time_s, strip)
-            parts.append((features[label != OTHER], label[label != OTHER]))
-        # A blank example of each label keeps three outputs, whichever the data lacks.
-        parts.append((np.zeros((3, features.shape[1]), np.float32), np.arange(3)))
+            if own_label is not None:
+                label = np.where(label == OTHER, OTHER, label == own_label)
+            learned = (label != OTHER) & (label < n_classes)
+            parts.append((features[learned], label[learned]))
+        # A blank example of each label keeps its output, whichever the data lacks.
+        parts.append((np.zeros((n_classes, features.shape[1]), np.float32), np.arange(n_classes)))
         recent.append(parts)
         return _gather(list(chain(*recent)), mlp)
 
-    return _train(mlp, examples, epochs, sampler, start)
+    return _train(mlp, examples, fine_tuning.epochs_from(start, epochs), sampler, start)
 
 
 def _train(
@@ -214,9 +228,9 @@ def _strip_to_label(sampler: StripSampler) -> Strip:
 
 
 def _label_targets(time_s: NDArray[np.float64], strip: Strip) -> NDArray[np.int64]:
-    """Give the label of each detection. A false one should raise no alarm, so it is normal."""
+    """Give the label of each detection. A false one is normal, unless it is part of a run."""
     marked, found = match_events(strip.time_s, time_s, BEAT_TOLERANCE_S)
-    label = np.full(len(time_s), NORMAL)
+    label = np.where(strip.in_fast_run(time_s), VENTRICULAR, NORMAL)
     label[found] = strip.label[marked]
     scored = strip.scored.take(ops.to_index(time_s, RATE_HZ), mode="clip")
     return np.where(scored, label, OTHER)

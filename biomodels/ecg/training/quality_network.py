@@ -30,6 +30,9 @@ from biomodels.metrics.events import BEAT_TOLERANCE_S, beats_beside_errors, matc
 # Noise that moves a beat further than this spoils the variability.
 _LARGEST_SHIFT_S = 0.025
 
+_FAINT = 0.3  # noise under this share of a QRS complex's height makes no beat
+_BESIDE = 60  # samples to each side of a beat in which that is checked
+
 # An epoch takes up to this many of the strips of each label.
 _WHOLES_PER_EPOCH = 400
 
@@ -94,7 +97,7 @@ def _with_errors(clean: Strip, detector: ECGEstimator, sampler: StripSampler) ->
     found_s = found["time_s"]
     wrong = _miscounted(signal, time_s, found_s)
 
-    true_label = np.full(len(found_s), OTHER)
+    true_label = np.where(clean.in_fast_run(found_s), VENTRICULAR, OTHER)
     marked, paired = match_events(time_s, found_s, BEAT_TOLERANCE_S)
     true_label[paired] = label[marked]
     earlier, later = match_events(before["time_s"], found_s, BEAT_TOLERANCE_S)
@@ -102,6 +105,10 @@ def _with_errors(clean: Strip, detector: ECGEstimator, sampler: StripSampler) ->
     if "label" in found:
         made_ectopic = (found["label"][later] != NORMAL) & (before["label"][earlier] == NORMAL)
         wrong[later] |= made_ectopic & (true_label[later] == NORMAL)
+    # A run must stay counted, also if a complex is found twice or missed. Not so one under noise.
+    untouched = ops.running_all(np.abs(signal - clean.signal) < _FAINT, _BESIDE, _BESIDE)
+    in_run = ops.running_max(clean.in_fast_run(found_s).astype(np.float32), 2, 2) > 0
+    wrong &= ~(in_run & untouched.take(ops.to_index(found_s, RATE_HZ), mode="clip"))
 
     paused = np.diff(found_s, prepend=np.inf, append=-np.inf) > _PAUSE_S
     finding = (true_label == VENTRICULAR) | paused[:-1] | paused[1:]

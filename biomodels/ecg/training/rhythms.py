@@ -10,12 +10,13 @@ from biomodels.core.draws import log_uniform
 from biomodels.ecg.beats.trace import RATE_HZ
 from biomodels.ecg.training.augmentation import Samples, band_noise
 
-# Positions in BEAT_LABELS, then a beat of another kind, and a P wave that no beat follows.
+# Positions in BEAT_LABELS, which a user's own labels follow.
 NORMAL = 0
 VENTRICULAR = 1
 SUPRAVENTRICULAR = 2
-OTHER = 3
-_BLOCKED = 4
+
+OTHER = -1  # a beat that isn't learned from
+BLOCKED = 99  # a P wave that no beat follows
 
 # The times of a cut-out beat's samples, from its QRS complex.
 _BEFORE = 36
@@ -29,6 +30,14 @@ class Beats(NamedTuple):
 
     atrial: NDArray[np.float64]
     ventricular: NDArray[np.float64]
+
+
+class Rhythm(NamedTuple):
+    """Each beat's time and label, and whether it is in atrial fibrillation."""
+
+    time_s: NDArray[np.float64]
+    label: NDArray[np.int64]
+    af: NDArray[np.bool_]
 
 
 def cut_beats(
@@ -70,7 +79,7 @@ def _rhythm(
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """Give times and kinds of beats: single, paired or in runs, with pauses and blocks."""
     enter = {kind: log_uniform(rng, 0.02, 1.5) * (rng.random() < 0.55) for kind in kinds}
-    enter[_BLOCKED] = log_uniform(rng, 0.03, 1.5) * (rng.random() < 0.12 and not fibrillation)
+    enter[BLOCKED] = log_uniform(rng, 0.03, 1.5) * (rng.random() < 0.12 and not fibrillation)
     stay = (1 - log_uniform(rng, 0.04, 0.8)) * (rng.random() < 0.4)
     earliness, longest_coupling_s = rng.uniform(0.4, 0.85), rng.uniform(0.6, 1.0)
     jitter, rebound = log_uniform(rng, 0.01, 0.1), rng.uniform(1.0, 1.3)
@@ -152,19 +161,27 @@ def compose(
         return np.zeros(n, np.float32), time_s, label
     if rng.random() < 0.35:
         standstill = np.abs(time_s - rng.choice(time_s) - 2) < rng.uniform(1, 5)
-        label[standstill & (time_s > 2)] = _BLOCKED
-    at = np.round(time_s * RATE_HZ).astype(np.int64)
+        label[standstill & (time_s > 2)] = BLOCKED
+    af = np.full(len(time_s), fibrillation)
+    return render(n, rr_s, Rhythm(time_s, label, af), {NORMAL: normal, **ectopic}, rng)
 
+
+def render(
+    n: int, rr_s: float, rhythm: Rhythm, shapes: dict[int, Beats], rng: np.random.Generator
+) -> tuple[Samples, NDArray[np.float64], NDArray[np.int64]]:
+    """Set each label's `shapes` to a rhythm whose usual interval is `rr_s`, as `compose` does."""
+    (time_s, label, af), normal = rhythm, shapes[NORMAL]
+    at = np.round(time_s * RATE_HZ).astype(np.int64)
     atrial, rest = np.zeros((2, len(at), len(OFFSETS_S)))
     for kind in np.unique(label):
-        beats, rows = ectopic.get(kind, normal), label == kind
+        beats, rows = shapes.get(kind, normal), label == kind
         drawn = (rng.integers(len(beats.atrial)) + np.arange(rows.sum())) % len(beats.atrial)
         atrial[rows], rest[rows] = beats.atrial[drawn], beats.ventricular[drawn]
-    rest[label == _BLOCKED] = 0
+    rest[label == BLOCKED] = 0
     # A P wave from another focus has another size, direction and distance from its QRS complex.
     # Only the mean wave changes, so that the noise doesn't give the label away.
     other_focus = (label == SUPRAVENTRICULAR)[:, None]
-    change = -1 if fibrillation else np.where(other_focus, rng.uniform(-2.1, 0.1), 0)
+    change = -1 if af.all() else np.where(other_focus, rng.uniform(-2.1, 0.1), -1 * af[:, None])
     atrial += change * normal.atrial.mean(axis=0) * (label != VENTRICULAR)[:, None]
     pace = max(1, (0.7 / rr_s) ** 0.5) * np.where(other_focus, rng.uniform(0.8, 1.5), 1)
     atrial = _warp(atrial, _PQ_S + (OFFSETS_S - _PQ_S) * pace)
@@ -175,7 +192,7 @@ def compose(
     where = at[:, None] + np.arange(len(OFFSETS_S))
     summed = np.bincount(where.ravel(), (atrial + rest).ravel(), n + _BEFORE)[_BEFORE:][:n]
     signal = summed + log_uniform(rng, 0.001, 0.02) * band_noise(n, RATE_HZ, rng, 0.3, 60, 0.5)
-    if fibrillation:
-        signal = signal + _atrial_waves(n, rng)
-    beat = label != _BLOCKED
+    if af.any():
+        signal = signal + _atrial_waves(n, rng) * np.interp(np.arange(n), at, af)
+    beat = label != BLOCKED
     return signal.astype(np.float32), at[beat] / RATE_HZ, label[beat]

@@ -28,6 +28,8 @@ _GAP_S = 6.5
 # Faster or slower than this, a recording no longer looks like any heart's.
 _EXTREME_STRETCH = (0.22, 1.9)
 
+_FAST_RUN_S = 0.45  # the longest interval in a run whose complexes merge into one another
+
 
 class Strip(NamedTuple):
     """A labelled signal at `RATE_HZ`, whose QRS complexes are about 1 high.
@@ -45,6 +47,12 @@ class Strip(NamedTuple):
     time_s: NDArray[np.float64]
     label: NDArray[np.int64]
 
+    def in_fast_run(self, time_s: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Tell which times lie between two ventricular beats that follow each other closely."""
+        wide = self.label == VENTRICULAR
+        close = wide[:-1] & wide[1:] & (np.diff(self.time_s) < _FAST_RUN_S)
+        return np.r_[False, close, False][np.searchsorted(self.time_s, time_s)]
+
 
 class StripSampler:
     """Draws strips of recordings: faster or slower, and some with another rhythm.
@@ -55,6 +63,8 @@ class StripSampler:
     noise : sequence of Recording or None
         Recordings of noise alone.
     random_state : RandomState
+    labels : sequence of str
+        A strip's labels are positions in these. Any other is `OTHER`.
     """
 
     def __init__(
@@ -63,6 +73,7 @@ class StripSampler:
         references: Sequence[pd.DataFrame],
         noise: Any,
         random_state: np.random.RandomState,
+        labels: Sequence[str] = tables.BEAT_LABELS,
     ) -> None:
         if not any(len(table) for table in references):
             raise InputError("y has no beats to learn from. Give their times in time_s.")
@@ -72,7 +83,7 @@ class StripSampler:
         self.n_recordings = len(recordings)
         self._recordings, self._references = recordings, references
         self._times = [table["time_s"].to_numpy(float) for table in references]
-        self._labels = [_codes(table) for table in references]
+        self._labels = [_codes(table, labels) for table in references]
         self._usual_rr_s = [np.median(np.diff(t)) if len(t) > 1 else 1.0 for t in self._times]
         self.kinds = {int(code) for codes in self._labels for code in np.unique(codes)}
         durations_s = np.array([recording.duration_s for recording in recordings])
@@ -154,10 +165,10 @@ def apart(signals: Sequence[Samples]) -> tuple[Samples, NDArray[np.float64]]:
     return np.concatenate(parts, dtype=np.float32), starts / RATE_HZ
 
 
-def _codes(reference: pd.DataFrame) -> NDArray[np.int64]:
+def _codes(reference: pd.DataFrame, labels: Sequence[str]) -> NDArray[np.int64]:
     if "label" not in reference:
         return np.full(len(reference), NORMAL)
-    codes = pd.Index(tables.BEAT_LABELS).get_indexer(reference["label"])
+    codes = pd.Index(labels).get_indexer(reference["label"])
     return np.where(codes < 0, OTHER, codes)
 
 
