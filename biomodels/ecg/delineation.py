@@ -11,6 +11,7 @@ from biomodels.core.tables import WAVE_COLUMNS, Columns
 from biomodels.ecg import marks
 from biomodels.ecg.annotator import BeatAnnotator
 from biomodels.ecg.figures.conduction import CONDUCTION
+from biomodels.ecg.figures.railway_hum import withheld_in_hum
 from biomodels.ecg.leads.averages import weighted_mean, weighted_quantile
 from biomodels.ecg.leads.fusion import Leads
 from biomodels.metrics.scorers import BoundaryError
@@ -52,7 +53,7 @@ class Delineator(BeatAnnotator):
     _name = "waves"
     _columns = dict.fromkeys(WAVE_COLUMNS, _global_mark)
     _scorer = BoundaryError()
-    _figure_groups = (CONDUCTION,)
+    _figure_groups = (withheld_in_hum(CONDUCTION),)
 
     # The method's filters widen a QRS complex that is narrower than this, such as an infant's.
     _blurs_below_s = 0.0
