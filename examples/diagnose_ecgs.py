@@ -121,6 +121,7 @@ def main(folder, diagnosis="infarction", pattern="*"):
 
     recording = X[test[0]]
     export = ["export", f"models:/{diagnosis}@champion", f"models/{diagnosis}.onnx"]
+    export += ["--fs", str(recording.fs)]
     subprocess.run([sys.executable, "-m", "biomodels", *export], check=True)
     real, dead = ask_the_host(diagnosis, [recording.signal, 0 * recording.signal], recording.fs)
     print(f"{recording.name} is {y[test[0]]}. The host says: {real}")
