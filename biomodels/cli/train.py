@@ -57,7 +57,8 @@ def train(
     kinds = tuple(filter(None, map(str.strip, classes.split(","))))
     study = Study(folder, pattern, reading, annotator, person, target, keep_empty, kinds)
     experiment = register or target or (name if name in NAMES else type(models[name]).__name__)
-    is_tracked, kept = track and find_spec("mlflow"), []
+    is_tracked = track and find_spec("mlflow")
+    kept: list[Path] = []
     with warnings_as_lines() as doubts, backend(jobs, scheduler), steps("Training") as advance:
         model, data = to_train(models[name], study)
         if register and len(data.X) == 1:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,12 @@ def remembering(fit: Callable[..., Any]) -> Callable[..., Any]:
     return wrapped
 
 
-def has_learned(attributes: dict[str, Any]) -> bool:
+def has_learned(attributes: Mapping[str, Any]) -> bool:
     """Tell whether an estimator's attributes hold anything that it took from signals."""
     return any(name.endswith("_") and name not in _NOT_LEARNED for name in attributes)
 
 
-def digests_in(attributes: dict[str, Any]) -> Digests:
+def digests_in(attributes: Mapping[str, Any]) -> Digests:
     """Give an estimator's own digests. One that was stored before there were any gives UNKNOWN."""
     return joined(attributes.get("digests_", [UNKNOWN] if has_learned(attributes) else []))
 

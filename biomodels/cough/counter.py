@@ -82,7 +82,7 @@ class CoughCounter(CoughEstimator):
     ----------
     networks_ : list of TemporalNetwork
     classes_ : ndarray of str
-    classifier_ : Network
+    class_network_ : Network
         The labels, and what tells them apart. Only if `y` had labels.
 
     Examples
@@ -163,8 +163,8 @@ class CoughCounter(CoughEstimator):
             pairs = zip(networks, start, strict=True)
             networks = [fine_tuning.shrunk_to_start(*pair, len(recordings)) for pair in pairs]
         self.networks_: list[TemporalNetwork] = networks
-        for name in ("classes_", "classifier_"):
-            vars(self).pop(name, None)
+        for name in ("classes_", "class_network_"):
+            self.__dict__.pop(name, None)
             if name in earlier:
                 setattr(self, name, earlier[name])
         if names := classes.classes_in(references):
@@ -181,7 +181,7 @@ class CoughCounter(CoughEstimator):
             for cough in own[own["label"].astype(str).isin(names)].itertuples():
                 rows.append(self._described(recording, cough.start_s, cough.next_s))
                 labels += [str(cough.label)] * len(_SHIFTS)
-        self.classifier_ = classes.fit_classes(np.concatenate(rows), labels)
+        self.class_network_ = classes.fit_classes(np.concatenate(rows), labels)
         self.classes_ = np.array(names)
 
     def _described(self, recording: Recording, start_s: Any, next_s: Any) -> Array:
@@ -239,7 +239,7 @@ class CoughCounter(CoughEstimator):
 
     def _classified(self, rows: Array) -> Columns:
         # One more row, since onnxruntime can't take the largest in a table without any.
-        xp, shares = ops.namespace(rows), ops.softmax(self.classifier_(ops.pad(rows, 0, 1, 0)))
+        xp, shares = ops.namespace(rows), ops.softmax(self.class_network_(ops.pad(rows, 0, 1, 0)))
         columns = {"label": xp.argmax(shares, axis=1)[:-1]}
         for at, name in enumerate(self._labels if self.probabilities else ()):
             columns[f"{name}_probability"] = xp.astype(shares[:-1, at], xp.float64)

@@ -84,7 +84,9 @@ def load_ecg(
         share a person.
     """
     root, label_files = Path(folder).expanduser(), LabelFiles(annotator)
-    X, y, groups, unlabelled, empty, in_part = [], [], [], [], [], []
+    X, y, groups, in_part = [], [], [], []
+    unlabelled: list[str] = []
+    empty: list[str] = []
     for path, patient, options, has_no_beats in find_entries(root, label_files, person):
         name = (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
         if not fnmatchcase(name, pattern):

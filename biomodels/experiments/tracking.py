@@ -21,6 +21,9 @@ from biomodels.report.score_plots import plot_confusion, plot_scores
 
 mlflow: Any = require("mlflow", "mlflow")
 
+# Without it, MLflow's page takes an experiment for one of language models, and hides its runs.
+_OF_TRAINING = {"mlflow.experimentKind": "custom_model_development"}
+
 _MOST_STEPS = 200  # points in a logged curve of the loss, each the mean of its steps
 
 
@@ -69,7 +72,7 @@ def opened(experiment: str) -> Iterator[str]:
 
 def _created(experiment: str) -> Any:
     try:
-        return mlflow.get_experiment(mlflow.create_experiment(experiment))
+        return mlflow.get_experiment(mlflow.create_experiment(experiment, tags=_OF_TRAINING))
     except mlflow.MlflowException:
         # On a server, another process may just have made it.
         if found := mlflow.get_experiment_by_name(experiment):

@@ -41,7 +41,8 @@ class ClassF1(Scorer):
         return pairs[pairs["true"] != ""]
 
     def tally(self, reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
-        pairs, tallies = self._pairs(reference, found), {}
+        pairs = self._pairs(reference, found)
+        tallies: dict[str, float] = {}
         for one in self._classes:
             true, said = pairs["true"] == one, pairs["said"] == one
             counts = {"tp": true & said, "fn": true & ~said, "fp": ~true & said}
