@@ -15,14 +15,23 @@ from hypothesis import strategies as st
 
 import biomodels as bm
 from biomodels.core import chunking
-from biomodels.core.tables import WAVE_COLUMNS
+from biomodels.core.tables import RHYTHM_COLUMNS, WAVE_COLUMNS
 from tests.helpers import assert_same_table, run_graph, run_stream, session
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 COLUMNS = {
     "beats": ["time_s", "probability"],
-    "ecg": ["time_s", "probability", "label", *WAVE_COLUMNS, "usable", "af", "af_probability"],
+    "ecg": [
+        "time_s",
+        "probability",
+        "label",
+        *WAVE_COLUMNS,
+        "usable",
+        "af",
+        "af_probability",
+        *RHYTHM_COLUMNS,
+    ],
     "dotsinsky": ["time_s", "label"],
     "mmd": ["time_s", *WAVE_COLUMNS],
     "cough": ["start_s", "end_s", "probability"],

@@ -54,6 +54,7 @@ LEARNERS = [
     bm.ecg.BeatClassifier(bm.pretrained("beats"), epochs=2, random_state=0),
     bm.ecg.QualityClassifier(bm.pretrained("beats"), epochs=1, random_state=0),
     bm.ecg.AFDetector(bm.pretrained("beats"), epochs=1, random_state=0),
+    bm.ecg.RhythmClassifier(bm.pretrained("beats"), epochs=1, random_state=0),
     bm.ecg.WaveDelineator(FrozenEstimator(bm.pretrained("beats")), epochs=2, random_state=0),
     bm.ecg.MMDDelineator(),
     bm.cough.CoughCounter(n_networks=1, n_steps=10, random_state=0),

@@ -7,8 +7,19 @@ from contextlib import suppress
 
 from training import tracking
 
-# The next four learn from the beat detector's output, and quality from the labels' too.
-SCRIPTS = ("beats", "labels", "quality", "af", "waves", "dotsinsky", "mmd", "hull", "cough")
+# The next five learn from the beat detector's output, and quality from the labels' too.
+SCRIPTS = (
+    "beats",
+    "labels",
+    "quality",
+    "af",
+    "rhythm",
+    "waves",
+    "dotsinsky",
+    "mmd",
+    "hull",
+    "cough",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

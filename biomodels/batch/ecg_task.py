@@ -9,17 +9,22 @@ from biomodels import ecg, io
 from biomodels.batch.inputs import Input
 from biomodels.batch.tasks import REPORT, SignalTask, Summary, Writer
 from biomodels.core.recording import Recording
+from biomodels.ecg.episode_table import table_of
+from biomodels.ecg.figures.rhythms import EPISODES
+from biomodels.ecg.intervals import intervals_of
+from biomodels.ecg.summary import series_of
 
 
 @dataclass(frozen=True, kw_only=True)
 class ECGTask(SignalTask):
-    """Beats, intervals, fibrillation and unusable stretches."""
+    """Beats, intervals, episodes and unusable stretches."""
 
     kind = "ecg"
-    endings = (".beats.csv", ".unusable.csv", ".af.csv", ".beats", REPORT)
+    endings = (".beats.csv", ".unusable.csv", ".af.csv", ".episodes.csv", ".beats", REPORT)
     headline = (
         "duration_s|usable_s|beats|heart_rate_bpm|af_percent|ectopic_percent|qtc_fridericia_ms"
     )
+    shown_if_any = tuple(name for name in EPISODES.names if not name.endswith(("pauses", "runs")))
 
     def analyse(self, source: Input) -> tuple[Summary, Writer]:
         """Give the figures of `ecg.summarize`, the findings among them, and notes on the leads."""
@@ -28,7 +33,6 @@ class ECGTask(SignalTask):
         leads = ecg.lead_quality(recording) if recording.n_leads > 1 else None
 
         def write(summary: Summary, paths: dict[str, Path]) -> None:
-            from biomodels.ecg.intervals import intervals_of
             from biomodels.report.ecg_report import write_ecg_report
             from biomodels.report.resting_report import fits_one_page, write_resting_report
 
@@ -37,13 +41,13 @@ class ECGTask(SignalTask):
             io.write_csv(beats.join(intervals_of(beats, unusable)).round(6), paths[".beats.csv"])
             io.write_csv(unusable.round(6), paths[".unusable.csv"])
             io.write_csv(episodes.round(6), paths[".af.csv"])
+            series = series_of(recording, beats, unusable, self.model)
+            io.write_csv(table_of(series).round(6), paths[".episodes.csv"])
             io.write_annotations(beats, paths[".beats"], recording.fs)
             if fits_one_page(recording):
                 write_resting_report(paths[REPORT], summary, recording, beats, unusable, self.model)
                 return
-            write_ecg_report(
-                paths[REPORT], summary, recording, beats, unusable, episodes, leads, self.model
-            )
+            write_ecg_report(paths[REPORT], summary, series, unusable, leads, self.model)
 
         figures = ecg.summarize(recording, beats, unusable, model=self.model)
         device = {f"device_{name}": value for name, value in recording.device_figures.items()}

@@ -33,11 +33,14 @@ class Task(ABC):
         The files written for each recording, after its name.
     headline : str
         A pattern for the figures that a batch shows of each recording.
+    shown_if_any : tuple of str
+        The figures that a terminal leaves out unless they are over zero.
     """
 
     kind: ClassVar[Kind]
     endings: ClassVar[tuple[str, ...]]
     headline: ClassVar[str]
+    shown_if_any: ClassVar[tuple[str, ...]] = ()
 
     model: Any
     model_name: str

@@ -53,7 +53,7 @@ def run_and_print(
             if as_json:
                 print(to_json(row), flush=True)
             elif "error" not in row:
-                print(_in_full(row) if len(inputs) == 1 else _in_brief(task, row), flush=True)
+                print(_in_full(task, row) if len(inputs) == 1 else _in_brief(task, row), flush=True)
     if out and not as_json:
         print(plain(f"Tables and reports: {out / 'index.html'}"))
     if any("error" in row for row in rows):
@@ -69,13 +69,14 @@ def _without_path(message: str, path: Path) -> str:
     return message
 
 
-def _in_full(row: Summary) -> str:
+def _in_full(task: Task, row: Summary) -> str:
     lines = [row["file"]]
     for name, value in row.items():
         items = value if isinstance(value, list) else [value]
         is_repeat = isinstance(value, list) and len(value) == 1
-        if name not in _NOT_FIGURES and value != "" and not is_repeat:
-            lines.append(f"  {title_of(name):<30}{'  '.join(value_of(name, v) for v in items)}")
+        is_absent = name in task.shown_if_any and not (value or 0) > 0
+        if name not in _NOT_FIGURES and value != "" and not is_repeat and not is_absent:
+            lines.append(f"  {title_of(name):<29} {'  '.join(value_of(name, v) for v in items)}")
     lines += [f"  Finding: {finding}" for finding in row.get("findings", ())]
     for name in ("looked_for", "not_looked_for"):
         if row.get(name):

@@ -144,8 +144,12 @@ class RecordingFeatures(FeatureTransformer):
     def _figures(self, recording: AnyRecording, events: Columns) -> dict[str, Array]:
         """Give the figures that are written over the array operations, and so can be exported.
 
-        Each is a scalar, with NaN where it is withheld.
+        Each is a scalar, with NaN where it is withheld. The columns of `_episodes` may follow.
         """
+        return {}
+
+    def _episodes(self, recording: Recording, events: pd.DataFrame) -> Columns:
+        """Give the table that a graph has after the figures, in columns named ``episode_...``."""
         return {}
 
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -90,6 +90,8 @@ class FigureGroup(NamedTuple):
     looks_for : tuple of (str, str)
         What those findings can be, as a phrase such as "a long QT interval", each with the name of
         the figure that it needs. Where that is withheld, a report says that it wasn't looked for.
+    holds_in_noise : bool
+        Whether a figure over zero is given also of a recording that is too poor for the others.
     """
 
     name: str
@@ -98,6 +100,7 @@ class FigureGroup(NamedTuple):
     measure: Callable[[Any], Figures]
     findings: Callable[[Any, dict[str, Any]], Iterable[Finding]] | None = None
     looks_for: tuple[tuple[str, str], ...] = ()
+    holds_in_noise: bool = False
 
 
 def findings_of(

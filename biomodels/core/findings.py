@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
-from biomodels.core.stretches import clock
-
 
 class Gravity(IntEnum):
     """How early a finding is listed."""
@@ -41,8 +39,14 @@ def counted(count: int, noun: str) -> str:
 
 
 def lasting(duration_s: float) -> str:
-    """Give ``3.2 s``, or from a minute on ``0:01:05``."""
-    return clock(duration_s) if duration_s >= 60 else f"{duration_s:.1f} s"
+    """Give a length of time as ``3.2 s``, ``1 min 29 s`` or ``2 h 5 min``, unlike a time of day."""
+    if duration_s < 59.95:
+        return f"{duration_s:.1f} s"
+    if round(duration_s) < 3600:
+        (large, small), units = divmod(round(duration_s), 60), ("min", "s")
+    else:
+        (large, small), units = divmod(round(duration_s / 60), 60), ("h", "min")
+    return f"{large} {units[0]}" + (f" {small} {units[1]}" if small else "")
 
 
 def listed(items: Iterable[str], last_word: str = "and") -> str:

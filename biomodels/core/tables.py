@@ -16,8 +16,11 @@ Columns = dict[str, Any]
 UNSCORED = "unscored_s"
 
 BEAT_LABELS = ("normal", "ventricular", "supraventricular")
+# What is read in an ECG's signal, in the order of a network's outputs. "vt" is true in "vf" too.
+RHYTHM_STATES = ("vt", "vf", "pause", "flutter", "paced", "av_block", "artefact")
+RHYTHM_COLUMNS = tuple(f"{state}_probability" for state in RHYTHM_STATES)
 # These come last in a table, whichever estimator added them.
-LAST_COLUMNS = ("usable", "af", "af_probability")
+LAST_COLUMNS = ("usable", "af", "af_probability", *RHYTHM_COLUMNS)
 WAVE_COLUMNS = (
     *("p_on_s", "p_peak_s", "p_off_s"),
     *("qrs_on_s", "q_s", "r_s", "s_s", "qrs_off_s"),

@@ -14,12 +14,25 @@ from biomodels.core.errors import InputError
 from biomodels.core.files import atomic
 
 FOLDER = Path(__file__).parents[1] / "pretrained"
-NAMES = ("beats", "labels", "ecg", "af", "quality", "waves", "dotsinsky", "mmd", "cough", "hull")
+NAMES = (
+    "beats",
+    "labels",
+    "ecg",
+    "af",
+    "quality",
+    "rhythm",
+    "waves",
+    "dotsinsky",
+    "mmd",
+    "cough",
+    "hull",
+)
 
 # The annotators: the file of each, and the shipped model that it takes its beats from.
 _ANNOTATORS = {
     "af": ("af", "beats"),
     "quality": ("quality", "beats"),
+    "rhythm": ("rhythm", "beats"),
     "labels": ("labels", "beats"),
     "ecg": ("waves", "labels"),
     "waves": ("waves", "af"),  # in fibrillation there is no P wave to mark
@@ -36,7 +49,7 @@ def shipped_model(name: str) -> Any:
         return load_weights(name)
     file, source = _ANNOTATORS[name]
     model, detector = load_weights(file), shipped_model(source)
-    for part in [part for part in model._companion_params if part in NAMES]:
+    for part in model._companion_params:
         setattr(model, part, load_weights(part).set_params(detector=detector))
     return model.set_params(detector=detector)
 

@@ -2,6 +2,7 @@ from .annotator import BeatAnnotator as BeatAnnotator
 from .beats.classifier import BeatClassifier as BeatClassifier
 from .beats.detector import BeatDetector as BeatDetector
 from .dotsinsky.detector import DotsinskyDetector as DotsinskyDetector
+from .episode_table import episodes as episodes
 from .estimator import ECGEstimator as ECGEstimator
 from .features import ECGFeatures as ECGFeatures
 from .intervals import beat_intervals as beat_intervals
@@ -12,6 +13,7 @@ from .mmd.transformers import MorphologicalFilter as MorphologicalFilter
 from .resting.features import LeadFeatures as LeadFeatures
 from .resting.table import median_beats as median_beats
 from .rhythm.af import AFDetector as AFDetector
+from .rhythm.classifier import RhythmClassifier as RhythmClassifier
 from .rhythm.quality_classifier import QualityClassifier as QualityClassifier
 from .summary import af_episodes as af_episodes
 from .summary import summarize as summarize

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from biomodels.core.features import RecordingFeatures, checked_names
+from biomodels.core.figures import FigureGroup
 from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
 from biomodels.core.tables import Columns
 from biomodels.core.traced_recording import AnyRecording
+from biomodels.ecg.figures.catalogue import all_episodes
+from biomodels.ecg.figures.rhythms import EPISODES
 from biomodels.ecg.figures.series import BeatSeries
-from biomodels.ecg.summary import USABLE, figure_groups, figures_of, measured, series_of
+from biomodels.ecg.summary import USABLE, figure_groups, figures_of, measured, reader_of, series_of
 from biomodels.ecg.unusable import unusable_spans
 
 DEFAULT_FIGURES = (
@@ -44,7 +47,8 @@ class ECGFeatures(RecordingFeatures):
         QTc, the three shares of ectopic beats, ``sdnn_ms``, ``rmssd_ms`` and ``pnn50_percent``.
         ``"all"`` adds usable time, fibrillation, pauses, runs and more of the variability.
         A list may name figures, also those of your own annotators, and whole groups: ``"rate"``,
-        ``"pause"``, ``"af"``, ``"ectopy"``, ``"conduction"`` or ``"variability"``.
+        ``"pause"``, ``"af"``, ``"ectopy"``, ``"conduction"``, ``"variability"`` or
+        ``"episodes"``. With the last, an exported graph also gives the table of `episodes`.
     fs : float, optional
         Sampling rate in Hz of bare arrays.
     n_jobs : int, optional
@@ -94,11 +98,25 @@ class ECGFeatures(RecordingFeatures):
         return None if isinstance(self.model, str) else self._event_model()
 
     def _summarize(self, recording: Recording, events: pd.DataFrame) -> dict[str, Any]:
-        return measured(series_of(recording, events, None), figure_groups(self._own_model))
+        return measured(series_of(recording, events, None, self._own_model), self._groups)
+
+    @property
+    def _groups(self) -> list[FigureGroup]:
+        """The groups of the figures that are asked for."""
+        names = set(self._names)
+        return [group for group in figure_groups(self._own_model) if names & set(group.names)]
 
     def _figures(self, recording: AnyRecording, events: Columns) -> dict[str, Array]:
-        stretches = unusable_spans(recording, events)
-        series = BeatSeries(events, stretches, recording.duration_s, recording)
-        names, groups = self._names, figure_groups(self._own_model)
-        figures = figures_of(series, [group for group in groups if set(group.names) & set(names)])
-        return {name: figures[name].number(series.xp) for name in names if name in figures}
+        stretches, reader = unusable_spans(recording, events), reader_of(self._own_model)
+        series = BeatSeries(events, stretches, recording.duration_s, recording, reader)
+        figures = figures_of(series, self._groups)
+        numbers = {name: figures[name].number(series.xp) for name in self._names if name in figures}
+        return numbers | self._episodes_of(series)
+
+    def _episodes(self, recording: Recording, events: pd.DataFrame) -> Columns:
+        return self._episodes_of(series_of(recording, events, None, self._own_model))
+
+    def _episodes_of(self, series: BeatSeries) -> Columns:
+        if not set(EPISODES.names) <= set(self._names):
+            return {}
+        return {f"episode_{name}": values for name, values in all_episodes(series).items()}

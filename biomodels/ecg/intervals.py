@@ -9,7 +9,7 @@ from biomodels.core import ops
 from biomodels.core.ops import Array, Spans
 from biomodels.core.recording import Recording
 from biomodels.core.stretches import spans_of
-from biomodels.core.tables import WAVE_COLUMNS, Columns
+from biomodels.core.tables import RHYTHM_COLUMNS, WAVE_COLUMNS, Columns
 from biomodels.ecg.unusable import unusable_stretches
 
 # QT is corrected by this power of RR in seconds.
@@ -59,7 +59,7 @@ def intervals_of(beats: pd.DataFrame, unusable: pd.DataFrame) -> pd.DataFrame:
 
 def columns_of(beats: pd.DataFrame) -> Columns:
     """Give a table's columns as arrays, those of our annotators in the types that they give."""
-    types = dict.fromkeys(["time_s", *WAVE_COLUMNS, "af_probability"], float)
+    types = dict.fromkeys(["time_s", *WAVE_COLUMNS, "af_probability", *RHYTHM_COLUMNS], float)
     types |= {"usable": bool, "af": bool}
     columns = {
         name: (values.astype(types[name]) if name in types else values).to_numpy()

@@ -1,6 +1,7 @@
 """The summary of an ECG."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,30 @@ import pandas as pd
 
 from biomodels.core import ops
 from biomodels.core.errors import InputError, warn_quality
-from biomodels.core.figures import FigureGroup, Figures, findings_of, scope_of, summary_of, unless
+from biomodels.core.figures import (
+    Doubt,
+    Figure,
+    FigureGroup,
+    Figures,
+    findings_of,
+    scope_of,
+    summary_of,
+    unless,
+)
 from biomodels.core.findings import gravest_first
+from biomodels.core.ops import Array
 from biomodels.core.recording import Recording
 from biomodels.core.stages import stages
 from biomodels.ecg.beats.classifier import BeatClassifier
 from biomodels.ecg.delineation import Delineator
 from biomodels.ecg.figures import fibrillation, readability
 from biomodels.ecg.figures.rate import PAUSES, RATE
-from biomodels.ecg.figures.series import BeatSeries
+from biomodels.ecg.figures.series import BeatSeries, Reader
 from biomodels.ecg.figures.variability import VARIABILITY
 from biomodels.ecg.resting.figures import resting_groups
 from biomodels.ecg.rhythm.af import AFDetector
+from biomodels.ecg.rhythm.classifier import RhythmClassifier
+from biomodels.ecg.rhythm.readings import readings_of
 from biomodels.ecg.unusable import unusable_stretches
 
 # Every summary has these, withheld where the model lacks the annotator that they need.
@@ -27,6 +40,7 @@ _STANDARD_GROUPS = (
     RATE,
     PAUSES,
     *AFDetector._figure_groups,
+    *RhythmClassifier._figure_groups,
     *BeatClassifier._figure_groups,
     *Delineator._figure_groups,
     VARIABILITY,
@@ -47,8 +61,15 @@ def figures_of(series: BeatSeries, groups: Iterable[FigureGroup]) -> Figures:
     figures, refusals = unless(dict(zip(USABLE, usable, strict=True))), readability.refusals(series)
     for group in groups:
         found = group.measure(series)
-        figures |= unless({name: found[name] for name in group.names}, *refusals)
+        for name in group.names:
+            figure = found[name] if isinstance(found[name], Figure) else Figure(found[name])
+            stands = figure.value > 0 if group.holds_in_noise else None
+            figures[name] = figure.unless(*(_but(doubt, stands) for doubt in refusals))
     return figures
+
+
+def _but(doubt: Doubt, exception: Array | None) -> Doubt:
+    return doubt if exception is None else doubt._replace(holds=doubt.holds & ~exception)
 
 
 def summarize(
@@ -68,7 +89,8 @@ def summarize(
     unusable : DataFrame, optional
         ``start_s`` and ``end_s`` of the stretches to leave out. By default `unusable_stretches`.
     model : estimator, optional
-        The model that gave `beats`, if it holds annotators of your own that declare figures.
+        The model that gave `beats`, if it holds annotators of your own that declare figures, or a
+        `RhythmClassifier` that you fitted.
 
     Returns
     -------
@@ -92,7 +114,7 @@ def summarize(
     >>> summary["af_percent"], summary["pr_ms"], summary["withheld"]["pr_ms"]
     (100.0, nan, 'atrial fibrillation has no P waves')
     """
-    series = series_of(recording, beats, unusable)
+    series = series_of(recording, beats, unusable, model)
     groups = [*figure_groups(model), *resting_groups(series)]
     summary = measured(series, groups)
     findings = [*findings_of(groups, series, summary), *readability.unread_findings(series)]
@@ -139,10 +161,17 @@ def af_episodes(
 
 
 def series_of(
-    recording: Recording, beats: pd.DataFrame, unusable: pd.DataFrame | None
+    recording: Recording, beats: pd.DataFrame, unusable: pd.DataFrame | None, model: Any = None
 ) -> BeatSeries:
     """Gather what a summary is computed from."""
     stretches = unusable_stretches(recording, beats) if unusable is None else unusable
     return BeatSeries.from_tables(
-        beats.sort_values("time_s"), stretches, recording.duration_s, recording
+        beats.sort_values("time_s"), stretches, recording.duration_s, recording, reader_of(model)
     )
+
+
+def reader_of(model: Any) -> Reader:
+    """Read the stretches without beats with a model's `RhythmClassifier`, or the shipped one."""
+    parts = [] if model is None else stages(model)[-1]._parts
+    networks = (part.network_ for part in parts if isinstance(part, RhythmClassifier))
+    return partial(readings_of, network=next(networks, None))

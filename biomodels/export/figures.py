@@ -49,13 +49,13 @@ def figure_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
     check_filters(every)
     routes = list({route.key: route for route in every}.values())
     given, inputs = _signal_input(routes, every, fs, leads), other_inputs(model)
-    rows, firsts_s = zip(*(_measured(route, given) for route in routes), strict=True)
+    rows, firsts_s, episodes = zip(*(_measured(route, given) for route in routes), strict=True)
     is_plain = stages(model)[-1] is routes[0].features
     # Before the tracing, so that a step without a converter is named at once.
     table_model = None if is_plain else _table_model(model, every, routes, rows, inputs)
     table_graph = table_model and table_model.graph(np.float64)
 
-    figures, readable = _traced(routes, given, hasattr(model, "predict"))
+    figures, readable, found = _traced(routes, given, hasattr(model, "predict"))
     arguments, feed = {"signal": given.argument}, example_inputs(inputs)
     metadata = _metadata(routes, given)
     if table_model and table_graph:
@@ -74,7 +74,8 @@ def figure_graph(model: Any, fs: float | None, leads: int | None) -> Graph:
             expected["usable"] = is_usable(model, given.example) & ~table_model.refused(example)
     else:
         outputs = dict(zip(routes[0].features._names, figures, strict=True))
-        expected = dict(zip(outputs, rows[0][:, None], strict=True))
+        expected = dict(zip(outputs, rows[0][:, None], strict=True)) | episodes[0]
+        outputs |= {name: found[name] for name in episodes[0]}
     return Graph(
         xp.build(arguments, outputs),
         given.feed() | feed,
@@ -101,14 +102,15 @@ def _signal_input(
     return SignalInput((), finder, rate, *described_leads(every, leads))
 
 
-def _measured(route: Route, given: SignalInput) -> tuple[NDArray[np.float64], float]:
-    """Give Python's figures for the example, and the time of its first event."""
+def _measured(route: Route, given: SignalInput) -> tuple[NDArray[np.float64], float, Columns]:
+    """Give Python's figures for the example, the time of its first event, and any episodes."""
     example = route.filtered(given.example)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         events = route.features._event_model().predict([example])[0]
         summary = route.features._summarize(example, events)
+        episodes = route.features._episodes(example, events)
     row = np.array([summary[name] for name in route.features._names], float)
-    return row, min(events.iloc[:, 0], default=0)
+    return row, min(events.iloc[:, 0], default=0), episodes
 
 
 def _table_model(
@@ -132,8 +134,11 @@ def _table_model(
 
 def _traced(
     routes: list[Route], given: SignalInput, judge: bool
-) -> tuple[list[Array], list[Array]]:
-    """Give every figure as shape (1,), and if asked, whether each route's events can be read."""
+) -> tuple[list[Array], list[Array], Columns]:
+    """Give every figure as shape (1,), and if asked, whether each route's events can be read.
+
+    All that the last route gives follows, by name.
+    """
     xp, figures, readable = ops.namespace(given.argument), [], []
     events: dict[str, Columns] = {}
     for route in routes:
@@ -154,7 +159,7 @@ def _traced(
                 "those figures, or store it with save()."
             )
         figures += [xp.astype(found[name], xp.float64)[None] for name in features._names]
-    return figures, readable
+    return figures, readable, found
 
 
 def _metadata(routes: list[Route], given: SignalInput) -> dict[str, str]:

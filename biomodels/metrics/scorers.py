@@ -282,3 +282,32 @@ class FlagF1(Scorer):
         ]
         names = pd.Index([self._column, f"not {self._column}"])
         return pd.DataFrame(counts, names.rename("reference"), names.rename("model"))
+
+
+class StatesF1(Scorer):
+    """The mean F1 of some states over the beats that are found; 1 if none is marked or found.
+
+    The references have a boolean column for any of the states, as for `FlagF1`. The model gives
+    each one's probability, in a column that ends in ``_probability``.
+    """
+
+    needs_every_event, is_inherited, columns = False, False, ("time_s",)
+
+    def __init__(self, name: str, states: Sequence[str]) -> None:
+        self.name, self._flags = f"{name}_f1", {state: FlagF1(state) for state in states}
+        self.titles = {k: v for flag in self._flags.values() for k, v in flag.titles.items()}
+        self.titles[self.name] = f"Mean F1 of each {name}"
+
+    def applies(self, y: Sequence[pd.DataFrame], found: Sequence[pd.DataFrame]) -> bool:
+        return any(state in table for table in y for state in self._flags)
+
+    def tally(self, reference: pd.DataFrame, found: pd.DataFrame) -> dict[str, float]:
+        marked = reference.reindex(columns=["time_s", *self._flags])
+        said = found.assign(**{state: found[f"{state}_probability"] > 0.5 for state in self._flags})
+        return {k: v for flag in self._flags.values() for k, v in flag.tally(marked, said).items()}
+
+    def score(self, sums: pd.DataFrame) -> pd.Series:
+        return pd.DataFrame(self.figures(sums)).mean(axis=1).fillna(1.0)
+
+    def figures(self, sums: pd.DataFrame) -> dict[str, pd.Series]:
+        return {f"{state}_f1": f1_of(sums, f"{state}_") for state in self._flags}

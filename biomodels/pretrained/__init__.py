@@ -9,9 +9,10 @@ def pretrained(name: str) -> Any:
     Parameters
     ----------
     name : str
-        ``"beats"`` finds heartbeats. ``"labels"`` adds their labels, and tells which are usable and
-        which are in atrial fibrillation. ``"ecg"`` marks their waves too. ``"quality"``, ``"af"``
-        and ``"waves"`` each add just that part to the beats, and ``"waves"`` needs ``"af"`` for it.
+        ``"beats"`` finds heartbeats. ``"labels"`` adds their labels, tells which are usable and
+        which are in atrial fibrillation, and reads the other rhythms. ``"ecg"`` marks their waves
+        too. ``"quality"``, ``"af"``, ``"rhythm"`` and ``"waves"`` each add just that part to the
+        beats, and ``"waves"`` needs ``"af"`` for it.
         ``"cough"`` finds coughs. ``"dotsinsky"``, ``"mmd"`` and ``"hull"`` are the papers' methods,
         tuned.
 

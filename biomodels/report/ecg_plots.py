@@ -87,8 +87,8 @@ def plot_ecg(
     figure, ax = style.new_axes(ax)
 
     ax.plot(time_s, signal, color=style.INK, linewidth=0.8)
-    ax.set(xlim=(start_s, end_s), ylabel=unit, xlabel="" if mmd else "Time (s)")
-    ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+    ax.set(xlim=(start_s, end_s), ylabel=unit)
+    style.time_axis(below if mmd else ax)
     _put_on_paper(ax, unit)
     if is_own:
         _fit_height(figure, ax, beneath=0.5 if mmd else 0)
@@ -98,7 +98,7 @@ def plot_ecg(
         transform = ecg.MMDTransform().fit_transform([Recording(signal, recording.fs)])[0]
         style.new_axes(below)
         below.plot(time_s, transform.signal, color=style.BLUE, linewidth=0.8)
-        below.set(xlabel="Time (s)", ylabel="MMD")
+        below.set(ylabel="MMD")
     return figure
 
 
@@ -200,33 +200,6 @@ def mark_median(ax: Axes, beats: pd.DataFrame, offsets_s: NDArray[Any], unit: st
     _put_on_paper(ax, unit)
     marks = beats.filter(regex="_s$").sub(beats["time_s"], axis=0)
     _mark_beats(ax, marks.median().where(marks.notna().mean() >= 0.5).to_frame().T)
-
-
-def plot_heart_rate(
-    time_s: pd.Series,
-    rr_ms: pd.Series,
-    unusable: pd.DataFrame,
-    episodes: pd.DataFrame,
-    duration_s: float,
-) -> Figure:
-    """Plot each beat's rate and their running median, and shade unusable time and AF."""
-    name, seconds = style.time_unit(duration_s)
-    rate = 60_000 / rr_ms
-    width = max(9, len(rate) // 400)
-    typical = rate.rolling(width, center=True, min_periods=1).median().where(rate.notna())
-    figure, ax = style.new_axes(height_in=2.6)
-    (dots,) = ax.plot(
-        time_s / seconds, rate, ".", ms=2, c=style.BLUE, alpha=0.35, label="each beat"
-    )
-    dots.set_rasterized(len(rate) > 500)
-    ax.plot(time_s / seconds, typical, color=style.INK, linewidth=1, label="running median")
-    style.shade(ax, episodes, seconds, style.ORANGE, "atrial fibrillation")
-    style.shade_unusable(ax, unusable, seconds)
-    ax.set(xlim=(0, duration_s / seconds), xlabel=f"Time ({name})", ylabel="Beats per minute")
-    low, high = ax.get_ylim() if rate.count() else (50, 110)
-    ax.set_ylim(max(0, min(low, 50)), min(max(high, 110), 320))
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False, fontsize=8)
-    return figure
 
 
 def plot_intervals(intervals: dict[str, pd.Series]) -> Figure:

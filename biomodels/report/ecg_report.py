@@ -7,16 +7,28 @@ from matplotlib.figure import Figure
 
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
+from biomodels.ecg.episode_table import table_of
 from biomodels.ecg.figures import readability
-from biomodels.ecg.figures.series import UNREADABLE, BeatSeries
+from biomodels.ecg.figures.catalogue import RHYTHMS
+from biomodels.ecg.figures.fibrillation import episodes_of
+from biomodels.ecg.figures.rhythms import EPISODES
+from biomodels.ecg.figures.series import BeatSeries
 from biomodels.ecg.summary import figure_groups
 from biomodels.io.channels import usual_lead
-from biomodels.report import ecg_plots, lead_plots, style
-from biomodels.report.ecg_strips import STRIP_S, Strip, choose_strips
+from biomodels.report import ecg_plots, ecg_timeline, lead_plots, style
+from biomodels.report.ecg_strips import (
+    STRIP_S,
+    Strip,
+    choose_strips,
+    episode_strip,
+    listed_episodes,
+    unread_strips,
+)
 from biomodels.report.page import write_page
 from biomodels.report.wording import title_of
 
 _LISTED_STRETCHES = 10
+_SHORTEST_BY_HOUR_S = 1800.0
 
 # Our figure for one of an ECG machine's. Most correct QT as Bazett did.
 _OURS = {"qtc_ms": "qtc_bazett_ms"}
@@ -28,24 +40,32 @@ _AFTER_S = 0.5  # and this much after it
 def write_ecg_report(
     path: PathLike,
     summary: dict[str, Any],
-    recording: Recording,
-    beats: pd.DataFrame,
+    series: BeatSeries,
     unusable: pd.DataFrame,
-    episodes: pd.DataFrame,
     leads: pd.DataFrame | None = None,
     model: Any = None,
 ) -> None:
-    """Write the report, from the beats, the episodes of fibrillation and any `lead_quality`."""
+    """Write the report, from what the summary was computed from and any `lead_quality`."""
+    recording, beats, episodes = series.recording, pd.DataFrame(series.beats), table_of(series)
+    assert isinstance(recording, Recording)
     good = _good_leads(recording, leads)
     shown = good[usual_lead([" ".join(lead.channels) for lead in good]) or 0]
-    series = BeatSeries.from_tables(beats, unusable, recording.duration_s)
     is_readable = readability.refusal(series) is None
     lengths = unusable.assign(duration_s=unusable["end_s"] - unusable["start_s"])
-    strips = choose_strips(series, episodes) if is_readable else []
-    rr_ms = pd.Series(series.rr_ms if is_readable else series.rr_ms * float("nan"))
+    listed = listed_episodes(episodes)
+    of_episodes = [episode_strip(row, recording.duration_s) for row in listed.itertuples()]
+    strips = choose_strips(series, pd.DataFrame(episodes_of(series))) if is_readable else []
     sections: dict[str, list[tuple[str, ...]]] = {}
     for group in figure_groups(model):
-        sections.setdefault(group.title, []).append(group.names)
+        # The episodes' own figures are a table, not tiles.
+        if group is not EPISODES:
+            sections.setdefault(group.title, []).append(group.names)
+
+    def drawn(strips: list[Strip], beats: pd.DataFrame | None) -> list[tuple[str, Figure]]:
+        return [
+            (title, ecg_plots.plot_ecg(shown, beats, start_s=at_s, duration_s=end_s - at_s))
+            for title, at_s, end_s in strips
+        ]
 
     with style.offscreen():
         write_page(
@@ -53,21 +73,19 @@ def write_ecg_report(
             path,
             summary=summary,
             sections=sections,
-            heart_rate=ecg_plots.plot_heart_rate(
-                beats["time_s"], rr_ms, unusable, episodes, recording.duration_s
-            ),
+            timeline=ecg_timeline.plot_timeline(series, episodes, is_readable),
+            hours=_hours(series, episodes, summary),
+            rhythms=_rhythms(episodes),
             median_beat=_median_beat(summary, good, series),
             intervals=_intervals(summary, series),
-            strips=[
-                (title, ecg_plots.plot_ecg(shown, beats, start_s=at_s, duration_s=end_s - at_s))
-                for title, at_s, end_s in strips
-            ],
+            strips=drawn(strips, beats),
+            episode_strips=drawn(of_episodes, beats),
             n_episodes=len(episodes),
-            episodes=_longest(episodes),
+            episodes=listed.assign(title=listed["rhythm"].map(_title)).to_dict("records"),
             n_unusable=len(unusable),
             unusable=_longest(lengths),
-            unreadable=_unreadable_signal(shown, lengths),
-            sheet=None if leads is None else _sheet(recording, strips),
+            unread_strips=drawn(unread_strips(series, episodes), None),
+            sheet=None if leads is None else _sheet(recording, of_episodes + strips),
             leads=[] if leads is None else leads.reset_index().to_dict("records"),
             shown_lead=" + ".join(shown.channels),
             device=[
@@ -75,6 +93,33 @@ def write_ecg_report(
                 for name, value in recording.device_figures.items()
             ],
         )
+
+
+def _title(rhythm: str) -> str:
+    title = RHYTHMS[rhythm].title
+    return title[0].upper() + title[1:]
+
+
+def _rhythms(episodes: pd.DataFrame) -> list[dict[str, Any]]:
+    """Sum up each rhythm that occurs, the gravest first."""
+    lengths_s = episodes["end_s"] - episodes["start_s"]
+    return [
+        {
+            "title": _title(name),
+            "certain": int((own & episodes["certain"]).sum()),
+            "possible": int((own & ~episodes["certain"]).sum()),
+            "time_s": lengths_s[own].sum(),
+            "longest_s": lengths_s[own].max(),
+        }
+        for name in RHYTHMS
+        if (own := episodes["rhythm"] == name).any()
+    ]
+
+
+def _hours(series: BeatSeries, episodes: pd.DataFrame, summary: dict[str, Any]) -> list[Any]:
+    if series.duration_s < _SHORTEST_BY_HOUR_S:
+        return []
+    return ecg_timeline.by_hour(series, episodes, summary).to_dict("records")
 
 
 def _good_leads(recording: Recording, leads: pd.DataFrame | None) -> list[Recording]:
@@ -114,13 +159,3 @@ def _intervals(summary: dict[str, Any], series: BeatSeries) -> Figure | None:
     intervals = {"rr_ms": pd.Series(series.rr_ms), **normal[["pr_ms", "qrs_ms", "qt_ms"]]}
     given = {title_of(k): v.dropna() for k, v in intervals.items() if k not in summary["withheld"]}
     return ecg_plots.plot_intervals(given) if given else None
-
-
-def _unreadable_signal(recording: Recording, stretches: pd.DataFrame) -> Figure | None:
-    """Plot the bare signal of the longest unreadable stretch, if the summary doubts or lacks it."""
-    unreadable = stretches[stretches["reason"].isin(UNREADABLE)]
-    if not unreadable["duration_s"].max() >= min(readability.NOTABLE_S, recording.duration_s / 2):
-        return None
-    start_s, length_s = unreadable.loc[unreadable["duration_s"].idxmax(), ["start_s", "duration_s"]]
-    start_s += max(length_s - STRIP_S, 0) / 2
-    return ecg_plots.plot_ecg(recording, start_s=start_s, duration_s=min(length_s, STRIP_S))

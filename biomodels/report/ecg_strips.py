@@ -7,15 +7,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from biomodels.core.findings import Gravity, lasting
+from biomodels.core.ops import Spans
 from biomodels.core.stretches import clock
+from biomodels.ecg.figures.catalogue import RHYTHMS
 from biomodels.ecg.figures.ectopy import KINDS, SHORTEST_RUN
-from biomodels.ecg.figures.series import BeatSeries
+from biomodels.ecg.figures.found import rows_in, without
+from biomodels.ecg.figures.readability import NOTABLE_S
+from biomodels.ecg.figures.series import UNREADABLE, BeatSeries
 
 STRIP_S = 10.0  # the length of a resting ECG's rhythm strip
 _SHORTEST_STRIP_S = 2.0
 
 # An interval this long is worth a strip, though it may not count as a pause.
 _NOTABLE_RR_MS = 2000.0
+
+# So many episodes of each rhythm are listed and shown.
+_LISTED = {Gravity.CRITICAL: 5, Gravity.SERIOUS: 2, Gravity.NOTABLE: 1}
+_LEAD_IN_S = 3.0  # of a strip, before the onset of an episode that is longer than it
+
+_UNREAD_STRIPS = 3
+_SHORTEST_UNREAD_S = 3.0  # which could hide a pause or a run
 
 
 class Strip(NamedTuple):
@@ -51,6 +63,58 @@ def choose_strips(series: BeatSeries, episodes: pd.DataFrame) -> list[Strip]:
         for strip in strips:
             times_s = times_s[np.abs(times_s - strip.start_s - STRIP_S / 2) > STRIP_S]
         add(title, times_s)
+    return strips
+
+
+def listed_episodes(episodes: pd.DataFrame) -> pd.DataFrame:
+    """Give a few of each rhythm: the certain ahead of the possible, and the longest first."""
+    ranked = episodes.assign(duration_s=episodes["end_s"] - episodes["start_s"])
+    ranked = ranked.sort_values(["certain", "duration_s"], ascending=False, kind="stable")
+    return pd.concat(
+        ranked[ranked["rhythm"] == name].head(_LISTED[rhythm.gravity])
+        for name, rhythm in RHYTHMS.items()
+    )
+
+
+def episode_strip(episode: Any, duration_s: float) -> Strip:
+    """Give the strip of a row of `listed_episodes`: all of it, or else its onset."""
+    lead_in_s = max((STRIP_S - episode.duration_s) / 2, min(_LEAD_IN_S, episode.duration_s / 10))
+    start_s = max(0.0, min(episode.start_s - lead_in_s, duration_s - STRIP_S))
+    title = f"{'' if episode.certain else 'possible '}{RHYTHMS[episode.rhythm].title}"
+    title = f"{title[0].upper()}{title[1:]}, {lasting(episode.duration_s)}"
+    return Strip(
+        f"{title}: at {clock(episode.start_s)}", start_s, min(start_s + STRIP_S, duration_s)
+    )
+
+
+def unread_strips(series: BeatSeries, episodes: pd.DataFrame) -> list[Strip]:
+    """Give strips of the unread stretches that no grave episode explains, the gravest first.
+
+    Those are the ones that most resemble a ventricular rhythm or a standstill, and the longest.
+    """
+    duration_s = float(series.duration_s)
+    grave = [name for name, rhythm in RHYTHMS.items() if rhythm.gravity == Gravity.CRITICAL]
+    explained = episodes.loc[episodes["rhythm"].isin(grave), ["start_s", "end_s"]].to_numpy(float)
+    spans = without(series.lost_to(UNREADABLE), Spans.union(Spans(*explained.T)))
+    spans = spans.where(spans.lengths >= min(_SHORTEST_UNREAD_S, duration_s / 2))
+    if not len(spans.start):
+        return []
+    middles_s, danger = (spans.start + spans.end) / 2, np.zeros(len(spans.start))
+    if series.has_readings:
+        readings = series.readings
+        chance = np.maximum(readings["vt_probability"], readings["pause_probability"])
+        for k, (first, stop) in enumerate(zip(*rows_in(spans, readings["time_s"]), strict=True)):
+            if stop > first:
+                worst = first + chance[first:stop].argmax()
+                middles_s[k], danger[k] = readings["time_s"][worst], chance[worst]
+    order = np.lexsort((-spans.lengths, -danger))
+    if spans.lengths[longest := spans.lengths.argmax()] >= NOTABLE_S:
+        order = np.array(list(dict.fromkeys([order[0], longest, *order])))
+    strips = []
+    for k in order[:_UNREAD_STRIPS]:
+        start_s = max(0.0, min(middles_s[k] - STRIP_S / 2, duration_s - STRIP_S))
+        title = f"Unread for {lasting(spans.lengths[k])}: from {clock(spans.start[k])}"
+        strips.append(Strip(title, start_s, min(start_s + STRIP_S, duration_s)))
     return strips
 
 

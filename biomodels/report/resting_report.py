@@ -8,6 +8,7 @@ import pandas as pd
 from biomodels.core.figures import first_reason
 from biomodels.core.files import PathLike
 from biomodels.core.recording import Recording
+from biomodels.ecg.figures.rhythms import EPISODES
 from biomodels.ecg.resting.figures import is_resting
 from biomodels.ecg.resting.measurements import Measurements
 from biomodels.ecg.resting.twelve import row
@@ -59,7 +60,8 @@ def write_resting_report(
     rhythm_lead = next((lead for lead in _RHYTHM_LEADS if medians.is_good[row(lead)]), "II")
     # Most machines correct QT as Bazett did.
     device = {k.replace("qtc_ms", "qtc_bazett_ms"): v for k, v in recording.device_figures.items()}
-    others = (name for group in figure_groups(model) for name in group.names)
+    groups = [group for group in figure_groups(model) if group is not EPISODES]
+    others = (name for group in groups for name in group.names)
     with style.offscreen():
         write_page(
             "resting.html",

@@ -4,6 +4,7 @@ import math
 import re
 from typing import Any
 
+from biomodels.core.findings import lasting
 from biomodels.core.stretches import clock
 
 # The ending of a name, with the unit and the decimals that it stands for.
@@ -21,7 +22,10 @@ _UNITS = {
 _WORDS = {
     **{word.lower(): word for word in ("RR", "PR", "QRS", "QT", "QTc", "Bazett", "Fridericia")},
     **{word.lower(): word for word in ("SDNN", "RMSSD", "pNN50", "RMSE")},
-    **{word.lower(): word for word in ("AF", "NN", "SD1", "SD2", "LF", "HF")},
+    **{
+        word.lower(): word
+        for word in ("AF", "VF", "VT", "SVT", "AV", "NN", "SD1", "SD2", "LF", "HF")
+    },
     "rom": "range per cycle",
     "cv": "CV",
 }
@@ -84,7 +88,9 @@ def value_of(name: str, value: Any) -> str:
     if _MOMENT.search(name):
         return moment(value, 1 if value < 60 else 0)
     if name.endswith("_s") and not name.endswith("_m_s") and value >= 59.95:
-        return _long_time(value)
+        return lasting(value)
+    if name.endswith("_s") and value == 0:
+        return "none" if name.startswith("longest_") else "0 s"
     whole = 0 if isinstance(value, int) else 3 if name in ("r", "slope") else 1
     unit, decimals = next((v for ending, v in _UNITS.items() if name.endswith(ending)), ("", whole))
     return f"{value:z,.{2 if name.endswith(('cycle_s', 'stride_s')) else decimals}f}{unit}"
@@ -95,15 +101,6 @@ def moment(time_s: float, decimals: int = 0) -> str:
     size_s = round(abs(time_s), decimals) if decimals else abs(time_s)
     fraction = f"{size_s % 1:.{decimals}f}"[1:]
     return f"{'-' * bool(time_s < 0 < size_s)}{clock(size_s)}{fraction}"
-
-
-def _long_time(length_s: float) -> str:
-    """Give a length of time as ``1 min 29 s`` or ``2 h 5 min``, unlike any `moment`."""
-    if round(length_s) < 3600:
-        (large, small), units = divmod(round(length_s), 60), ("min", "s")
-    else:
-        (large, small), units = divmod(round(length_s / 60), 60), ("h", "min")
-    return f"{large} {units[0]}" + (f" {small} {units[1]}" if small else "")
 
 
 def reasons(withheld: dict[str, str]) -> list[str]:

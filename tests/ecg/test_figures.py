@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 
 import biomodels as bm
 from biomodels.ecg.features import ALL_FIGURES, DEFAULT_FIGURES
+from biomodels.ecg.figures.rhythms import EPISODES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+EVERY_FIGURE = (*ALL_FIGURES, *EPISODES.names)
 MARKS_S = {"p_on_s": -0.2, "qrs_on_s": -0.04, "qrs_off_s": 0.05, "t_off_s": 0.36}
 LABELS = {"N": "normal", "V": "ventricular", "S": "supraventricular"}
 
@@ -121,7 +123,7 @@ def test_a_recording_that_is_mostly_unusable_gives_no_figures_and_says_so(until_
     with pytest.warns(UserWarning, match="No figures are given|can't be read") as caught:
         figures = summary(beats.assign(usable=beats["time_s"] < until_s))
     assert caught.pop(UserWarning).message.args[0].startswith("No figures are given")
-    assert set(figures["withheld"]) == set(ALL_FIGURES) - {"usable_percent", "usable_beats"}
+    assert set(figures["withheld"]) == set(EVERY_FIGURE) - {"usable_percent", "usable_beats"}
     assert pd.Series(figures["withheld"]).str.match(reason).all()
 
 
@@ -209,7 +211,8 @@ def test_variability_is_neurokits():
 
 @pytest.mark.parametrize(("duration_s", "withheld"), [(30, 5), (90, 3), (150, 0)])
 def test_slow_variability_needs_a_long_enough_recording(duration_s, withheld):
-    assert len(summary(table(swaying(duration_s)))["withheld"]) == withheld
+    names = set(summary(table(swaying(duration_s)))["withheld"]) - set(EPISODES.names)
+    assert len(names) == withheld
 
 
 @given(st.integers(0, 10_000), st.integers(0, 80), st.sampled_from([0, 0.5, 0.95, 1]))
@@ -226,7 +229,9 @@ def test_a_figure_is_nan_just_if_it_has_a_reason(seed, count, usable):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             figures = bm.ecg.summarize(recording, beats[columns][rng.integers(2) :])
-        assert {name for name in ALL_FIGURES if np.isnan(figures[name])} == set(figures["withheld"])
+        assert {name for name in EVERY_FIGURE if np.isnan(figures[name])} == set(
+            figures["withheld"]
+        )
 
 
 def test_features_give_the_usual_figures_all_of_them_or_those_that_are_named():

@@ -55,7 +55,8 @@ WAYS = {
 def test_each_part_is_held_once_and_its_attributes_reach_it(way):
     model = WAYS[way]()
     parts = model.named_parts
-    assert list(parts) == ["beats", "quality", "af", "labels", "waves"]
+    newer = [] if way.startswith("format") else ["rhythm"]
+    assert list(parts) == ["beats", "quality", "af", *newer, "labels", "waves"]
     assert held(model).keys() == {id(part) for part in parts.values()}
     assert model.detector is model.detector_ is parts["labels"]
     assert model.detector.af.detector is model.detector_.quality.detector_ is parts["beats"]
@@ -68,7 +69,7 @@ def test_each_part_is_held_once_and_its_attributes_reach_it(way):
     assert ((after["label"] == "ventricular").any(), after["af"].all()) == (False, True)
 
 
-@pytest.mark.parametrize("through", ["", "af__", "quality__"])
+@pytest.mark.parametrize("through", ["", "af__", "quality__", "rhythm__"])
 def test_every_name_of_the_detectors_threshold_is_one_setting(through):
     name = f"detector__{through}detector__threshold"
     labels = bm.pretrained("labels")
@@ -76,7 +77,7 @@ def test_every_name_of_the_detectors_threshold_is_one_setting(through):
         # All the other spellings are given too, with their old value.
         model.set_params(**model.get_params() | {name: 0.9})
         values = [v for k, v in model.get_params().items() if k.endswith("detector__threshold")]
-        assert (model.named_parts["beats"].threshold, values) == (0.9, [0.9] * 3)
+        assert (model.named_parts["beats"].threshold, values) == (0.9, [0.9] * 4)
     assert labels.detector.threshold == bm.pretrained("beats").threshold
 
 

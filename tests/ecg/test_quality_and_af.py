@@ -9,6 +9,7 @@ from sklearn.base import clone
 
 import biomodels as bm
 from biomodels.core.columns import stack
+from biomodels.core.tables import RHYTHM_COLUMNS
 from biomodels.datasets import simulate_ecg
 from biomodels.ecg import AFDetector, BeatClassifier, QualityClassifier
 from biomodels.ecg.beats.context import BeatTiming
@@ -127,8 +128,16 @@ def test_what_is_no_heartbeat_gives_no_figures(wave, seed):
 def test_the_verdicts_work_alone_as_within_the_labels():
     signal = with_burst(signal_of(50, af=True))
     together = find(signal)
-    assert list(together) == ["time_s", "probability", "label", "usable", "af", "af_probability"]
-    for judge in (SHIPPED.quality, SHIPPED.af):
+    assert list(together)[:6] == [
+        "time_s",
+        "probability",
+        "label",
+        "usable",
+        "af",
+        "af_probability",
+    ]
+    assert tuple(together)[6:] == RHYTHM_COLUMNS
+    for judge in (SHIPPED.quality, SHIPPED.af, SHIPPED.rhythm):
         alone = find(signal, judge)
         assert_same_table(alone, together[list(alone)])
 

@@ -149,3 +149,24 @@ def test_a_day_of_coughs_stays_under_20_mb(monkeypatch):
     stretches = stretch_table(dead_spans(recording, 10))
     cough_report.write_cough_report("day.html", summary, recording, coughs, stretches, True)
     assert 10e6 < Path("day.html").stat().st_size < 20e6
+
+
+def test_the_holter_report_leads_from_each_episode_to_its_strip(command, open_page):
+    sinus = bm.datasets.simulate_ecg(60, 250, heart_rate_bpm=60, random_state=0)[0].signal
+    quiet, noise = np.random.default_rng(0).normal(size=(2, 5000)) * [[0.01], [2]]
+    paused = np.r_[sinus, quiet[:1250], sinus]
+    np.save(
+        "day.npy",
+        np.r_[paused, noise, np.tile(sinus, 60), paused],
+    )
+    _, lines, _ = command("ecg day.npy --fs 250 --unit mV --out out")
+    assert any(line.startswith("  Finding: 2 pauses over 3 s") for line in lines)
+    assert "2 pauses" in pd.read_csv("out/summary.csv")["findings"][0]
+    assert list(pd.read_csv("out/day.episodes.csv")["rhythm"]) == ["pause", "pause"]
+
+    page = open_page("out/day.report.html")
+    assert page.locator("#hours td:last-child").all_inner_texts() == ["1", "1"]
+    link = page.locator("#episodes a").first.get_attribute("href")
+    assert page.inner_text(link).startswith("Pause, ")
+    assert page.inner_text("#unread-1").startswith("Unread for 2")
+    assert "ventricular fibrillation" in page.inner_text("#looked_for")

@@ -6,7 +6,8 @@ from typing import Any
 from biomodels.core import ops
 from biomodels.core.figures import Doubt, Figure, FigureGroup, Figures, unless, withheld
 from biomodels.core.findings import Finding, Gravity
-from biomodels.core.ops import Array
+from biomodels.core.ops import Array, Spans
+from biomodels.ecg.figures.catalogue import found_in
 from biomodels.ecg.figures.series import BeatSeries
 from biomodels.ecg.intervals import QTC_POWERS
 
@@ -30,12 +31,16 @@ def conduction_figures(series: BeatSeries) -> Figures:
     """Give the median of each interval over the normal beats, and on how many beats it rests."""
     if "qrs_on_s" not in series.beats:
         return withheld(_NAMES, "this model doesn't mark waves")
-    beats = {"pr": series.normal & series.free_of_af, "qrs": series.normal, "qt": series.normal}
+    in_svt = _in_svt(series)
+    with_p = series.normal & series.in_sinus_rhythm & ~in_svt
+    beats = {"pr": with_p, "qrs": series.normal, "qt": series.normal}
     measured = {name: ops.only(series.intervals[f"{name}_ms"], beats[name]) for name in beats}
     medians = {name: _median(measured[name], beats[name], _WAVES[name]) for name in beats}
     spread_ms = ops.quantile(measured["pr"], 0.75) - ops.quantile(measured["pr"], 0.25)
     medians["pr"] = medians["pr"].unless(
         Doubt(series.too_much_af, "atrial fibrillation has no P waves"),
+        *series.not_sinus("PR needs conducted P waves, which {} may lack"),
+        Doubt(series.prevails(in_svt, with_p), "PR means nothing in supraventricular tachycardia"),
         Doubt(
             spread_ms > _LARGEST_PR_SPREAD_MS,
             "the P waves keep no steady distance from the QRS complexes",
@@ -47,6 +52,14 @@ def conduction_figures(series: BeatSeries) -> Figures:
         count = ops.count(ops.known(measured[name]) & ~median.is_withheld(series.xp))
         figures |= {f"{name}_ms": median, f"{name}_beats": Figure(count)}
     return figures | unless(_corrected(series, medians["qt"].value), *medians["qt"].doubts)
+
+
+def _in_svt(series: BeatSeries) -> Array:
+    """Tell which beats lie in SVT, if the model reads rhythms: what passes for P is then none."""
+    if not series.has_readings:
+        return series.no_beats
+    spans = found_in(series, "svt").spans
+    return Spans(spans.start - 1e-6, spans.end + 1e-6).hold(series.beats["time_s"])
 
 
 def _median(values_ms: Array, beats: Array, needed: str) -> Figure:

@@ -6,10 +6,13 @@ from typing import Any
 from biomodels.core import ops
 from biomodels.core.figures import Doubt, FigureGroup, Figures, unless, withheld
 from biomodels.core.findings import Finding, Gravity, counted
-from biomodels.core.ops import Array
+from biomodels.core.ops import Array, Spans
+from biomodels.ecg.figures.catalogue import found_in
+from biomodels.ecg.figures.found import meets, rows_in, times_of
 from biomodels.ecg.figures.series import BeatSeries
 
-KINDS = ("ventricular", "supraventricular")
+_TACHYCARDIAS = {"ventricular": "vt", "supraventricular": "svt"}
+KINDS = tuple(_TACHYCARDIAS)
 
 # This many ectopic beats in a row are a run, and one fewer a couplet.
 SHORTEST_RUN = 3
@@ -40,27 +43,55 @@ def ectopy_figures(series: BeatSeries) -> Figures:
     if "label" not in series.beats:
         return withheld(_NAMES, "this model doesn't label beats")
     xp, label, usable = series.xp, series.beats["label"], series.usable
-    ectopic, n_usable = ops.count(usable & ~(label == "normal")), ops.count(usable)
+    is_ectopic = (label == "ventricular") | (label == "supraventricular") | (label == "ectopic")
+    ectopic, n_usable = ops.count(usable & is_ectopic), ops.count(usable)
     overall = unless(
         {"ectopic_percent": ops.ratio(100 * ectopic, n_usable), "ectopic_beats": ectopic}
     )
-    has_no_kinds = ops.count(usable & (label == "ectopic")) > 0
+    has_no_kinds = series.has_no_kinds
     no_kinds = Doubt(has_no_kinds, "this model doesn't tell the kinds of ectopic beats")
 
     figures: Figures = {}
     for kind in KINDS:
         lengths = series.runs(usable & (label == kind)).lengths
-        is_run, doubts = lengths >= SHORTEST_RUN, _doubts(series, kind)
+        run_lengths, doubts = _certain_runs(series, kind), _doubts(series, kind)
         counts = {
             f"{kind}_percent": ops.ratio(100 * xp.sum(lengths), n_usable),
             f"{kind}_beats": xp.sum(lengths),
             f"{kind}_couplets": ops.count(lengths == SHORTEST_RUN - 1),
-            f"{kind}_runs": ops.count(is_run),
-            f"longest_{kind}_run": xp.max(ops.pad(xp.where(is_run, lengths, 0), 0, 1, 0)),
+            f"{kind}_runs": ops.length(run_lengths),
+            f"longest_{kind}_run": xp.max(ops.pad(run_lengths, 0, 1, 0)),
         }
         figures |= unless(counts, no_kinds, *doubts)
         overall = unless(overall, *(d._replace(holds=d.holds & ~has_no_kinds) for d in doubts))
     return overall | figures
+
+
+def _labelled_runs(series: BeatSeries, kind: str) -> Spans:
+    runs = series.runs(series.usable & series.labelled(kind))
+    return runs.where(runs.lengths >= SHORTEST_RUN)
+
+
+def _certain_runs(series: BeatSeries, kind: str) -> Array:
+    """Give the beats in each run. A tachycardia is one run, however its labels break it up."""
+    runs, time_s = _labelled_runs(series, kind), series.beats["time_s"]
+    if not series.has_readings:
+        return runs.lengths
+    xp, (spans, certain) = series.xp, found_in(series, _TACHYCARDIAS[kind])
+    # Usable labels make a supraventricular run, whether or not it is a certain tachycardia.
+    spoken_for = spans if kind == "ventricular" else spans.where(certain)
+    others = runs.where(~meets(times_of(runs, time_s), spoken_for))
+    whole = xp.maximum(rows_in(spans.where(certain), time_s).lengths, SHORTEST_RUN)
+    return xp.concat([others.lengths, whole], axis=0)
+
+
+def possible_runs(series: BeatSeries, kind: str) -> Array:
+    """Count the possible tachycardias that aren't counted as runs."""
+    spans, certain = found_in(series, _TACHYCARDIAS[kind])
+    if series.has_readings and kind == "ventricular":
+        return ops.count(~certain)
+    runs = times_of(_labelled_runs(series, kind), series.beats["time_s"])
+    return ops.count(~certain & ~meets(spans, runs))
 
 
 def _doubts(series: BeatSeries, kind: str) -> tuple[Doubt, Doubt]:

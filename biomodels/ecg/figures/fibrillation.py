@@ -6,7 +6,7 @@ from typing import Any
 from biomodels.core import ops
 from biomodels.core.figures import FigureGroup, Figures, unless, withheld
 from biomodels.core.findings import Finding, Gravity, counted, lasting
-from biomodels.core.ops import Spans
+from biomodels.core.ops import Array, Spans
 from biomodels.core.tables import Columns
 from biomodels.ecg.figures.series import BeatSeries
 
@@ -36,11 +36,13 @@ def fibrillation_figures(series: BeatSeries) -> Figures:
 
 
 def episodes_of(series: BeatSeries) -> Columns:
-    """Give a row for each run of usable beats in fibrillation."""
-    at = ops.nonzero(series.usable)
+    """Give a row for each run of two or more usable beats in fibrillation."""
+    at = ops.nonzero(series.usable & ~series.shows("vt"))
     time_s, rr_ms, af = (ops.take(x, at) for x in (series.beats["time_s"], series.rr_ms, series.af))
     goes_on = af & ops.previous(af, False) & (time_s - ops.previous(time_s) <= _LONGEST_UNSEEN_S)
-    first, last = ops.nonzero(af & ~goes_on), ops.nonzero(af & ~ops.following(goes_on, False))
+    # A single beat is no rhythm, and would last no time.
+    goes_further = ops.following(goes_on, False)
+    first, last = ops.nonzero(goes_further & ~goes_on), ops.nonzero(goes_on & ~goes_further)
     start_s, end_s, runs = ops.take(time_s, first), ops.take(time_s, last), Spans(first, last + 1)
     n_intervals = runs.sums(series.xp.astype(ops.known(rr_ms), series.xp.float64))
     return {
@@ -52,13 +54,20 @@ def episodes_of(series: BeatSeries) -> Columns:
     }
 
 
+def is_brief(duration_s: Array, usable_s: Array) -> Array:
+    """Tell which episodes are too short to be certain. In a short strip, half of it will do."""
+    return (duration_s < _SHORTEST_EPISODE_S) & (duration_s < usable_s / 2)
+
+
 def fibrillation_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Finding]:
     """Name fibrillation, with its burden."""
     if summary["af_episodes"] > 0:
-        brief = summary["longest_af_s"] < min(_SHORTEST_EPISODE_S, summary["usable_s"] / 2)
+        brief = is_brief(summary["longest_af_s"], summary["usable_s"])
+        may_flutter = 2 * ops.count(series.af & series.in_rhythm["flutter"]) > ops.count(series.af)
         yield Finding(
             Gravity.SERIOUS,
-            f"{'Possible brief atrial' if brief else 'Atrial'} fibrillation in "
+            f"{'Possible brief atrial' if brief else 'Atrial'} fibrillation "
+            f"{'or flutter ' if may_flutter else ''}in "
             f"{summary['af_percent']:.1f}% of the usable time: "
             f"{counted(summary['af_episodes'], 'episode')}, "
             f"up to {lasting(summary['longest_af_s'])} long.",

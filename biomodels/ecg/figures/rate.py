@@ -5,8 +5,10 @@ from typing import Any
 
 from biomodels.core import ops
 from biomodels.core.figures import Doubt, Figure, FigureGroup, Figures, unless
-from biomodels.core.findings import Finding, Gravity, counted, lasting
+from biomodels.core.findings import Finding, Gravity
 from biomodels.core.ops import Array
+from biomodels.ecg.figures.catalogue import found_in
+from biomodels.ecg.figures.found import PAUSE_S
 from biomodels.ecg.figures.series import BeatSeries
 
 _RATE_NAMES = ("heart_rate_bpm", "rr_ms", "min_heart_rate_bpm", "max_heart_rate_bpm")
@@ -15,7 +17,7 @@ _PAUSES_NAMES = ("pauses", "longest_pause_s")
 # The lowest and highest rate are means over this long.
 _RATE_WINDOW_S = 8.0
 
-PAUSE_S = 3.0  # the usual limit in Holter reports
+_ASYSTOLE = "{:.0f} s without a beat may be asystole or a loose electrode"
 
 _SLOW_BPM = 40  # the usual limit of marked bradycardia
 _FAST_BPM = 150  # and of marked tachycardia
@@ -23,7 +25,7 @@ _FAST_BPM = 150  # and of marked tachycardia
 
 def rate_figures(series: BeatSeries) -> Figures:
     """Give the mean, lowest and highest rate, and the median interval."""
-    xp, rates_bpm = series.xp, _window_rates_bpm(series)
+    xp, rates_bpm = series.xp, window_rates_bpm(series)
     mean_bpm, median_ms = 60_000 / ops.mean(series.rr_ms), ops.median(series.intervals["rr_ms"])
     figures = {
         "heart_rate_bpm": mean_bpm,
@@ -39,7 +41,7 @@ def rate_figures(series: BeatSeries) -> Figures:
     return unless(figures | unless(extremes, too_short), series.no_intervals)
 
 
-def _window_rates_bpm(series: BeatSeries) -> Array:
+def window_rates_bpm(series: BeatSeries) -> Array:
     """Give the mean rate of the window that starts at each beat, or NaN if that is broken."""
     xp, time_s = series.xp, series.beats["time_s"]
     breaks = ops.count_so_far(xp.isnan(series.rr_ms))
@@ -50,7 +52,19 @@ def _window_rates_bpm(series: BeatSeries) -> Array:
 
 
 def pause_figures(series: BeatSeries) -> Figures:
-    """Give the number of intervals over `PAUSE_S`, and the longest interval."""
+    """Give the number of certain pauses, and the longest of them or else the longest interval."""
+    if not series.has_readings:
+        return _pauses_between_beats(series)
+    xp, (spans, certain) = series.xp, found_in(series, "pause")
+    sure_s, possible_s = (ops.largest(spans.where(mask).lengths) for mask in (certain, ~certain))
+    rr_s = series.rr_ms / 1000
+    longest_s = xp.maximum(sure_s, ops.largest(ops.only(rr_s, rr_s <= PAUSE_S)))
+    asystole = Doubt(possible_s > longest_s, _ASYSTOLE, (possible_s,))
+    figures = {"pauses": ops.count(certain), "longest_pause_s": Figure(longest_s, (asystole,))}
+    return unless(figures, series.no_intervals)
+
+
+def _pauses_between_beats(series: BeatSeries) -> Figures:
     rr_s, time_s = series.rr_ms / 1000, series.beats["time_s"]
     longest_s, before_s = ops.largest(rr_s), ops.previous(time_s)
     # A silence between two usable beats may be a longer pause than any that was measured.
@@ -59,7 +73,7 @@ def pause_figures(series: BeatSeries) -> Figures:
     silence_s = ops.largest(ops.only(time_s - before_s, silent))
     asystole = Doubt(
         silence_s > series.xp.maximum(longest_s, PAUSE_S),
-        "{:.0f} s without a beat may be asystole or a loose electrode",
+        _ASYSTOLE,
         (silence_s,),
     )
     figures = {
@@ -81,15 +95,6 @@ def rate_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Findi
         yield Finding(Gravity.NOTABLE, f"The rate falls to {lowest:.0f} bpm.")
 
 
-def pause_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Finding]:
-    """Name the pauses."""
-    if summary["pauses"] > 0:
-        longest_s = summary["longest_pause_s"]
-        longest = f", up to {lasting(longest_s)} long" if longest_s > 0 else ""
-        text = f"{counted(summary['pauses'], 'pause')} over {PAUSE_S:g} s{longest}."
-        yield Finding(Gravity.CRITICAL, text)
-
-
 RATE = FigureGroup(
     "rate",
     "Rhythm",
@@ -98,4 +103,4 @@ RATE = FigureGroup(
     rate_findings,
     ((f"a rate over {_FAST_BPM} or down to {_SLOW_BPM} bpm", "heart_rate_bpm"),),
 )
-PAUSES = FigureGroup("pause", "Rhythm", _PAUSES_NAMES, pause_figures, pause_findings)
+PAUSES = FigureGroup("pause", "Rhythm", _PAUSES_NAMES, pause_figures)

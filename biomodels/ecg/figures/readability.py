@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from biomodels.core import ops
 from biomodels.core.errors import warn_quality
-from biomodels.core.figures import Doubt, first_reason
+from biomodels.core.figures import Doubt, Figure, first_reason
 from biomodels.core.findings import Finding, Gravity, lasting
 from biomodels.core.ops import Array
 from biomodels.core.stretches import clock, stretch_table
@@ -37,6 +37,11 @@ def refusals(series: BeatSeries) -> list[Doubt]:
         ),
         Doubt((share > _MOST_SCATTERED) & series.is_broken_up, scattered, (1 - share,)),
     ]
+
+
+def is_refused(series: BeatSeries) -> Array:
+    """Tell whether any of the `refusals` holds."""
+    return Figure(doubts=tuple(refusals(series))).is_withheld(series.xp)
 
 
 def refusal(series: BeatSeries) -> str | None:

@@ -1,6 +1,7 @@
 """The beats and intervals that a summary is computed from, as arrays from NumPy or traced."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Self
 
@@ -10,8 +11,9 @@ from biomodels.core import ops
 from biomodels.core.figures import Doubt
 from biomodels.core.ops import Array, Spans
 from biomodels.core.stretches import Stretches, stretches_of
-from biomodels.core.tables import Columns
+from biomodels.core.tables import RHYTHM_COLUMNS, Columns
 from biomodels.core.traced_recording import AnyRecording
+from biomodels.ecg.figures.found import Found, Limits, mean_over
 from biomodels.ecg.intervals import columns_of, interval_columns, is_normal, is_usable, rr_ms_of
 
 # A gap shorter than this can't hide a beat.
@@ -24,12 +26,25 @@ _LEAST_SHARE_BESIDE_AF = 0.1  # and then also this share of the time
 # In a heart that fibrillates at times, a beat is taken as free of it below this probability.
 _SURELY_NOT_AF = 0.1
 
+# The other rhythms in which the sinus node doesn't time the beats, as a reason names them.
+_NOT_SINUS = {
+    "flutter": "possible flutter",
+    "av_block": "possible block",
+    "paced": "possible pacing",
+}
+
+# A beat lies in one of those if that is more likely than not, on average over this many beats to
+# each side. Flutter lasts, and a fast sinus rhythm resembles it for moments.
+_SMOOTHING_BEATS = {"flutter": 20, "av_block": 4, "paced": 4}
+
 # A clean stretch lasts this long, or a third of the usable time.
 _CLEAN_S = 20.0
 BROKEN_UP = "noise breaks the signal up too often"
 
 # The reasons for unusable time in which there was a signal, but no reliable beats.
 UNREADABLE = ("noise", "no beats")
+
+Reader = Callable[[Columns, AnyRecording], Columns]
 
 
 class BeatSeries:
@@ -50,6 +65,13 @@ class BeatSeries:
     duration_s, usable_s, unreadable_s : scalar
     recording : Recording, TracedRecording or None
         The signal, where there is one.
+    reader : callable or None
+        From the beats and the recording to the `readings`, also where there are no beats.
+    limits : Limits
+    found : dict of str to Found
+        The episodes of the rhythms that have been searched so far.
+    in_rhythm : dict of str to array of bool
+        The beats in flutter, in block and in a paced rhythm.
     """
 
     def __init__(
@@ -58,16 +80,24 @@ class BeatSeries:
         stretches: Stretches,
         duration_s: Array,
         recording: AnyRecording | None = None,
+        reader: Reader | None = None,
     ) -> None:
-        self.recording = recording
+        self.recording, self.reader, self.limits = recording, reader, Limits()
+        self.found: dict[str, Found] = {}
+        self.has_readings = all(name in beats for name in RHYTHM_COLUMNS)
         self.xp = xp = ops.namespace(beats["time_s"])
         self.beats, self.stretches, self.duration_s = beats, stretches, xp.asarray(duration_s)
+        if self.has_readings and "usable" in beats:
+            is_beat = ~self.shows("pause") & ~self.shows("vf")
+            self.beats = beats = beats | {"usable": beats["usable"] & is_beat}
         lost = self.lost_to(stretches)
         self.intervals = interval_columns(beats, lost)
         self.rr_ms = rr_ms_of(beats, lost, _HARMLESS_GAP_S)
         self.usable = is_usable(beats, lost)
-        self.normal = is_normal(beats, self.intervals["rr_ms"]) & self.usable
-        self.af = self.usable & beats.get("af", False)
+        conducted = self.usable & ~self.shows("vt")
+        self.normal = is_normal(beats, self.intervals["rr_ms"]) & conducted
+        self.in_rhythm = {name: self._in_rhythm(name) for name in _NOT_SINUS}
+        self.af = conducted & beats.get("af", False)
         self.free_of_af = self.usable & ~self.af
         if "af_probability" in beats:
             surely_not = (beats["af_probability"] < _SURELY_NOT_AF) | (ops.count(self.af) == 0)
@@ -83,15 +113,65 @@ class BeatSeries:
         unusable: pd.DataFrame,
         duration_s: float,
         recording: AnyRecording | None = None,
+        reader: Reader | None = None,
     ) -> Self:
         """Make one from a model's table in the order of time, and the unusable stretches."""
-        return cls(columns_of(beats), stretches_of(unusable), duration_s, recording)
+        return cls(columns_of(beats), stretches_of(unusable), duration_s, recording, reader)
 
     def lost_to(self, reasons: Iterable[str]) -> Spans:
         """Give the time that is unusable for any of these reasons."""
         none = self.beats["time_s"][:0]
         found = [spans for reason, spans in self.stretches.items() if reason in reasons]
         return Spans.union(*found or [Spans(none, none)])
+
+    def labelled(self, label: str) -> Array:
+        """Tell which beats have a label, usable or not."""
+        return self.beats["label"] == label if "label" in self.beats else self.no_beats
+
+    def shows(self, state: str) -> Array:
+        """Tell at which beats the signal more likely than not shows a state, such as "vt"."""
+        return self.beats[f"{state}_probability"] > 0.5 if self.has_readings else self.no_beats
+
+    @property
+    def no_beats(self) -> Array:
+        """A mask that is false for every beat."""
+        return self.beats["time_s"] < -math.inf
+
+    def _in_rhythm(self, name: str) -> Array:
+        """Tell which beats lie in a rhythm, by its mean probability over the beats around them."""
+        if not self.has_readings:
+            return self.no_beats
+        xp, reach = self.xp, _SMOOTHING_BEATS[name]
+        rows = xp.arange(ops.length(self.beats["time_s"]), dtype=xp.int64)
+        near = Spans(xp.maximum(rows - reach, 0), xp.minimum(rows + reach + 1, ops.length(rows)))
+        mean = mean_over(near, self.beats[f"{name}_probability"])
+        return (mean > 0.5) & (mean_over(near, self.usable) > 0.5)
+
+    @cached_property
+    def readings(self) -> Columns:
+        """What the network reads, at the beats and between them. It needs `has_readings`."""
+        if self.reader is None or self.recording is None:
+            return self.beats
+        return self.reader(self.beats, self.recording)
+
+    @cached_property
+    def has_no_kinds(self) -> Array:
+        """Whether the model calls beats ectopic without telling their kind."""
+        return ops.count(self.usable & self.labelled("ectopic")) > 0
+
+    @cached_property
+    def in_sinus_rhythm(self) -> Array:
+        """The usable beats outside fibrillation, flutter, block and pacing."""
+        flutter, block, paced = self.in_rhythm.values()
+        return self.free_of_af & ~(flutter | block | paced)
+
+    def not_sinus(self, text: str) -> list[Doubt]:
+        """Give a doubt for each of those three, if it leaves too little sinus rhythm to measure."""
+        return [
+            Doubt(self.prevails(mask, self.in_sinus_rhythm), text.format(_NOT_SINUS[name]))
+            for name, mask in self.in_rhythm.items()
+            if self.has_readings
+        ]
 
     def runs(self, mask: Array) -> Spans:
         """Give the indices of each unbroken run of beats in a mask."""
@@ -107,11 +187,15 @@ class BeatSeries:
     @cached_property
     def too_much_af(self) -> Array:
         """Whether fibrillation leaves too little of another rhythm to measure that."""
-        xp, parts = self.xp, (self.af, self.free_of_af)
-        af_s, other_s = (ops.total(ops.only(self.rr_ms, part)) / 1000 for part in parts)
-        as_lesser_s = xp.maximum(_LEAST_SHARE_BESIDE_AF * (af_s + other_s), _BESIDE_MOSTLY_AF_S)
-        needed_s = xp.where(other_s > af_s, _BESIDE_AF_S, as_lesser_s)
-        return (ops.count(self.af) > 0) & (other_s < needed_s)
+        return self.prevails(self.af, self.free_of_af)
+
+    def prevails(self, rhythm: Array, other: Array) -> Array:
+        """Tell whether the beats in a rhythm leave too little of another to measure that."""
+        xp = self.xp
+        own_s, other_s = (ops.total(ops.only(self.rr_ms, part)) / 1000 for part in (rhythm, other))
+        as_lesser_s = xp.maximum(_LEAST_SHARE_BESIDE_AF * (own_s + other_s), _BESIDE_MOSTLY_AF_S)
+        needed_s = xp.where(other_s > own_s, _BESIDE_AF_S, as_lesser_s)
+        return (ops.count(rhythm) > 0) & (other_s < needed_s)
 
     @cached_property
     def in_clean_stretch(self) -> Array:

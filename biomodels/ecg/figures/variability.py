@@ -1,4 +1,4 @@
-"""Heart rate variability, over normal-to-normal (NN) intervals outside fibrillation."""
+"""Heart rate variability, over normal-to-normal (NN) intervals in sinus rhythm."""
 
 import math
 
@@ -43,14 +43,17 @@ def variability_figures(series: BeatSeries) -> Figures:
     too_few = (
         f"it needs {_FEWEST_INTERVALS} normal intervals in a row and {_SHORTEST_S:g} s of them"
     )
+    not_sinus = series.not_sinus("variability means nothing in {}")
     figures = unless(
         {"sdnn_ms": ops.std(nn_ms)}
         | unless(of_steps, Doubt(n_steps < _FEWEST_INTERVALS - 1, too_few)),
         Doubt(series.too_much_af, "variability means nothing in atrial fibrillation"),
+        *not_sinus,
         Doubt(series.is_broken_up, BROKEN_UP),
         Doubt((n_intervals < _FEWEST_INTERVALS) | (total_s < _SHORTEST_S), too_few),
     )
-    meaningless = series.too_much_af | series.is_broken_up
+    meaningless = Figure(doubts=tuple(not_sinus)).is_withheld(xp)
+    meaningless = meaningless | series.too_much_af | series.is_broken_up
     return figures | {"nn_intervals": Figure(xp.where(meaningless, 0, n_intervals))}
 
 
@@ -58,7 +61,7 @@ def _nn_ms(series: BeatSeries) -> Array:
     """Give each beat's interval if it is normal-to-normal, and else NaN."""
     rr_ms = series.intervals["rr_ms"]
     ratio = rr_ms / usual_rr_ms(rr_ms)
-    normal = series.normal & series.in_clean_stretch & series.free_of_af & ~(ratio < _EARLY)
+    normal = series.normal & series.in_clean_stretch & series.in_sinus_rhythm & ~(ratio < _EARLY)
     return ops.only(rr_ms, normal & ops.previous(normal, False) & (ratio < _PAUSE))
 
 
