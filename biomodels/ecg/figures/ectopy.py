@@ -28,6 +28,8 @@ _DOUBT_REACH = 2
 _NOISE_BEATS = 61
 
 _FREQUENT_PERCENT = 5  # of the beats, above which ectopy is a finding
+# One early narrow beat in a short strip is common in health, and often just sinus arrhythmia.
+_FEWEST_BEATS = {"ventricular": 1, "supraventricular": 2}
 
 
 def _names(kind: str) -> tuple[str, ...]:
@@ -123,7 +125,8 @@ def ectopy_findings(series: BeatSeries, summary: dict[str, Any]) -> Iterator[Fin
         if (n_runs := summary[f"{kind}_runs"]) > 0:
             runs, longest = counted(n_runs, f"{kind} run"), summary[f"longest_{kind}_run"]
             yield Finding(Gravity.NOTABLE, f"{runs}, of up to {longest:,} beats.")
-        if (percent := summary[f"{kind}_percent"]) > _FREQUENT_PERCENT:
+        percent = summary[f"{kind}_percent"]
+        if percent > _FREQUENT_PERCENT and summary[f"{kind}_beats"] >= _FEWEST_BEATS[kind]:
             yield Finding(Gravity.NOTABLE, f"{percent:.1f}% of the usable beats are {kind}.")
 
 

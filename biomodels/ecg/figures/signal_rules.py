@@ -23,13 +23,15 @@ _GOES_ON = 0.25
 _BEGINS = 0.5
 _SURE = 0.9
 
-_BACKS_LABELS = 0.1  # a run of ventricular labels needs only this
+_BACKS_LABELS = 0.1  # a run of ventricular labels needs only this, and so does a sustained episode
 
 _MARGIN_S = 0.1  # an episode starts this long before its first reading, and ends after its last
 _SHORTEST_RR_S = 0.2  # of any heart; a shorter gap in the signal doesn't end a pause
 _SHORTEST_VT_S = 0.7
 _SURE_VT_S = 3.0  # without usable ventricular beats, a shorter one isn't certain
 _WIDE_SINUS_BPM = (80, 140)  # nor is one at these rates; fewer beats mean that some were missed
+_SUSTAINED_S = 4.0
+_LONGEST_LULL_S = 4.0  # a sustained episode goes on through this, unless slower beats are seen
 _SHORTEST_VF_S = 2.0
 _LEAST_VF_SHARE = 0.2  # of an episode, in which fibrillation is more likely than not
 _SURE_VF_S = 4.0  # as bedside monitors define it
@@ -81,12 +83,22 @@ def vt(series: BeatSeries, limits: Limits) -> Found:
     read = _passing(series, "vt", _GOES_ON)
     likely = _passing(series, "vt", _BEGINS)
     read = read.where(meets(read, likely) & _may_be_vt(series, read, limits))
-    spans = Spans.union(bridged(read, _BRIEF_BREAK_S), runs.where(is_clear | backed))
+    read = bridged(Spans.union(read, _lingering(series, read)), _BRIEF_BREAK_S)
+    spans = Spans.union(read, runs.where(is_clear | backed))
     fibrillation = vf(series, limits).spans
     left = without(spans, fibrillation)
     is_remnant = (left.lengths < _SHORTEST_VF_S) & meets(_wider(left), fibrillation)
     agreed = meets(runs, _sure(series, "vt", 0.0)) | (is_clear & clean & meets(runs, likely))
     return Found.of(left.where(~is_remnant), Spans.joined(runs.where(agreed), _sure_vt(series)))
+
+
+def _lingering(series: BeatSeries, episodes: Spans) -> Spans:
+    """Give the doubtful time beside sustained episodes, until a slower rhythm is seen again."""
+    time_s, rr_s = series.beats["time_s"], series.rr_ms / 1000
+    slower = Spans(time_s - rr_s, time_s).where(rr_s > 60 / series.limits.vt_bpm)
+    doubtful = bridged(_passing(series, "vt", _BACKS_LABELS), _LONGEST_LULL_S)
+    doubtful = without(doubtful, Spans.union(slower))
+    return doubtful.where(meets(doubtful, episodes.where(episodes.lengths >= _SUSTAINED_S)))
 
 
 def _sure_vt(series: BeatSeries) -> Spans:
