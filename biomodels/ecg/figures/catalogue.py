@@ -15,6 +15,7 @@ from biomodels.ecg.figures.found import Found, Limits, mean_over, rows_in
 from biomodels.ecg.figures.series import BeatSeries
 
 _STEADY = 0.3  # an interval of unusable beats counts for a rate if it is this near the one before
+_COUNTABLE_BEATS = 6
 
 
 class Rhythm(NamedTuple):
@@ -109,7 +110,7 @@ def episode_columns(series: BeatSeries, name: str) -> Columns:
         "start_s": spans.start,
         "end_s": spans.end,
         "beats": rows.lengths,
-        "heart_rate_bpm": _rate_bpm(series, rows, spans.lengths),
+        "heart_rate_bpm": _rate_bpm(series, name, rows, spans.lengths),
         "certain": certain,
     }
 
@@ -124,12 +125,18 @@ def all_episodes(series: BeatSeries) -> Columns:
     return {"rhythm": rhythm} | {name: ops.take(values, order) for name, values in columns.items()}
 
 
-def _rate_bpm(series: BeatSeries, rows: Spans, lengths_s: Array) -> Array:
+def _rate_bpm(series: BeatSeries, name: str, rows: Spans, lengths_s: Array) -> Array:
     """Give the mean rate of each run, or NaN if missed beats leave under half of it measured."""
     xp, time_s = series.xp, series.beats["time_s"]
     rr_s = time_s - ops.previous(time_s, math.nan)
     steady = xp.abs(rr_s / ops.previous(rr_s, math.nan) - 1) < _STEADY
     counts = ops.known(series.rr_ms) | (steady & ~series.af)
+    if name == "bradycardia":
+        counts = ops.known(rr_s)
+    if name == "vt":
+        # In a short run, every other beat may have been missed without a trace.
+        whole = mean_over(rows, series.usable & series.labelled("ventricular")) == 1
+        lengths_s = ops.only(lengths_s, whole | (rows.lengths >= _COUNTABLE_BEATS))
     inner = Spans(xp.minimum(rows.start + 1, rows.end), rows.end)
     total_s = inner.sums(ops.only(rr_s, counts))
     bpm = ops.ratio(60 * inner.sums(xp.astype(counts, xp.float64)), total_s)

@@ -30,8 +30,10 @@ _SHORTEST_RR_S = 0.2  # of any heart; a shorter gap in the signal doesn't end a 
 _SHORTEST_VT_S = 0.7
 _SURE_VT_S = 3.0  # without usable ventricular beats, a shorter one isn't certain
 _WIDE_SINUS_BPM = (80, 140)  # nor is one at these rates; fewer beats mean that some were missed
+_LEAST_SURE_SHARE = 0.2  # of a certain episode, so that a few beats don't settle a long one
 _SUSTAINED_S = 4.0
 _LONGEST_LULL_S = 4.0  # a sustained episode goes on through this, unless slower beats are seen
+_CONDUCTED_SHARE = 0.8  # if so many of its beats are normal and follow a P wave, it is no VT
 _SHORTEST_VF_S = 2.0
 _LEAST_VF_SHARE = 0.2  # of an episode, in which fibrillation is more likely than not
 _SURE_VF_S = 4.0  # as bedside monitors define it
@@ -89,7 +91,8 @@ def vt(series: BeatSeries, limits: Limits) -> Found:
     left = without(spans, fibrillation)
     is_remnant = (left.lengths < _SHORTEST_VF_S) & meets(_wider(left), fibrillation)
     agreed = meets(runs, _sure(series, "vt", 0.0)) | (is_clear & clean & meets(runs, likely))
-    return Found.of(left.where(~is_remnant), Spans.joined(runs.where(agreed), _sure_vt(series)))
+    left, sure = left.where(~is_remnant), Spans.union(runs.where(agreed), _sure_vt(series))
+    return Found(left, sure.covered(*left) > _LEAST_SURE_SHARE * left.lengths)
 
 
 def _lingering(series: BeatSeries, episodes: Spans) -> Spans:
@@ -122,7 +125,10 @@ def _may_be_vt(series: BeatSeries, spans: Spans, limits: Limits) -> Array:
     is_counted = mean_over(rows, series.usable) == 1
     too_slow_or_few = is_counted & ((bpm < limits.vt_bpm) | (n_beats < limits.vt_beats))
     shortest_s = max(_SHORTEST_VT_S, (limits.vt_beats - 1) * _SHORTEST_RR_S)
-    return (spans.lengths >= shortest_s) & ~too_slow_or_few
+    has_p = ~xp.isnan(series.beats["p_on_s"]) if "p_on_s" in series.beats else series.no_beats
+    conducted = mean_over(rows, has_p & series.usable & series.labelled("normal"))
+    is_sinus = (conducted > _CONDUCTED_SHARE) & (bpm < _WIDE_SINUS_BPM[1])
+    return (spans.lengths >= shortest_s) & ~too_slow_or_few & ~is_sinus
 
 
 def pause(series: BeatSeries, limits: Limits) -> Found:
