@@ -116,6 +116,21 @@ def test_coughs_stream_through_the_resampler(tmp_path):
     assert_same_table(streamed(model, np.split(signal, 14), 44_100), expected)
 
 
+def test_a_shorter_delay_reaches_the_host_from_the_command(command, tmp_path):
+    assert command("export beats --fs 257 --max-delay-s 2", tmp_path / "next.onnx")[0] == 0
+    client = TestClient(create_app(ModelFolder(tmp_path), Limits()))
+    expected = table_of(client.post("/v2/models/next/infer", **signal_request(ECG.signal, FS)))
+    found = []
+    for k, second in enumerate(SECONDS):
+        found += list(table_of(send(client, second, start=k == 0, end=k == 29))["time_s"])
+        assert len(found) >= (expected["time_s"] < k + 1 - 2).sum()
+    np.testing.assert_allclose(found, expected["time_s"], atol=0.01)
+    for line, cause in (("dotsinsky", "no setting"), ("beats --figures", "whole recording")):
+        assert (
+            cause in command(f"export {line} --fs 257 --max-delay-s 2", tmp_path / "a.onnx")[2][0]
+        )
+
+
 def test_a_file_of_the_first_release_streams():
     model = opened(STORED / "format1" / "BeatDetector.onnx")
     signal = bm.datasets.simulate_ecg(60, 250, random_state=0)[0].signal.astype(np.float32)
