@@ -25,6 +25,11 @@ _NEAR_FRAMES = 5  # to each side, which hold a beat at any rate over 30 a minute
 _FAR_FRAMES = 15  # to each side, which reach out of a short episode
 _LAGS = range(1, 11)  # in frames, at which a deflection is compared with earlier ones
 
+# In a gap, a filter leaves only rounding, which must not be magnified into the frames beside it.
+# The level near a frame is at least this share of the largest within this many frames.
+_LEAST_NEAR = 1e-3
+_FLOOR_FRAMES = 12
+
 _LEAST_LEVEL = 0.004  # floor under the log of a relative level
 _LEAST_SIZE = 0.02  # of the largest deflection near by: a smaller one isn't magnified further
 _LEAST_POWER = 0.02  # floor under the log of a relative power
@@ -60,7 +65,8 @@ def describe_frames(signal: Array, fs: float) -> Frames:
     bend = xp.abs(ops.following(bend) - bend)
 
     height = _largest(xp.abs(fine), _HOP)
-    near = ops.running_max(height, _NEAR_FRAMES, _NEAR_FRAMES) + TINY
+    floor = _LEAST_NEAR * ops.running_max(height, _FLOOR_FRAMES, _FLOOR_FRAMES) + TINY
+    near = xp.maximum(ops.running_max(height, _NEAR_FRAMES, _NEAR_FRAMES), floor)
     steepness = _largest(slope, POOL)
     features = {
         "is_alive": xp.ones_like(height),
