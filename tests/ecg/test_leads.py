@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
 import biomodels as bm
+from biomodels.core.tables import RHYTHM_COLUMNS
 from biomodels.datasets import simulate_ecg
 from biomodels.ecg.leads.averages import weighted_quantile
 from biomodels.ecg.training.augmentation import band_noise
@@ -39,7 +40,11 @@ def noise(n, seed=0):
 
 def test_the_same_lead_twice_gives_its_own_table():
     signal, _ = simulate(ventricular=0.1, supraventricular=0.1)
-    assert_same_table(find(signal, -3 * signal)[1:-1], find(signal)[1:-1], atol=5e-3)
+    twice, once = find(signal, -3 * signal)[1:-1], find(signal)[1:-1]
+    assert_same_table(twice, once, atol=2e-2)
+    # The rhythm network sees a recording's ends from further away than the other parts do.
+    others = once.columns.drop(list(RHYTHM_COLUMNS))
+    assert_same_table(twice[others], once[others], atol=5e-3)
 
 
 @settings(max_examples=4)
