@@ -45,7 +45,8 @@ def _plot_sound(
     if "end_s" in reference:
         style.shade(ax, reference, 1.0, style.GREEN, "marked")
     style.shade(ax, found, 1.0, style.BLUE, "found")
-    ax.set(xlim=(start_s, start_s + _STRIP_S), xlabel="Time (s)", yticks=[])
+    ax.set(xlim=(start_s, start_s + _STRIP_S), yticks=[])
+    style.time_axis(ax)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=8)
     return figure

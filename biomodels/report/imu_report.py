@@ -16,6 +16,7 @@ from biomodels.imu.summary import bout_figures
 from biomodels.metrics.angles import angle_scores
 from biomodels.report import imu_activities, imu_plots, style
 from biomodels.report.page import write_page
+from biomodels.report.wording import moment
 
 _OTHER_TASKS = 3  # movements that aren't stepping and get a mean cycle
 _LEAST_CYCLES = 3  # that a mean cycle needs, unless it is of the commonest task
@@ -80,7 +81,9 @@ def _poses(angles: pd.DataFrame, cycles: pd.DataFrame) -> pd.DataFrame:
     shown = angles.set_axis(pd.RangeIndex(len(angles)).to_numpy() / angles.attrs["fs"])
     if len(main := cycles[cycles["task"] == 1]):
         shown = shown.loc[slice(*main.iloc[len(main) // 2][["start_s", "end_s"]])]
-    return shown.set_axis(shown.index.round(2)).rename_axis("time (s)")
+    first_s = shown.index[0]
+    name = f"seconds after {moment(first_s, 1)}"
+    return shown.set_axis((shown.index - first_s).round(2)).rename_axis(name)
 
 
 def _tasks(

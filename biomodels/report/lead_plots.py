@@ -39,9 +39,9 @@ def plot_leads(recording: Recording, start_s: float) -> Figure:
                 *place, recording.channels[column], color=style.BLUE, weight=700, parse_math=False
             )
     ax.set(xlim=(start_s, start_s + SHEET_S), ylim=(_ROW_MV * (0.5 - len(rows)), _ROW_MV / 2))
-    ax.set(xlabel="Time (s)", yticks=[])
-    ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+    ax.set(yticks=[])
     draw_paper(ax)
+    style.time_axis(ax)
     return figure
 
 
