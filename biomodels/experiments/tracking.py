@@ -21,7 +21,7 @@ from biomodels.report.score_plots import plot_confusion, plot_scores
 
 mlflow: Any = require("mlflow", "mlflow")
 
-# Without it, MLflow's page takes an experiment for one of language models, and hides its runs.
+# Tells MLflow's page that an experiment trains models, and traces no language model.
 _OF_TRAINING = {"mlflow.experimentKind": "custom_model_development"}
 
 _MOST_STEPS = 200  # points in a logged curve of the loss, each the mean of its steps

@@ -143,3 +143,14 @@ def test_train_scores_each_person_with_a_model_that_never_met_them(monkeypatch):
     data = Labelled.check(MODELS["beats"], X, Y, ["a", "b", "a"])
     adapted = adapting.adapt_and_score(MODELS["beats"], data, 2, 0, lambda *_: None)
     assert (len(adapted.model.seen), adapted.after.score) == (3, adapted.before.score)
+
+
+def test_a_class_that_only_the_clones_learn_is_scored():
+    X, y = zip(
+        *(simulate_ecg(20, 250, ventricular=0.3, random_state=k) for k in range(2)), strict=True
+    )
+    model = bm.pretrained("labels").set_params(warm_start=True, epochs=1, random_state=0)
+    paced = [table.replace("ventricular", "paced") for table in y]
+    result = experiments.cross_validate(model, X, paced, ["a", "b"])
+    assert result.confusion.loc["paced", "paced"] > 0
+    assert result.figures["paced_f1"] > 0.8
