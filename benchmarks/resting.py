@@ -72,13 +72,15 @@ def summaries(X: Sequence[bm.Recording], beats: Sequence[pd.DataFrame]) -> pd.Da
 def against_machine(table: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
     """Give our figures less the machine's. A withheld axis counts as not near."""
     has_figures, rows = table["source"] == "chapman", {}
-    for name in ("qrs_ms", "qt_ms", "qrs_axis_deg", "t_axis_deg"):
-        error = (ours[name] - table[name])[has_figures]
-        rows[name] = error.agg(["mean", "std", "count"])
-        if name.endswith("_deg"):
-            error = (error + 180) % 360 - 180
-            near = {"median": error.median(), "near, %": 100 * (error.abs() <= _NEAR_DEG).mean()}
-            rows[name] = pd.Series({"count": error.count(), **near})
+    lead_ii = table.loc[has_figures, "X"].map(lambda recording: recording.leads[row("II")])
+    alone = bm.ecg.ECGFeatures(figures=["qrs_ms", "qt_ms"]).transform(lead_ii)
+    for name in alone:
+        for title, found in ((name, ours), (f"{name}, lead II alone", alone)):
+            rows[title] = (found[name] - table[name]).agg(["mean", "std", "count"])
+    for name in ("qrs_axis_deg", "t_axis_deg"):
+        error = ((ours[name] - table[name])[has_figures] + 180) % 360 - 180
+        near = {"median": error.median(), "near, %": 100 * (error.abs() <= _NEAR_DEG).mean()}
+        rows[name] = pd.Series({"count": error.count(), **near})
     return pd.DataFrame(rows).T
 
 

@@ -13,6 +13,8 @@ from biomodels.ecg.figures.catalogue import RHYTHMS
 from biomodels.ecg.figures.fibrillation import episodes_of
 from biomodels.ecg.figures.rhythms import EPISODES
 from biomodels.ecg.figures.series import BeatSeries
+from biomodels.ecg.resting.figures import is_resting
+from biomodels.ecg.resting.measurements import OVERALL
 from biomodels.ecg.summary import figure_groups
 from biomodels.io.channels import usual_lead
 from biomodels.report import ecg_plots, ecg_timeline, lead_plots, style
@@ -60,6 +62,8 @@ def write_ecg_report(
         # The episodes' own figures are a table, not tiles.
         if group is not EPISODES:
             sections.setdefault(group.title, []).append(group.names)
+    if is_resting(recording):
+        sections["Axes and voltages"] = [OVERALL]
 
     def drawn(strips: list[Strip], beats: pd.DataFrame | None) -> list[tuple[str, Figure]]:
         return [

@@ -1,6 +1,7 @@
 """The report of a resting ECG, opened in headless Chromium."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -64,3 +65,8 @@ def test_the_machines_figures_stand_beneath_ours(data, command, open_page):  # n
     theirs = [float(n) for n in re.findall(r"[\d.]+", page.inner_text("#device"))]
     assert theirs == [48, 138, 96, 452, 403, 51, 20, 40]
     assert float(page.inner_text("#qrs_axis_deg").rstrip("°")) == pytest.approx(20, abs=5)
+
+
+def test_a_longer_recording_gets_the_usual_report_with_its_axes(command):
+    html = Path(report(command, heart(duration_s=20)[0], "--unit", "mV")).read_text()
+    assert ("ECG report" in html, '<dd id="qrs_axis_deg">45°' in html) == (True, True)
