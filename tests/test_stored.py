@@ -36,6 +36,8 @@ def result(model, folder):
     if isinstance(model, bm.cough.PNNClassifier):
         return pd.DataFrame(model.predict_proba([[0, 0], [1, 2], [3, 1]]))
     recording = stored_recording(folder, package)
+    if isinstance(model, bm.ecg.LeadFeatures):
+        recording = with_leads(recording)
     if hasattr(model, "predict"):
         return model.predict([recording])[0]
     output = model.transform([recording])
@@ -47,6 +49,11 @@ def result(model, folder):
 def stored_recording(folder, package):
     samples = np.load(stored_input(folder, f"{package}.npy"))
     return bm.Recording(samples, {"ecg": 250, "cough": 8000}[package])
+
+
+def with_leads(recording):
+    signal = np.outer(recording.signal, [0.5, 1, -0.8, -0.4, 0.3, 1, 1.2, 1])
+    return bm.Recording(signal, recording.fs, "mV", ["I", "II", *(f"V{k}" for k in range(1, 7))])
 
 
 def stored_input(folder, name):
@@ -103,8 +110,9 @@ def test_plain_joblib_finds_the_classes_that_moved():
 
 
 def small(model):
-    """Round a model's networks to a few levels, so that its file is small."""
+    """Round a model's networks to a few levels, and keep few digests, so that its file is small."""
     for part in model.named_parts.values():
+        part.digests_ = part.digests_[:10]
         for network in getattr(part, "networks_", None) or [part.network_]:
             for weights in network.weights:
                 step = weights.std() / 2
@@ -113,11 +121,23 @@ def small(model):
 
 
 def store(folder):
-    """Write the models that format 5 changed: parts that share a detector, and a new class."""
+    """Write the models that format 6 changed: the annotators, and the new classes."""
     folder.mkdir(parents=True)
-    trial = pd.read_csv(stored_input(folder, "leg.input"))
-    labels = bm.pretrained("labels").set_params(af=None)
-    for model in (small(labels), bm.imu.GaitFeatures(fs=50).fit([trial])):
+    leg = bm.datasets.simulate_leg(9, 50, random_state=0)[0].filter(regex="_(acc|gyr)_")
+    leg.round(3).to_csv(folder / "leg.input", index=False)
+    trials = [pd.read_csv(folder / "leg.input")]
+    labels = small(bm.pretrained("labels"))
+    activities = [["still"] * 150 + ["moving"] * 300]
+    for model in (
+        labels,
+        labels.rhythm,
+        bm.ecg.LeadFeatures(bm.pretrained("mmd")).fit(
+            [with_leads(stored_recording(folder, "ecg"))]
+        ),
+        bm.imu.GaitFeatures(fs=50).fit(trials),
+        bm.imu.StrideDetector(fs=50).fit(trials),
+        bm.imu.ActivityClassifier(fs=50, epochs=2, random_state=0).fit(trials, activities),
+    ):
         file = folder / f"{type(model).__name__}.joblib"
         joblib.dump(model, file, compress=("xz", 9))
         result(model, folder).round(5).to_csv(file.with_suffix(".csv"), index=False)
