@@ -11,7 +11,7 @@ from biomodels.metrics.events import BEAT_TOLERANCE_S, match_events
 
 DELAYS_S = {"beats": 2, "labels": 10}
 
-_PART_S = 300  # of each record, since a stream goes over its whole context for every block
+_PART_S = 120  # of each record, since a stream goes over its whole context for every block
 _BLOCK_S = 1
 
 

@@ -13,7 +13,7 @@ from training.thresholds import Recipe
 
 EPOCHS = 12
 THRESHOLDS = {"threshold": [0.3, 0.4, 0.5, 0.6]}
-SETTLED = {"threshold": 0.4}
+SETTLED = {"threshold": 0.3}
 # A lower threshold is worth this much F1: missed fibrillation gives a wrong PR and variability.
 SLACK = 0.01
 _MADE_UP_MINUTES = 900

@@ -14,7 +14,7 @@ from training.data import beat_data, clinical, hand_held, made_up, rhythm_data
 from training.data.beat_data import Data
 from training.thresholds import Recipe, own_score
 
-EPOCHS = 28
+EPOCHS = 20
 THRESHOLDS = {"threshold": [0.3, 0.4, 0.5]}
 SETTLED = {"threshold": 0.5}
 
@@ -33,7 +33,7 @@ def _ill(folder: Path, cudb: Data, rng: np.random.Generator) -> Data:
     wide = resting[clinical.stated(resting, clinical.WIDE, clinical.FLUTTER)].iloc[::3]
     readable = Data(list(wide["X"]), [True] * len(wide), list(wide["fold"]))
     # Three times, since CUDB's records are short.
-    data = marked + marked + marked + made_up.injured(250, rng)
+    data = marked + marked + marked + made_up.injured(150, rng)
     return data + readable + clinical.sick_hearts(folder)
 
 
@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         data = first + second + hand_held.agreed_beats(strips) + _judged(strips, fibrillation)
         data += beat_data.simulated(100, rng) + beat_data.drawn_shapes(200, rng)
         data += _ill(options.data, cudb, rng) + made_up.runners(first + second, 120, rng)
-        data += made_up.ventricular_runs(first + second, runs, detector, 600, rng)
+        data += made_up.ventricular_runs(first + second, runs, detector, 300, rng)
         measure = partial(quality_scores.on_a_fold, strips, fibrillation, noise[0])
 
     def fit(model: Any, part: Data) -> Any:

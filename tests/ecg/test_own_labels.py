@@ -1,5 +1,7 @@
 """Labels of a user's own, and class probabilities."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,6 +74,13 @@ def test_a_warm_start_learns_a_new_label_and_keeps_those_that_its_data_lacks():
     assert both.predict([RECORDING])[0]["label"].tolist() == TRUTH["label"].tolist()
     recording, truth = simulate_ecg(60, FS, ventricular=0.1, supraventricular=0.1, random_state=0)
     assert both.score([recording], [truth]) == 1
+
+
+def test_a_label_named_as_a_rhythm_leaves_that_rhythms_column_as_it_is(model):
+    shipped = bm.pretrained("labels")
+    found = copy.deepcopy(model).set_params(rhythm=shipped.rhythm).predict([RECORDING])[0]
+    assert found["paced_probability"].equals(shipped.predict([RECORDING])[0]["paced_probability"])
+    assert ((found["paced_label_probability"] > 0.5) == (TRUTH["label"] == "paced")).all()
 
 
 def test_own_labels_are_not_counted_as_ectopic(model):

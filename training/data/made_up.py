@@ -294,17 +294,16 @@ def ventricular_runs(
 
 
 def injured(count: int, rng: np.random.Generator) -> Data:
-    """Give drawn beats that are very wide, or whose raised ST segment joins QRS and T into one."""
+    """Give drawn beats whose raised ST segment joins the QRS complex and the T wave into one."""
     data, offset_s = Data([], [], []), np.arange(-48, 72) / RATE_HZ
     for _ in range(count):
         rr_s = log_uniform(rng, 0.45, 1.1)
-        pace, rise_s = min(rr_s, 1) ** 0.5, rng.uniform(0.005, 0.018)
-        end_s, fall_s = pace * log_uniform(rng, 0.09, 0.3), rng.uniform(0.005, 0.016)
+        pace, rise_s = min(rr_s, 1) ** 0.5, rng.uniform(0.005, 0.013)
+        end_s, fall_s = pace * rng.uniform(0.15, 0.3), rng.uniform(0.006, 0.02)
         plateau = ops.sigmoid((offset_s + 0.02) / rise_s) * ops.sigmoid((end_s - offset_s) / fall_s)
         bumps = [
-            (-pace * rng.uniform(0.16, 0.28), rng.uniform(0.018, 0.045), rng.uniform(0.08, 0.35)),
-            (0.015, rng.uniform(0.015, 0.04), rng.uniform(0.1, 0.6)),
-            (end_s + rng.uniform(0.03, 0.1), rng.uniform(0.03, 0.06), -0.3 * rng.random()),
+            (-pace * rng.uniform(0.16, 0.28), rng.uniform(0.018, 0.035), rng.uniform(0.08, 0.35)),
+            (0.015, rng.uniform(0.015, 0.04), rng.uniform(0.2, 0.7)),
             (rng.uniform(0.06, 0.14), rng.uniform(0.008, 0.02), rng.normal(0, 0.1)),
         ]
         beat = rng.uniform(0.3, 0.8) * plateau * (1 + rng.uniform(-1.5, 1) * offset_s)

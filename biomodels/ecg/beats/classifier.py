@@ -90,7 +90,8 @@ class BeatClassifier(ContextAnnotator):
         weights as they are. With `af`, no beat in fibrillation is supraventricular, and
         outside it, those of a fast and regular rhythm that begins at once are.
     probabilities : bool
-        Add a column for each class, such as ``ventricular_probability``. They sum to 1.
+        Add a column for each class, such as ``ventricular_probability``. They sum to 1. Where
+        another annotator has that column, this one is named as ``paced_label_probability``.
     max_delay_s : float, optional
         Make streams, and the context that an export states, wait for no more than this. Their
         labels then differ a little from those of a whole recording. The detector's delay is part
@@ -231,7 +232,12 @@ class BeatClassifier(ContextAnnotator):
     def _probability_columns(self) -> dict[str, int]:
         """The columns that `probabilities` adds, with the position of each one's label."""
         shown = {"normal", *getattr(self, "classes_", BEAT_LABELS)} if self.probabilities else ()
-        return {f"{x}_probability": k for k, x in enumerate(self._labels) if x in shown}
+        taken = {name for part in self._companions.values() for name in part._columns}
+        return {
+            f"{x}_label_probability" if f"{x}_probability" in taken else f"{x}_probability": k
+            for k, x in enumerate(self._labels)
+            if x in shown
+        }
 
     def _check_params(self) -> None:
         super()._check_params()
