@@ -27,7 +27,9 @@ def measure(recording, beats=BEATS, **options):
 
 def findings(recording, beats=BEATS):
     found = bm.ecg.summarize(recording, beats)["findings"]
-    return " ".join(text for text in found if not text.startswith("Wide QRS:"))
+    # The true marks come without labels or rhythms, which any summary remarks on.
+    others = ("Wide QRS:", "This model doesn't look for")
+    return " ".join(text for text in found if not text.startswith(others))
 
 
 def turned(axis_deg):

@@ -109,7 +109,7 @@ def medians_of(
     strip = resampled(samples, recording.fs, ops.to_seconds(first, recording.fs))
     fs = strip.fs
 
-    at = strip.index(beats["time_s"])
+    at = strip.rows(beats["time_s"])
     at, dominant = align(xp.where(strip.known, strip.signal, 0.0), fs, at, eligible)
     count, time_s = ops.count(dominant), ops.to_seconds(at, fs) + strip.start_s
     marks = {name: _mark(beats, name, time_s, dominant) for name in BOUNDARIES}
@@ -183,11 +183,11 @@ def _over_leads(values: Array) -> Array:
 
 def _median(shapes: Array, known: Array) -> Array:
     xp, (n_leads, _, n_samples) = ops.namespace(shapes), shapes.shape
-    rows = (
+    rows, valid = (
         xp.reshape(xp.permute_dims(values, (0, 2, 1)), (n_leads * n_samples, -1))
         for values in (shapes, known)
     )
-    return xp.reshape(ops.row_median(*rows, 0.0), (n_leads, n_samples))
+    return xp.reshape(ops.row_median(rows, valid, 0.0), (n_leads, n_samples))
 
 
 def _is_clear(median: Array, shapes: Array, known: Array, fs: float, in_mv: bool) -> Array:

@@ -39,7 +39,7 @@ class Strip(NamedTuple):
     fs: float
     start_s: Array
 
-    def index(self, time_s: Array) -> Array:
+    def rows(self, time_s: Array) -> Array:
         """Give the rows nearest to some times of the recording."""
         return ops.to_index(time_s - self.start_s, self.fs)
 
