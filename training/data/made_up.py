@@ -4,6 +4,7 @@ Their beats are cut from the training people's recordings, and each keeps that p
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ Shapes = dict[int, Beats]
 
 def _shapes(sampler: StripSampler) -> Iterator[Shapes]:
     """Give one person's normal beats at a time, with the ventricular beats of someone's."""
-    rng, donors = sampler.rng, []
+    rng, donors = sampler.rng, list[Beats]()
     while True:
         signal, _, time_s, label = sampler.recorded(60, most_stretch=1.15)
         wide = rhythms.cut_beats(signal, time_s, label == VENTRICULAR, wide=True)
@@ -308,8 +309,8 @@ def injured(count: int, rng: np.random.Generator) -> Data:
         ]
         beat = rng.uniform(0.3, 0.8) * plateau * (1 + rng.uniform(-1.5, 1) * offset_s)
         beat += sum(high * np.exp(-0.5 * ((offset_s - at) / sd) ** 2) for at, sd, high in bumps)
-        at = ops.to_index(_sinus(lambda _, rr_s=rr_s: rr_s, rng).time_s, RATE_HZ)
-        signal = np.convolve(np.bincount(at, rng.lognormal(0, 0.05, len(at))), beat)[48:]
+        at = ops.to_index(_sinus(partial(np.interp, xp=[0], fp=[rr_s]), rng).time_s, RATE_HZ)
+        signal: Any = np.convolve(np.bincount(at, rng.lognormal(0, 0.05, len(at))), beat)[48:]
         signal += log_uniform(rng, 0.003, 0.03) * augmentation.noise(len(signal), RATE_HZ, rng)
         signal += rng.uniform(0, 0.2) * augmentation.band_noise(len(signal), RATE_HZ, rng, 0.1, 0.5)
         table = pd.DataFrame({"time_s": at / RATE_HZ, "label": "normal"})

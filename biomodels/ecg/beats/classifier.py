@@ -208,7 +208,7 @@ class BeatClassifier(ContextAnnotator):
 
     def _migrate(self, version: int) -> None:
         super()._migrate(version)
-        for learned in (vars(self), vars(self).get("_inherited", {})):
+        for learned in (self.__dict__, self.__dict__.get("_inherited", {})):
             if version < 6 and "networks_" in learned:
                 context = BeatContext(make_trace(np.zeros(1, np.float32), RATE_HZ), np.empty(0))
                 networks: list[Network] = []

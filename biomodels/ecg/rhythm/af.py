@@ -125,7 +125,7 @@ class AFDetector(SequenceAnnotator):
         self.networks_ = fit_af(
             recordings, references, series, noise, self._detector, self.epochs, rng, start
         )
-        vars(self).pop("_is_format_5", None)
+        self.__dict__.pop("_is_format_5", None)
         return self
 
     def _migrate(self, version: int) -> None:
