@@ -189,7 +189,7 @@ class CoughCounter(CoughEstimator):
         fs, reach = recording.fs, self._reach(recording.fs)
         first = max(round((start_s - reach.before_s) * fs), 0)
         signal = recording.samples(first, round((start_s + reach.after_s) * fs))
-        frames, chances = self._heard(signal.astype(np.float32), fs)
+        frames, chances = self._frames_and_chances(signal.astype(np.float32), fs)
         hops = (np.array([start_s, next_s]) - first / fs) * spectra.resampler(fs).fs / HOP
         at, following = np.round(hops + _MARGIN - 0.5).astype(int)[:, None] + np.array(_SHIFTS)
         return classes.describe(frames, chances[:, 1], at, following)
@@ -216,7 +216,7 @@ class CoughCounter(CoughEstimator):
 
     def _find(self, signal: Array, fs: float) -> Columns:
         xp = ops.namespace(signal)
-        frames, chances = self._heard(signal, fs)
+        frames, chances = self._frames_and_chances(signal, fs)
         at, start, end, probability = _coughs(chances[:, 0], chances[:, 1], self.threshold)
 
         rate = spectra.resampler(fs).fs
@@ -231,7 +231,7 @@ class CoughCounter(CoughEstimator):
             columns |= self._classified(rows)
         return columns
 
-    def _heard(self, signal: Array, fs: float) -> tuple[Array, Array]:
+    def _frames_and_chances(self, signal: Array, fs: float) -> tuple[Array, Array]:
         """Give the frames, and the networks' chances at each."""
         xp, frames = ops.namespace(signal), spectra.frame_features(signal, fs, _MARGIN)
         # Training pairs the frames one way. Using both makes it matter less where they fall.

@@ -11,7 +11,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from biomodels.core import ops
-from biomodels.core.adapters.thresholds import positive_class
+from biomodels.core.adapters.scikit_learn import positive_class
 from biomodels.core.errors import InputError
 from biomodels.core.ops import Array
 from biomodels.core.stages import stages, unwrapped

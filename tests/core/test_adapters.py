@@ -34,6 +34,7 @@ ASSUMED = {
     "skl2onnx.common.tree_ensemble:add_tree_to_attribute_pairs": "attr_pairs is_classifier tree",
     "skl2onnx.operator_converters.decision_tree:add_tree_to_attribute_pairs": "",
     "skl2onnx.operator_converters.random_forest:add_tree_to_attribute_pairs": "",
+    "sklearn.metrics._scorer:_CurveScorer._get_pos_label": "",
     "spox._standard:StandardNode.__init__": "infer_types validate",
     "spox._standard:StandardNode.get_output_vars": "input_prop_values",
     "spox._standard:StandardNode.infer_output_types": "input_prop_values",
@@ -100,16 +101,19 @@ def test_a_replacement_is_undone_and_needs_its_original():
         pass
 
 
-@pytest.mark.parametrize("library", LIBRARIES)
-def test_a_library_with_an_adapter_is_bounded_at_its_tested_minor_version(library):
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+@pytest.mark.parametrize("adapter", LIBRARIES)
+def test_a_library_with_an_adapter_is_bounded_at_its_tested_minor_version(adapter):
+    library, project = adapter.replace("_", "-"), (ROOT / "pyproject.toml").read_text()
+    project = tomllib.loads(project)["project"]
+    # MLServer is no dependency of ours, and has an environment of its own in the tests.
+    programs = (ROOT / "serving" / "tests" / "programs" / "requirements.txt").read_text()
     groups = [project["dependencies"], *project["optional-dependencies"].values()]
-    (allowed,) = [r.specifier for g in groups for r in map(Requirement, g) if r.name == library]
-    tested = re.search(
-        rf"^{library}==((\d+)\.(\d+).*)", (ROOT / "constraints.txt").read_text(), re.M
-    )
-    assert tested[1] in allowed
-    assert f"{tested[2]}.{int(tested[3]) + 1}" not in allowed
+    lines = [*(line for group in groups for line in group), *re.findall(r"^\w.*", programs, re.M)]
+    bounds = [one.specifier for one in map(Requirement, lines) if one.name == library]
+    pinned = (ROOT / "constraints.txt").read_text() + programs
+    tested = re.search(rf"^{library}==((\d+)\.(\d+).*)", pinned, re.M)
+    assert all(tested[1] in allowed for allowed in bounds)
+    assert not all(f"{tested[2]}.{int(tested[3]) + 1}" in allowed for allowed in bounds)
 
 
 def test_only_the_adapters_name_a_private_module_of_another_library():

@@ -70,7 +70,7 @@ def test_a_cough_ends_where_its_course_does_or_at_the_next():
     onset, inside = np.zeros((2, 240), np.float32)
     onset[19:23] = onset[38:43] = onset[118:123] = 1
     inside[20:68] = inside[120:140] = inside[160:180] = 1
-    start, end, _ = _coughs(onset, inside, 0.5)
+    _, start, end, _ = _coughs(onset, inside, 0.5)
     assert (start.tolist(), end.tolist()) == ([20.5, 40, 120], [40, 67.5, 139.5])
 
 

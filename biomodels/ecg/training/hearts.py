@@ -1,6 +1,6 @@
 """Rhythms that are too rare to learn from, made of one person's recorded beats."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,15 +19,17 @@ AFTER_S = 0.5
 _QRS_ONSET_S = 0.07
 _WIDE_ONSET_S = 0.11
 
-_OFFSET_S = np.arange(-round(BEFORE_S * FAST_HZ), round(AFTER_S * FAST_HZ)) / FAST_HZ
+Wave = NDArray[Any]
+
+_OFFSET_S: Wave = np.arange(-round(BEFORE_S * FAST_HZ), round(AFTER_S * FAST_HZ)) / FAST_HZ
 
 
 class Heart(NamedTuple):
     """The waves of one lead, each at the times `_OFFSET_S` from its beat."""
 
-    p: Samples
-    narrow: Samples
-    wide: Samples
+    p: Wave
+    narrow: Wave
+    wide: Wave
 
 
 def cut_beat(signal: Samples, time_s: Times) -> Samples:
@@ -70,9 +72,7 @@ def _made_up_wide(rng: np.random.Generator) -> Samples:
     return rng.choice([-1, 1]) * (qrs - t)
 
 
-def train_of(
-    wave: Samples, time_s: Times, n: int, rr_s: float, rng: np.random.Generator
-) -> Samples:
+def train_of(wave: Wave, time_s: Times, n: int, rr_s: float, rng: np.random.Generator) -> Samples:
     """Repeat a wave at these times. What follows its QRS complex closes up as the rate rises."""
     pace = float(np.clip((rr_s / 0.8) ** rng.uniform(0.35, 0.6), 0.45, 1.0))
     after_s = np.maximum(_OFFSET_S - _QRS_ONSET_S, 0)
