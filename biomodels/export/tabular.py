@@ -59,9 +59,10 @@ class TableModel:
         # A lost signal leaves a recording without any figure.
         holes[-1] |= self._are_figures
         example = np.vstack([self._rows, np.where(holes, np.nan, self._rows)], dtype=dtype)
-        example = example[~self._are_ties(example.astype(np.float64))]
         rows = xp.argument(shape=("n", example.shape[1]), dtype=xp.from_numpy_dtype(example.dtype))
+        # First, so that a step without a converter is named before it fails on an example.
         outputs = self._traced(rows)
+        example = example[~self._are_ties(example.astype(np.float64))]
         expected = self.results(example.astype(np.float64), outputs)
         floats = [np.abs(v[np.isfinite(v)]) for v in expected.values() if v.dtype.kind == "f"]
         return Graph(
