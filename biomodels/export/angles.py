@@ -67,23 +67,12 @@ def _raw_graph(first: OrientationEstimator, last: JointAngleTransformer, fs: flo
 
     example = _example_readings(last, rate, scales)
     inputs = {name: xp.argument(shape=("n",), dtype=xp.float32) for name in example}
-    starts_at = (
-        f"Consecutive raw samples of a whole trial at {rate:g} Hz: acceleration with gravity in "
-        f"{first.acc_unit}, and angular velocity in {first.gyr_unit}."
-    )
     return Graph(
         xp.build(inputs, angles(inputs)),
         example,
         angles(example),
         tolerance=1e-3,
-        metadata={
-            "kind": "imu",
-            "unit": "deg",
-            "fs": f"{rate:g}",
-            "acc_unit": first.acc_unit,
-            "gyr_unit": first.gyr_unit,
-            "starts_at": starts_at,
-        },
+        metadata={"kind": "imu", "unit": "deg", **raw_metadata(first, rate)},
     )
 
 
@@ -122,3 +111,14 @@ def example_orientations(model: JointAngleTransformer) -> pd.DataFrame:
         parts[10 * place : 10 * place + 5] = np.nan
         table.update(zip(names, parts.reshape(200, -1).T.astype(np.float32, "C"), strict=True))
     return pd.DataFrame(table)
+
+
+def raw_metadata(step: Any, rate: float) -> dict[str, str]:
+    """Describe the input of a graph that starts at the raw columns, in a step's units."""
+    return {
+        "fs": f"{rate:g}",
+        "acc_unit": step.acc_unit,
+        "gyr_unit": step.gyr_unit,
+        "starts_at": f"Consecutive raw samples of a whole trial at {rate:g} Hz: acceleration with "
+        f"gravity in {step.acc_unit}, and angular velocity in {step.gyr_unit}.",
+    }

@@ -11,6 +11,7 @@ from biomodels.core.errors import InputError, require
 from biomodels.core.stages import stages
 from biomodels.core.tables import Columns
 from biomodels.datasets.simulated_leg import simulate_leg
+from biomodels.export.angles import raw_metadata
 from biomodels.export.graph import Graph
 from biomodels.imu import columns
 from biomodels.imu.gait import legs
@@ -55,15 +56,7 @@ def gait_graph(model: Any, fs: float | None) -> Graph:
         example,
         table(example),
         tolerance=1e-3,
-        metadata={
-            "kind": "imu",
-            "gives": "events",
-            "fs": f"{rate:g}",
-            "acc_unit": last.acc_unit,
-            "gyr_unit": last.gyr_unit,
-            "starts_at": f"Consecutive raw samples of a whole trial at {rate:g} Hz: acceleration "
-            f"with gravity in {last.acc_unit}, and angular velocity in {last.gyr_unit}.",
-        },
+        metadata={"kind": "imu", "gives": "events", **raw_metadata(last, rate)},
         known_inputs={name: values[known] for name, values in example.items()},
     )
 
